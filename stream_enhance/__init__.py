@@ -1,0 +1,1 @@
+"""Makes dark and hazy video clear, live, on an ordinary CPU."""

@@ -1,0 +1,1 @@
+"""The enhancement methods, their guard and their temporal state."""

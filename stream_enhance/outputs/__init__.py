@@ -1,0 +1,1 @@
+"""Encoders and their fan-out to viewers."""

@@ -1,0 +1,1 @@
+"""FastAPI routes, access control and the page."""

@@ -1,0 +1,1 @@
+"""One source, one enhancer and its outputs; their life cycle; the set of streams."""
