@@ -1,0 +1,96 @@
+"""How every kernel is compiled and cached."""
+
+import hashlib
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+Kernel = Callable[..., Any]
+
+
+def _writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def _private_temporary_folder() -> Path | None:
+    """The cache holds code, so in a shared place it must be ours alone."""
+    if not hasattr(os, "getuid"):
+        return None
+    folder = Path(tempfile.gettempdir()) / f"stream-enhance-{os.getuid()}"
+    if not _writable(folder):
+        return None
+    found = folder.lstat()
+    private = stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077
+    return folder if private else None
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Where compiled kernels are kept; None where nothing is writable.
+
+    Numba notices neither an edit to a kernel that another one calls nor a change of bounds checking,
+    so both are part of the folder's name. It keys entries by processor itself.
+    """
+    digest = hashlib.sha256(f"{numba.__version__} {bool(numba.config.BOUNDSCHECK)}".encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    places = [os.environ.get("NUMBA_CACHE_DIR"), home / "stream-enhance" if home.is_absolute() else None]
+    name = f"kernels-{digest.hexdigest()[:12]}"
+    for place in places:
+        if place and _writable(Path(place) / name):
+            return Path(place) / name
+    fallback = _private_temporary_folder()
+    return fallback / name if fallback else None
+
+
+def _compile(function: Kernel, **options: bool) -> Kernel:
+    folder = cache_folder()
+    # Numba reads this global when it decorates; other users of Numba get their own value back.
+    theirs = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder) if folder else theirs
+    try:
+        return numba.njit(
+            function,
+            cache=folder is not None,
+            nogil=True,
+            fastmath=True,
+            error_model="numpy",
+            no_cfunc_wrapper=True,
+            **options,
+        )
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def kernel(function: Kernel) -> Kernel:
+    """Compile `function` without the GIL, cached wherever that is possible."""
+    return _compile(function)
+
+
+def loop(function: Kernel) -> Kernel:
+    """A kernel that allocates nothing, so that taking a row of an array costs no reference count."""
+    return _compile(function, _nrt=False)
+
+
+def part(function: Kernel) -> Kernel:
+    """A piece of a `loop` that only other kernels call; it needs no Python wrapper compiled."""
+    return numba.njit(
+        function,
+        fastmath=True,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        no_cpython_wrapper=True,
+        _nrt=False,
+    )

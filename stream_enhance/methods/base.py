@@ -1,0 +1,67 @@
+"""What every method is made of: its parameters and its estimate."""
+
+from typing import Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+
+from stream_enhance.methods.estimate import Estimate
+from stream_enhance.methods.scene import Scene
+from stream_enhance.methods.temporal import Smoother
+
+
+def setting(default: float, low: float, high: float, title: str, description: str) -> Any:
+    return Field(default, ge=low, le=high, title=title, description=description)
+
+
+def switch(default: bool, title: str, description: str) -> Any:
+    return Field(default, title=title, description=description)
+
+
+class CommonParams(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    strength: float = setting(1.0, 0, 1, "Strength", "Blend between the input (0) and the result (1).")
+    smoothing: float = setting(
+        1.0, 0, 30, "Smoothing", "Time constant of global estimates in seconds; 0 is none."
+    )
+    guard: bool = switch(
+        True,
+        "Guard",
+        "Limit gain, protect colour and highlights, and denoise. Off is the paper as published.",
+    )
+    denoise: float = setting(0.5, 0, 1, "Denoise", "How strongly the guard removes noise.")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_switch_for_a_number(cls, value: object, info: ValidationInfo) -> object:
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+            raise ValueError("not a number")
+        return value
+
+
+Purpose = Literal["dark", "haze", "any"]
+
+
+class Method:
+    """One instance follows one stream, and is replaced when the picture's size changes."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    Params: ClassVar[type[CommonParams]] = CommonParams
+
+    def __init__(self, smooth: Smoother) -> None:
+        self.smooth = smooth
+        # What the method has to say of the last frame, for the API and the page.
+        self.report: dict[str, Any] = {}
+
+    def purpose(self, params: Any) -> Purpose:
+        """Tells the guard which way exposure may move."""
+        return "dark"
+
+    def estimate(self, scene: Scene, params: Any) -> Estimate:
+        raise NotImplementedError
+
+
+class Off(Method):
+    name = "off"
+    summary = "The picture as it comes."

@@ -1,0 +1,118 @@
+"""The public face of the methods: one frame in, one frame out, with memory between frames."""
+
+import math
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import av
+import numpy as np
+
+from stream_enhance.methods import picture as pictures
+from stream_enhance.methods.bands import Bands
+from stream_enhance.methods.base import CommonParams, Off
+from stream_enhance.methods.estimate import apply_as_published
+from stream_enhance.methods.picture import Picture
+from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS, validate
+from stream_enhance.methods.scene import Scene
+from stream_enhance.methods.temporal import Smoother, Timeline
+
+Frame = TypeVar("Frame", av.VideoFrame, np.ndarray)
+
+
+class _Memory:
+    """All that is remembered of one method's run over pictures of one size."""
+
+    def __init__(self, method: str, layout: tuple[int, int, int]) -> None:
+        self.layout = layout
+        self.timeline = Timeline()
+        self.method = METHODS[method](Smoother(self.timeline))
+        self.params: CommonParams | None = None
+
+
+class Enhancer:
+    """Enhances the frames of one video, in order. `configure` and `reset` may come from any thread.
+
+    `threads` is how many cores one frame may use. A bad method or parameter raises ValueError.
+    """
+
+    def __init__(self, method: str = DEFAULT_METHOD, *, threads: int = 1, **params: Any) -> None:
+        self._settings = method, validate(method, params)
+        self._bands = Bands(threads)
+        self._configuring = threading.Lock()
+        self._memory: _Memory | None = None
+        self._forget = False
+        # What was seen in the last frame and done to it: `sees` and `doing` in words, and measurements.
+        self.report: dict[str, Any] = {}
+
+    @property
+    def method(self) -> str:
+        return self._settings[0]
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self._settings[1].model_dump()
+
+    def configure(self, method: str | None = None, params: Mapping[str, Any] | None = None) -> None:
+        """Change settings from the next frame on, all or nothing. A new method keeps the common parameters."""
+        with self._configuring:
+            kept = self.params
+            if method is None:
+                method = self.method
+            elif method != self.method:
+                kept = {name: kept[name] for name in CommonParams.model_fields}
+            self._settings = method, validate(method, {**kept, **(params or {})})
+
+    def reset(self) -> None:
+        """Treat the next frame as the first."""
+        self._forget = True
+
+    def process(self, frame: Frame, time: float | None = None) -> Frame:
+        """Enhance an av.VideoFrame or an HxWx3 uint8 RGB array into a new one of the same kind.
+
+        `time` is in seconds. It defaults to the frame's own, and without one frames count as 30 a second.
+        A frame in another pixel format than yuv420p comes back as yuv420p, unless the method is `off`.
+        """
+        method, params = self._settings
+        if time is not None and not math.isfinite(time):
+            raise ValueError(f"time must be a finite number of seconds, not {time}")
+        if not isinstance(frame, av.VideoFrame | np.ndarray):
+            raise ValueError(f"a frame must be an av.VideoFrame or an RGB array, not {type(frame).__name__}")
+        if isinstance(frame, np.ndarray):
+            source = pictures.from_rgb(frame)
+        if method == Off.name or params.strength == 0:
+            self._memory, self.report = None, {"doing": "nothing"}
+            return frame.copy() if isinstance(frame, np.ndarray) else frame
+        if isinstance(frame, np.ndarray):
+            target = replace(source, planes=tuple(np.empty_like(plane) for plane in source.planes))
+            self._enhance(source, target, time, method, params)
+            return pictures.to_rgb(target)
+        planar = pictures.as_yuv420(frame)
+        out = pictures.blank_like(planar)
+        if time is None and frame.time_base:
+            time = frame.time
+        self._enhance(pictures.from_frame(planar), pictures.from_frame(out), time, method, params)
+        return out
+
+    def _enhance(
+        self, source: Picture, target: Picture, time: float | None, name: str, params: CommonParams
+    ) -> None:
+        layout = source.width, source.height, source.subsampled
+        memory = self._memory
+        if self._forget or memory is None or memory.layout != layout or memory.method.name != name:
+            self._forget = False
+            memory = self._memory = _Memory(name, layout)
+        if params != memory.params:
+            # A slider must show at once, not after the smoothing.
+            memory.params = params
+            memory.method.smooth.forget()
+        scene = Scene(source, self._bands)
+        memory.timeline.advance(scene, time, params.smoothing)
+        apply_as_published(memory.method.estimate(scene, params), scene, params.strength, target, self._bands)
+        self.report = {"doing": f"{name} as published"}
+
+
+def enhance(rgb: np.ndarray, method: str = DEFAULT_METHOD, **params: Any) -> np.ndarray:
+    """Enhance one picture: HxWx3 uint8 RGB in and out."""
+    return Enhancer(method, **params).process(rgb)

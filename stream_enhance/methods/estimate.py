@@ -1,0 +1,112 @@
+"""What a method finds in a frame, and how it is applied as published."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stream_enhance.kernels import apply
+from stream_enhance.kernels.rows import ROW_MARGIN
+from stream_enhance.methods.bands import Bands
+from stream_enhance.methods.grids import enlarged, halved, mixed
+from stream_enhance.methods.picture import Picture
+from stream_enhance.methods.scene import Scene
+
+
+def _black() -> np.ndarray:
+    return np.zeros(3, np.float32)
+
+
+@dataclass
+class Estimate:
+    """out = scale * ((in - light) / t + light) + offset, with t = max(a * luma + b, floor)."""
+
+    lines: np.ndarray  # a and b, 2 x h x w
+    shift: int
+    floor: float = 0.1
+    light: np.ndarray = field(default_factory=_black)  # RGB
+    scale: float = 1.0
+    offset: float = 0.0
+    # For a method that is more than the formula: the RGB that each cell must come out as. The formula
+    # then only says how pixels differ from their cell.
+    result: np.ndarray | None = None
+    balance: np.ndarray | None = None  # the gains of R, G and B that `result` includes, if unequal
+
+    def transmission(self, scene: Scene, shift: int) -> np.ndarray:
+        """t for each cell of any grid."""
+        slope, base = (_regrid(layer, self.shift, shift, scene) for layer in self.lines)
+        return np.maximum(slope * scene.luma(shift) + base, self.floor)
+
+    def outcome(self, scene: Scene, shift: int, transmission: np.ndarray) -> np.ndarray:
+        """The RGB that the cells of that grid come out as, unclipped."""
+        if self.result is not None:
+            return np.stack([_regrid(layer, self.shift, shift, scene) for layer in self.result])
+        return self._recover(scene.rgb(shift), transmission)
+
+    def samples(self, scene: Scene) -> np.ndarray:
+        """The RGB that the scene's samples come out as, unclipped."""
+        slope, base = scene.at_samples(self.lines, self.shift)
+        transmission = np.maximum(slope * scene.yuv_samples[0] + base, self.floor)
+        if self.result is None:
+            return self._recover(scene.rgb_samples, transmission)
+        detail = scene.rgb_samples - scene.at_samples(scene.rgb(self.shift), self.shift)
+        return scene.at_samples(self.result, self.shift) + detail * (self.scale / transmission)
+
+    def _recover(self, rgb: np.ndarray, transmission: np.ndarray) -> np.ndarray:
+        light = self.light[:, None, None]
+        return (rgb - light) * (self.scale / transmission) + (self.scale * light + self.offset)
+
+    def tint(self, scene: Scene) -> np.ndarray:
+        """The chroma per unit of luma that `balance` takes out."""
+        if self.balance is None:
+            return np.zeros(2, np.float32)
+        neutralised = scene.matrix.to_yuv @ (1 / self.balance)
+        return neutralised[1:] / neutralised[0]
+
+
+def flat(transmission: np.ndarray) -> np.ndarray:
+    """The lines of a transmission that does not depend on a pixel's own luma."""
+    lines = np.zeros((2, *transmission.shape), np.float32)
+    lines[1] = transmission
+    return lines
+
+
+def _regrid(grid: np.ndarray, shift: int, wanted: int, scene: Scene) -> np.ndarray:
+    return (
+        halved(grid, wanted - shift)
+        if wanted > shift
+        else enlarged(grid, shift - wanted, scene.shape(wanted))
+    )
+
+
+def scratch(width: int, shift: int, stacks: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `rows`, `lines` and `held` that an apply kernel works in."""
+    length = (width + (1 << shift) + ROW_MARGIN) // 16 * 16
+    rows = np.empty((stacks, 2, 3, length), np.float32)
+    return rows, np.empty((10, length), np.float32), np.full((stacks, 2), -1)
+
+
+def apply_as_published(
+    estimate: Estimate, scene: Scene, strength: float, target: Picture, bands: Bands
+) -> None:
+    source, shift = scene.picture, estimate.shift
+    light = scene.matrix.to_yuv @ estimate.light
+    tint = estimate.tint(scene)
+    pivot = estimate.scale * light[0] + estimate.offset
+    numbers = np.empty(apply.NUMBER_COUNT, np.float32)
+    numbers[: apply.TINT] = estimate.floor, estimate.scale, pivot, strength, source.rounding
+    numbers[apply.TINT : apply.LIGHT], numbers[apply.LIGHT :] = tint, light[1:]
+    tone, offsets = np.ascontiguousarray(estimate.lines), np.empty((0, 1, 1), np.float32)
+    if estimate.result is not None:
+        cells, wanted = scene.yuv(shift), mixed(estimate.result, scene.matrix.to_yuv)
+        gain = estimate.scale / estimate.transmission(scene, shift)
+        tone = np.concatenate((tone, [cells[0] - (wanted[0] - pivot) / gain]))
+        offsets = wanted[1:] - (cells[1:] - tint[:, None, None] * cells[0] - light[1:, None, None]) * gain
+
+    def band(first: int, end: int) -> None:
+        rows, lines, held = scratch(source.width, shift, 2)
+        rows[0, :, 2] = light[0]
+        rows[1, :, :2] = estimate.scale * light[1:, None]
+        layout = source.planes, target.planes, source.width, source.subsampled, source.levels
+        apply.apply_estimate(*layout, tone, offsets, shift, numbers, rows, lines, held, first, end)
+
+    bands.run(band, source.planes[1].shape[0])

@@ -1,0 +1,86 @@
+"""Filters and statistics on float32 grids."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from stream_enhance.kernels.reduce import halve_grids, mix_layers
+
+
+def halved(layers: np.ndarray, times: int = 1) -> np.ndarray:
+    """Means over 2**times cells each way, of an n x h x w stack or of one grid."""
+    if layers.ndim == 2:
+        return halved(layers[None], times)[0]
+    for _ in range(times):
+        count, height, width = layers.shape
+        out = np.empty((count, (height + 1) // 2, (width + 1) // 2), np.float32)
+        halve_grids(np.ascontiguousarray(layers), out)
+        layers = out
+    return layers
+
+
+def enlarged(grid: np.ndarray, times: int, shape: Sequence[int]) -> np.ndarray:
+    """The bilinear inverse of `halved`."""
+    if times == 0:
+        return grid
+    size = (grid.shape[1] << times, grid.shape[0] << times)
+    return cv2.resize(grid, size, interpolation=cv2.INTER_LINEAR)[: shape[0], : shape[1]]
+
+
+def mixed(layers: np.ndarray, matrix: np.ndarray, low: float = -1e3, high: float = 1e3) -> np.ndarray:
+    """A colour matrix applied to three layers."""
+    out = np.empty(layers.shape, np.float32)
+    mix_layers(np.ascontiguousarray(layers).reshape(3, -1), matrix, low, high, out.reshape(3, -1))
+    return out
+
+
+def box(grid: np.ndarray, radius: int) -> np.ndarray:
+    if radius <= 2:
+        # In float32 throughout; cv2.blur sums in float64 and is slower for a small window.
+        taps = np.full(2 * radius + 1, 1 / (2 * radius + 1), np.float32)
+        return cv2.sepFilter2D(grid, -1, taps, taps, borderType=cv2.BORDER_REPLICATE)
+    return cv2.blur(grid, (2 * radius + 1,) * 2, borderType=cv2.BORDER_REFLECT)
+
+
+def gaussian(grid: np.ndarray, sigma: float) -> np.ndarray:
+    if sigma < 0.3:
+        return grid
+    return cv2.GaussianBlur(
+        grid, (2 * max(1, round(2 * sigma)) + 1,) * 2, sigma, borderType=cv2.BORDER_REPLICATE
+    )
+
+
+def eroded(grid: np.ndarray, radius: int) -> np.ndarray:
+    return cv2.erode(grid, np.ones((2 * radius + 1,) * 2, np.uint8)) if radius else grid
+
+
+def dilated(grid: np.ndarray, radius: int) -> np.ndarray:
+    return cv2.dilate(grid, np.ones((2 * radius + 1,) * 2, np.uint8)) if radius else grid
+
+
+def guided(guide: np.ndarray, grid: np.ndarray, radius: int, epsilon: float, coarser: int = 0) -> np.ndarray:
+    """The guided filter's smoothed coefficients: its result is out[0] * guide + out[1].
+
+    They are `coarser` halvings coarser than the input, and `radius` counts their cells.
+    """
+    moments = np.empty((4, *guide.shape), np.float32)
+    moments[0], moments[1] = guide, grid
+    np.multiply(guide, guide, out=moments[2])
+    np.multiply(guide, grid, out=moments[3])
+    mean_guide, mean, square, product = (box(layer, radius) for layer in halved(moments, coarser))
+    variance = np.maximum(square - mean_guide * mean_guide, 0)
+    slope = (product - mean_guide * mean) / (variance + epsilon)
+    return np.stack((box(slope, radius), box(mean - slope * mean_guide, radius)))
+
+
+def percentiles(values: np.ndarray, shares: Sequence[float]) -> np.ndarray:
+    """Nearest-rank percentiles (0 to 100) along the last axis. NumPy's vectorised sort beats selection."""
+    last = values.shape[-1] - 1
+    return np.sort(values)[..., [round(share / 100 * last) for share in shares]]
+
+
+def ramp(value: float, start: float, end: float) -> float:
+    """0 up to `start`, 1 from `end`, and smooth between; `end` may be the smaller one."""
+    share = min(max((value - start) / (end - start), 0.0), 1.0)
+    return share * share * (3 - 2 * share)

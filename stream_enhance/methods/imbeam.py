@@ -1,0 +1,58 @@
+"""Reverse filtering: divide a picture by a smoothed power of itself."""
+
+import math
+
+import numpy as np
+
+from stream_enhance.kernels.transmission import reverse_filter
+from stream_enhance.methods.base import CommonParams, Method, setting
+from stream_enhance.methods.estimate import Estimate
+from stream_enhance.methods.grids import gaussian
+from stream_enhance.methods.scene import Scene
+
+# A guided filter's two 5x5 means together blur by this many pixels.
+_FILTER_SIGMA = 2.0
+
+
+class ImbeamParams(CommonParams):
+    softening: float = setting(
+        0.2, 0, 0.8, "Softening", "How far the exponent falls below 1 in a lighter scene."
+    )
+    regulariser: float = setting(
+        0.01, 0.002, 0.5, "Regulariser", "Added to the divisor; 0.01 caps gain at 100."
+    )
+    epsilon: float = setting(
+        0.01, 0.0001, 1, "Epsilon", "The guided filter keeps edges of more variance than this."
+    )
+
+
+def reverse_guided(
+    value: np.ndarray, luma: np.ndarray, shift: int, power: float, epsilon: float, regulariser: float
+) -> np.ndarray:
+    """The lines of t = GF(value)^power + regulariser, for the 5x5 guided filter at full size."""
+    cell = 1 << shift
+    # Cell means and their interpolation blur as well; from 4 pixels on, that is all the blur needed.
+    mean = gaussian(value, math.sqrt(max(_FILTER_SIGMA**2 - cell**2 / 4, 0)) / cell)
+    spread = max(1.5 / cell, 0.5)
+    variance = np.maximum(gaussian(value * value, spread) - np.square(gaussian(value, spread)), 0)
+    lines = np.empty((2, *value.shape), np.float32)
+    if mean is not value:
+        luma = gaussian(luma, math.sqrt(_FILTER_SIGMA**2 - cell**2 / 4) / cell)
+    reverse_filter(
+        mean.ravel(), luma.ravel(), variance.ravel(), power, epsilon, regulariser, lines.reshape(2, -1)
+    )
+    return lines
+
+
+class Imbeam(Method):
+    name = "imbeam"
+    summary = "Very dark scenes: lifts every region to about the same brightness."
+    Params = ImbeamParams
+
+    def estimate(self, scene: Scene, params: ImbeamParams) -> Estimate:
+        shift = scene.shift
+        mean = self.smooth.number("mean", scene.metered(scene.rgb_samples).max(0).mean())
+        power = 1 - params.softening * (0.5 + math.atan(100 * mean - 5) / math.pi)
+        value = scene.rgb(shift).max(0)
+        lines = reverse_guided(value, scene.luma(shift), shift, power, params.epsilon, params.regulariser)
+        return Estimate(lines, shift, floor=params.regulariser)

@@ -1,0 +1,114 @@
+"""Pictures as three planes of luma and chroma, whichever form they came in."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import av
+import cv2
+import numpy as np
+from av.video.reformatter import ColorRange
+
+# (Kr, Kb) by FFmpeg's colorspace tag. An untagged frame is BT.601, as it is to FFmpeg.
+_BT601 = (0.299, 0.114)
+_WEIGHTS = {
+    1: (0.2126, 0.0722),
+    4: (0.30, 0.11),
+    7: (0.212, 0.087),
+    9: (0.2627, 0.0593),
+    10: (0.2627, 0.0593),
+}
+_BT601_TAG = 5
+
+# Per plane kind, luma then chroma: the stored zero, the span, and the largest value that can be stored.
+_LIMITED = np.array([[16, 219, 1], [128, 224, 0.5]], np.float32)
+_FULL = np.array([[0, 255, 1], [128, 255, 127 / 255]], np.float32)
+_FLOAT = np.array([[0, 255, 1], [0, 255, 0.5]], np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class ColourMatrix:
+    to_yuv: np.ndarray
+    to_rgb: np.ndarray
+
+
+@cache
+def colour_matrix(red: float, blue: float) -> ColourMatrix:
+    luma = np.array([red, 1 - red - blue, blue])
+    to_yuv = np.array([luma, ([0, 0, 1] - luma) / (2 - 2 * blue), ([1, 0, 0] - luma) / (2 - 2 * red)])
+    return ColourMatrix(to_yuv.astype(np.float32), np.linalg.inv(to_yuv).astype(np.float32))
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Rows of a plane may be longer than the picture is wide."""
+
+    planes: tuple[np.ndarray, ...]
+    width: int
+    subsampled: int  # 1 for 4:2:0, 0 for 4:4:4
+    levels: np.ndarray
+    matrix: ColourMatrix
+
+    @property
+    def height(self) -> int:
+        return self.planes[0].shape[0]
+
+    @property
+    def rounding(self) -> float:
+        return 0.5 if self.planes[0].dtype == np.uint8 else 0.0
+
+    def plane_width(self, index: int) -> int:
+        return (self.width + self.subsampled) >> self.subsampled if index else self.width
+
+
+def as_yuv420(frame: av.VideoFrame) -> av.VideoFrame:
+    """The frame itself if the kernels can read it in place."""
+    if frame.format.name not in ("yuv420p", "yuvj420p"):
+        if frame.format.is_rgb or frame.format.has_palette:
+            frame = frame.reformat(format="yuv444p", dst_colorspace="ITU601", dst_color_range=ColorRange.JPEG)
+            frame.colorspace, frame.color_range = _BT601_TAG, ColorRange.JPEG
+        full = _is_full_range(frame) or frame.format.name.startswith("gray")
+        kept = ColorRange.JPEG if full else ColorRange.MPEG
+        frame = frame.reformat(format="yuv420p", src_color_range=kept, dst_color_range=kept)
+        frame.color_range = kept
+    return frame
+
+
+def _is_full_range(frame: av.VideoFrame) -> bool:
+    return frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj")
+
+
+def _rows(plane: av.video.plane.VideoPlane) -> np.ndarray:
+    rows = np.frombuffer(plane, np.uint8, plane.height * abs(plane.line_size)).reshape(plane.height, -1)
+    # One array type means one compilation: contiguous, and flagged writable.
+    return rows if rows.flags.writeable else rows.copy()
+
+
+def from_frame(frame: av.VideoFrame) -> Picture:
+    """A view of a yuv420p frame's own memory."""
+    matrix = colour_matrix(*_WEIGHTS.get(int(frame.colorspace), _BT601))
+    levels = _FULL if _is_full_range(frame) else _LIMITED
+    return Picture(tuple(_rows(plane) for plane in frame.planes), frame.width, 1, levels, matrix)
+
+
+def blank_like(frame: av.VideoFrame) -> av.VideoFrame:
+    blank = av.VideoFrame(frame.width, frame.height, frame.format.name)
+    blank.pts, blank.duration = frame.pts, frame.duration
+    if frame.time_base is not None:
+        blank.time_base = frame.time_base
+    blank.colorspace, blank.color_range = frame.colorspace, frame.color_range
+    blank.color_primaries, blank.color_trc = frame.color_primaries, frame.color_trc
+    return blank
+
+
+def from_rgb(rgb: np.ndarray) -> Picture:
+    """Float planes at full chroma resolution, so that nothing is lost on the way in or out."""
+    if rgb.ndim != 3 or rgb.shape[2] != 3 or rgb.dtype != np.uint8 or rgb.size == 0:
+        raise ValueError(f"a picture must be an HxWx3 uint8 RGB array, not {rgb.dtype} of shape {rgb.shape}")
+    matrix = colour_matrix(*_BT601)
+    planes = cv2.split(cv2.transform(np.ascontiguousarray(rgb, np.float32), matrix.to_yuv))
+    return Picture(tuple(planes), rgb.shape[1], 0, _FLOAT, matrix)
+
+
+def to_rgb(picture: Picture) -> np.ndarray:
+    rgb = cv2.transform(cv2.merge(picture.planes), picture.matrix.to_rgb)
+    return cv2.convertScaleAbs(np.maximum(rgb, 0, out=rgb))

@@ -1,0 +1,90 @@
+"""Smoothing of global estimates by time, and knowing when to stop smoothing."""
+
+import math
+
+import cv2
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stream_enhance.methods.grids import ramp
+from stream_enhance.methods.scene import Scene
+
+_UNTIMED_STEP = 1 / 30
+# After a longer gap, or a step back, the past says nothing about this frame.
+_LONGEST_GAP = 10.0
+_THUMBNAIL = (16, 12)
+# While the light changes quickly, estimates follow with this time constant, and for this long after.
+_HURRIED_SMOOTHING = 0.08
+_HURRY_FOR = 0.3
+
+
+class Timeline:
+    """Tells each frame's distance in time from the last, and whether the scene was cut or its light changed."""
+
+    def __init__(self) -> None:
+        self.step = _UNTIMED_STEP
+        self.cut = True
+        # How far smoothed values move towards this frame's: 1 takes them as they are.
+        self.rate = 1.0
+        self._time: float | None = None
+        self._thumbnail: np.ndarray | None = None
+        self._settled = np.empty(0)
+        self._hurry = 0.0
+
+    def advance(self, scene: Scene, time: float | None, smoothing: float) -> None:
+        step = _UNTIMED_STEP if time is None or self._time is None else time - self._time
+        self._time = time
+        # A repeated timestamp must not freeze the estimates.
+        self.step = step or _UNTIMED_STEP
+        small = cv2.resize(scene.luma(scene.sample_shift), _THUMBNAIL, interpolation=cv2.INTER_AREA)
+        thumbnail = np.log(np.maximum(small.ravel(), 0) + 0.03)
+        previous, self._thumbnail = self._thumbnail, thumbnail
+        ranked = np.sort(thumbnail)
+        self.cut = previous is None or not 0 < self.step <= _LONGEST_GAP or _is_cut(previous, thumbnail)
+        if self.cut:
+            self.step, self.rate, self._settled, self._hurry = _UNTIMED_STEP, 1.0, ranked, 0.0
+            return
+        # Ranked cells ignore motion, and their median ignores a headlight.
+        drift = _median(np.abs(ranked - self._settled))
+        self._hurry = max(
+            ramp(drift, 0.15, 0.35), self._hurry * math.exp(-self.step / _HURRY_FOR) - self.step / 4
+        )
+        speed = (1 / smoothing if smoothing else math.inf) + max(self._hurry, 0) / _HURRIED_SMOOTHING
+        self.rate = 1 - math.exp(-self.step * speed)
+        self._settled = self._settled + self.rate * (ranked - self._settled)
+
+
+def _median(values: np.ndarray) -> float:
+    return float(np.sort(values)[len(values) // 2])
+
+
+def _is_cut(before: np.ndarray, after: np.ndarray) -> bool:
+    """Most of the picture changed at once, by a lot or into something unlike itself."""
+    change = _median(np.abs(after - before))
+    if change < 0.08:
+        return False
+    before, after = before - before.mean(), after - after.mean()
+    likeness = float(before @ after) / (math.sqrt(float(before @ before) * float(after @ after)) + 1e-6)
+    return change > 0.4 or likeness < 0.6
+
+
+class Smoother:
+    """Named values that follow their measurements at the timeline's rate."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline = timeline
+        self._values: dict[str, np.ndarray] = {}
+
+    def __call__(self, name: str, measured: ArrayLike) -> np.ndarray:
+        value = np.array(measured, np.float32)
+        previous = self._values.get(name)
+        if previous is not None and previous.shape == value.shape and self.timeline.rate < 1:
+            value = previous + np.float32(self.timeline.rate) * (value - previous)
+        self._values[name] = value
+        return value
+
+    def number(self, name: str, measured: float) -> float:
+        return float(self(name, measured))
+
+    def forget(self) -> None:
+        self._values.clear()
