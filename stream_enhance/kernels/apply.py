@@ -9,8 +9,9 @@ though it was estimated on a grid.
 """
 
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.rows import between, follow, halve, load
-from stream_enhance.kernels.scalar import HALF, ONE, ZERO, Array, Number, clamp, f32, greater
+from stream_enhance.kernels.rows import between, follow, under_chroma
+from stream_enhance.kernels.scalar import ONE, Array, Number
+from stream_enhance.kernels.simd import LANES, clamp, floats, greater, load, store
 
 # Positions in the `numbers` array. Those for chroma come in pairs, U then V.
 FLOOR, SCALE, PIVOT, STRENGTH, ROUNDING, TINT, LIGHT, NUMBER_COUNT = 0, 1, 2, 3, 4, 5, 7, 9
@@ -18,49 +19,62 @@ FLOOR, SCALE, PIVOT, STRENGTH, ROUNDING, TINT, LIGHT, NUMBER_COUNT = 0, 1, 2, 3,
 
 @part
 def _luma_row(
-    luma: Array,
+    stored: Array,
     width: Number,
     maps: Array,
     weight: Number,
     numbers: Array,
     levels: Array,
-    gains: Array,
+    kept: Array,
     out: Array,
 ) -> None:
     floor, scale, pivot, strength = numbers[FLOOR], numbers[SCALE], numbers[PIVOT], numbers[STRENGTH]
-    zero, span = levels[0] + numbers[ROUNDING], levels[1]
-    for x in range(width):
-        value = luma[x]
+    zero, span = levels[0], levels[1]
+    step, rounded = ONE / span, zero + numbers[ROUNDING]
+    lumas, gains = kept[0], kept[2]
+    for x in range(0, width, LANES):
+        value = (floats(load(stored, x)) - zero) * step
         gain = scale / greater(between(maps, 0, x, weight) * value + between(maps, 1, x, weight), floor)
-        result = (value - between(maps, 2, x, weight)) * gain + pivot
-        gains[x] = gain
-        result = value + strength * (clamp(result, ZERO, ONE) - value)
-        out[x] = clamp(result, ZERO, ONE) * span + zero
-    gains[width] = gains[width - 1]
+        result = clamp((value - between(maps, 2, x, weight)) * gain + pivot, 0, 1)
+        if strength < 1:
+            result = value + (result - value) * strength
+        store(lumas, x, value)
+        store(gains, x, gain)
+        store(out, x, result * span + rounded)
+    lumas[width], gains[width] = lumas[width - 1], gains[width - 1]
 
 
 @part
 def _chroma_row(
-    stored: Array,
+    source: Array,
+    row: Number,
     width: Number,
-    luma: Array,
-    gains: Array,
+    subsampled: Number,
+    kept: Array,
     offsets: Array,
     weight: Number,
-    channel: Number,
     numbers: Array,
     levels: Array,
-    out: Array,
+    target: Array,
 ) -> None:
-    tint, light, strength = numbers[TINT + channel], numbers[LIGHT + channel], numbers[STRENGTH]
-    zero, span = levels[0], levels[1]
+    strength, zero, span = numbers[STRENGTH], levels[0], levels[1]
     step, rounded = ONE / span, zero + numbers[ROUNDING]
-    most = levels[2]
-    for x in range(width):
-        value = (f32(stored[x]) - zero) * step
-        result = (value - tint * luma[x] - light) * gains[x] + between(offsets, channel, x, weight)
-        result = value + strength * (clamp(result, -HALF, HALF) - value)
-        out[x] = clamp(result, -most, most) * span + rounded
+    for channel in range(2):
+        tint, light = numbers[TINT + channel], numbers[LIGHT + channel]
+        stored = source[2][row] if channel else source[1][row]
+        out = target[2][row] if channel else target[1][row]
+        for x in range(0, width, LANES):
+            value = (floats(load(stored, x)) - zero) * step
+            colour = value - light
+            if tint:
+                colour = colour - under_chroma(kept[0], kept[1], x, subsampled) * tint
+            result = colour * under_chroma(kept[2], kept[3], x, subsampled) + between(
+                offsets, channel, x, weight
+            )
+            result = clamp(result, -0.5, 0.5)
+            if strength < 1:
+                result = value + (result - value) * strength
+            store(out, x, result * span + rounded)
 
 
 @loop
@@ -91,15 +105,7 @@ def apply_estimate(
         for half in range(1 + subsampled):
             y = (row << subsampled) + half
             y = y if y < last else last
-            weight = follow(tone, shift, y, rows[0], held[0], lines[6])
-            load(source[0][y], width, levels[0, 0], levels[0, 1], lines[half])
-            _luma_row(lines[half], width, rows[0], weight, numbers, levels[0], lines[2 + half], target[0][y])
-        luma, gains = lines[0], lines[2]
-        if subsampled:
-            luma, gains = lines[4], lines[5]
-            halve(lines[0], lines[1], chroma_width, luma)
-            halve(lines[2], lines[3], chroma_width, gains)
-        weight = follow(offsets, shift - subsampled, row, rows[1], held[1], lines[6])
-        for channel in range(2):
-            stored, out = source[1 + channel][row], target[1 + channel][row]
-            _chroma_row(stored, chroma_width, luma, gains, rows[1], weight, channel, numbers, levels[1], out)
+            weight = follow(tone, shift, y, rows[0], held[0], lines[5])
+            _luma_row(source[0][y], width, rows[0], weight, numbers, levels[0], lines[half:], target[0][y])
+        weight = follow(offsets, shift - subsampled, row, rows[1], held[1], lines[5])
+        _chroma_row(source, row, chroma_width, subsampled, lines, rows[1], weight, numbers, levels[1], target)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from stream_enhance.kernels.jit import loop
-from stream_enhance.kernels.rows import halve
-from stream_enhance.kernels.scalar import ONE, ZERO, Array, Number, clamp, f32
+from stream_enhance.kernels.scalar import HALF, ONE, QUARTER, Array, Number, f32
+from stream_enhance.kernels.simd import LANES, clamp, load, pair_sums, store
 
 
 @loop
@@ -14,34 +14,34 @@ def cell_means(
     levels: Array,
     shift: Number,
     out: Array,
-    spare: Array,
+    sums: Array,
     first: Number,
     end: Number,
 ) -> None:
-    """Rows `first` to `end` of the means over cells of 2**shift pixels; the border is repeated."""
-    cell = 1 << shift
+    """Rows `first` to `end` of the means over cells of 2**shift pixels; the border is repeated.
+
+    `sums` is a scratch row, int16 for a uint8 plane.
+    """
     last = plane.shape[0] - 1
-    padded = out.shape[1] << shift
-    zero = levels[0]
-    step = ONE / levels[1]
-    share = ONE / f32(cell + (cell & 1))
+    count = out.shape[1]
+    step = ONE / (levels[1] * f32(1 << 2 * shift))
+    zero = levels[0] / levels[1]
     for row in range(first, end):
-        sums, other = spare[0], spare[1]
-        for x in range(width):
-            sums[x] = ZERO
-        for y in range(row << shift, (row + 1) << shift, 2):
-            upper = plane[y if y < last else last]
-            lower = plane[y + 1 - (cell & 1) if y < last else last]
-            for x in range(width):
-                sums[x] += f32(upper[x]) + f32(lower[x])
-        for x in range(width, padded):
+        top = row << shift
+        for x in range(0, width, LANES):
+            store(sums, x, load(plane[top], x))
+        for y in range(top + 1, top + (1 << shift)):
+            line = plane[y if y < last else last]
+            for x in range(0, width, LANES):
+                store(sums, x, load(sums, x) + load(line, x))
+        for x in range(width, count << shift):
             sums[x] = sums[width - 1]
-        for level in range(1, shift + 1):
-            halve(sums, sums, padded >> level, other)
-            sums, other = other, sums
+        for level in range(shift - 1, -1, -1):
+            for x in range(0, count << level, LANES):
+                store(sums, x, pair_sums(load(sums, 2 * x), load(sums, 2 * x + LANES)))
         means = out[row]
-        for x in range(means.shape[0]):
-            means[x] = (sums[x] * share - zero) * step
+        for x in range(count):
+            means[x] = f32(sums[x]) * step - zero
 
 
 @loop
@@ -53,9 +53,11 @@ def halve_grids(grids: Array, out: Array) -> None:
         for row in range(out.shape[1]):
             upper = grids[layer, 2 * row]
             lower = grids[layer, 2 * row + 1 if 2 * row < last else last]
-            halve(upper, lower, width >> 1, out[layer, row])
+            means = out[layer, row]
+            for x in range(width >> 1):
+                means[x] = (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]) * QUARTER
             if width & 1:
-                out[layer, row, width >> 1] = (upper[width - 1] + lower[width - 1]) * f32(0.5)
+                means[width >> 1] = (upper[width - 1] + lower[width - 1]) * HALF
 
 
 @loop

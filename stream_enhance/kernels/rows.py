@@ -1,4 +1,4 @@
-"""Row operations that the full-size kernels are made of. Rows are float32 and stay in the cache.
+"""Maps on a grid, followed row by row at full size. Scratch rows stay in the processor's cache.
 
 A plane's `levels` are (zero, span): a stored value is zero + span * x, with luma x in [0, 1] and
 chroma x in [-0.5, 0.5].
@@ -7,48 +7,32 @@ chroma x in [-0.5, 0.5].
 import numpy as np
 
 from stream_enhance.kernels.jit import part
-from stream_enhance.kernels.scalar import HALF, ONE, QUARTER, Array, Number, f32
+from stream_enhance.kernels.scalar import HALF, ONE, Array, Number, f32
+from stream_enhance.kernels.simd import LANES, load, pair_sums, store, zip_high, zip_low
 
-# Rows of scratch space are this much longer than the picture is wide, for partial cells.
-ROW_MARGIN = 160
-
-
-@part
-def load(stored: Array, width: Number, zero: Number, span: Number, row: Array) -> None:
-    step = ONE / span
-    for x in range(width):
-        row[x] = (f32(stored[x]) - zero) * step
-    row[width] = row[width - 1]
-
-
-@part
-def halve(upper: Array, lower: Array, count: Number, out: Array) -> None:
-    """The means of 2x2 blocks."""
-    for x in range(count):
-        out[x] = (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]) * QUARTER
-
-
-@part
-def _double(row: Array, count: Number, out: Array) -> None:
-    out[0] = row[0]
-    for x in range(count - 1):
-        step = (row[x + 1] - row[x]) * QUARTER
-        out[2 * x + 1] = row[x] + step
-        out[2 * x + 2] = row[x + 1] - step
-    out[2 * count - 1] = row[count - 1]
+# Scratch rows are this much longer than the picture is wide, for partial cells and vectors.
+ROW_MARGIN = 96
 
 
 @part
 def _widen(row: Array, shift: Number, out: Array, spare: Array) -> None:
-    """Repeated doubling vectorises for any cell size, and leaves no crease at cell centres."""
+    """Repeated doubling serves any cell size, and leaves no crease at cell centres."""
     count = row.shape[0]
-    if shift == 0:
-        for x in range(count):
-            out[x] = row[x]
+    # A row that is still to be doubled starts one vector in, to have a left neighbour.
+    narrow = (spare if shift & 1 else out)[LANES if shift else 0 :]
+    for x in range(count):
+        narrow[x] = row[x]
     for remaining in range(shift, 0, -1):
-        wider = out if remaining & 1 else spare
-        _double(row, count, wider)
-        row = wider
+        narrow, wide = (spare, out) if remaining & 1 else (out, spare)
+        start = LANES if remaining > 1 else 0
+        narrow[LANES - 1] = narrow[LANES]
+        narrow[LANES + count] = narrow[LANES + count - 1]
+        for x in range(0, count, LANES):
+            middle = load(narrow, LANES + x)
+            left = middle + ((load(narrow, LANES + x - 1) - middle) >> 2)
+            right = middle + ((load(narrow, LANES + x + 1) - middle) >> 2)
+            store(wide, start + 2 * x, zip_low(left, right))
+            store(wide, start + 2 * x + LANES, zip_high(left, right))
         count *= 2
 
 
@@ -74,7 +58,16 @@ def follow(maps: Array, shift: Number, y: Number, rows: Array, held: Array, spar
 
 
 @part
-def between(rows: Array, layer: Number, x: Number, weight: Number) -> Number:
-    """A map's value at pixel `x` of the row that `follow` prepared."""
-    first = rows[0, layer, x]
-    return first + weight * (rows[1, layer, x] - first)
+def between(rows: Array, layer: Number, x: Number, weight: Number) -> Array:
+    """A float map's values from pixel `x` on, in the row that `follow` prepared."""
+    first = load(rows[0, layer], x)
+    return first + (load(rows[1, layer], x) - first) * weight
+
+
+@part
+def under_chroma(upper: Array, lower: Array, x: Number, subsampled: Number) -> Array:
+    """The mean of the luma-sized rows' values that belong to each chroma value from `x` on."""
+    if not subsampled:
+        return load(upper, x)
+    left = load(upper, 2 * x) + load(lower, 2 * x)
+    return pair_sums(left, load(upper, 2 * x + LANES) + load(lower, 2 * x + LANES)) * 0.25

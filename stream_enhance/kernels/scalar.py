@@ -11,6 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from stream_enhance.kernels.jit import part
+from stream_enhance.kernels.simd import clamp
 
 # Kernels mix float32 and machine integers in ways that NumPy's type stubs cannot follow.
 Number = Any
@@ -23,22 +24,6 @@ HALF = f32(0.5)
 ONE = f32(1.0)
 TWO = f32(2.0)
 TINY = f32(1e-6)
-
-
-def _choose(comparison: str) -> Any:
-    @intrinsic
-    def choose(_context: Any, first: Any, second: Any) -> Any:
-        def build(_target: Any, builder: Any, _signature: Any, pair: Any) -> Any:
-            return builder.select(builder.fcmp_ordered(comparison, *pair), *pair)
-
-        return types.float32(types.float32, types.float32), build
-
-    return choose
-
-
-# Each is one machine instruction, and compiles faster than Numba's own min and max.
-lesser = _choose("<")
-greater = _choose(">")
 
 
 def _reinterpret(source: Any, result: Any) -> Any:
@@ -54,16 +39,6 @@ def _reinterpret(source: Any, result: Any) -> Any:
 
 _bits = _reinterpret(types.float32, types.int32)
 _from_bits = _reinterpret(types.int32, types.float32)
-
-
-@intrinsic
-def clamp(_context: Any, value: Any, low: Any, high: Any) -> Any:
-    def build(_target: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        result, least, most = values
-        result = builder.select(builder.fcmp_ordered(">", result, least), result, least)
-        return builder.select(builder.fcmp_ordered("<", result, most), result, most)
-
-    return types.float32(types.float32, types.float32, types.float32), build
 
 
 @part

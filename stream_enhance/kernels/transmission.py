@@ -1,19 +1,8 @@
 """Per-cell formulas of the papers that need powers. Grids are flat: n values, or 3 x n."""
 
 from stream_enhance.kernels.jit import loop
-from stream_enhance.kernels.scalar import (
-    ONE,
-    TINY,
-    ZERO,
-    Array,
-    Number,
-    clamp,
-    exp2,
-    f32,
-    greater,
-    lesser,
-    log2,
-)
+from stream_enhance.kernels.scalar import ONE, TINY, ZERO, Array, Number, exp2, f32, log2
+from stream_enhance.kernels.simd import clamp, greater, lesser
 
 _THIRD = f32(1 / 3)
 _LOG2_E = f32(1.44269504)

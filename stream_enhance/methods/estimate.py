@@ -6,6 +6,7 @@ import numpy as np
 
 from stream_enhance.kernels import apply
 from stream_enhance.kernels.rows import ROW_MARGIN
+from stream_enhance.kernels.simd import LANES
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.grids import enlarged, halved, mixed
 from stream_enhance.methods.picture import Picture
@@ -78,11 +79,14 @@ def _regrid(grid: np.ndarray, shift: int, wanted: int, scene: Scene) -> np.ndarr
     )
 
 
-def scratch(width: int, shift: int, stacks: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `rows`, `lines` and `held` that an apply kernel works in."""
-    length = (width + (1 << shift) + ROW_MARGIN) // 16 * 16
-    rows = np.empty((stacks, 2, 3, length), np.float32)
-    return rows, np.empty((10, length), np.float32), np.full((stacks, 2), -1)
+def scratch(width: int, shift: int, kind: type = np.float32) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `rows`, `lines` and `held` that an apply kernel works in, for two stacks of maps."""
+    length = (width + (1 << shift) + ROW_MARGIN) // LANES * LANES
+    memory = np.zeros(18 * length + 32, kind)
+    # A vector that straddles two cache lines costs two accesses.
+    start = -memory.ctypes.data % 64 // memory.itemsize
+    lines = memory[start : start + 18 * length].reshape(18, length)
+    return lines[:12].reshape(2, 2, 3, length), lines[12:], np.full((2, 2), -1)
 
 
 def apply_as_published(
@@ -103,7 +107,7 @@ def apply_as_published(
         offsets = wanted[1:] - (cells[1:] - tint[:, None, None] * cells[0] - light[1:, None, None]) * gain
 
     def band(first: int, end: int) -> None:
-        rows, lines, held = scratch(source.width, shift, 2)
+        rows, lines, held = scratch(source.width, shift)
         rows[0, :, 2] = light[0]
         rows[1, :, :2] = estimate.scale * light[1:, None]
         layout = source.planes, target.planes, source.width, source.subsampled, source.levels

@@ -8,6 +8,8 @@ import cv2
 import numpy as np
 from av.video.reformatter import ColorRange
 
+from stream_enhance.kernels.simd import LANES
+
 # (Kr, Kb) by FFmpeg's colorspace tag. An untagged frame is BT.601, as it is to FFmpeg.
 _BT601 = (0.299, 0.114)
 _WEIGHTS = {
@@ -19,10 +21,9 @@ _WEIGHTS = {
 }
 _BT601_TAG = 5
 
-# Per plane kind, luma then chroma: the stored zero, the span, and the largest value that can be stored.
-_LIMITED = np.array([[16, 219, 1], [128, 224, 0.5]], np.float32)
-_FULL = np.array([[0, 255, 1], [128, 255, 127 / 255]], np.float32)
-_FLOAT = np.array([[0, 255, 1], [0, 255, 0.5]], np.float32)
+# Per plane kind, luma then chroma: the stored value of zero, and the span of one.
+_LIMITED = np.array([[16, 219], [128, 224]], np.float32)
+_FULL = np.array([[0, 255], [128, 255]], np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ def colour_matrix(red: float, blue: float) -> ColourMatrix:
 
 @dataclass(frozen=True)
 class Picture:
-    """Rows of a plane may be longer than the picture is wide."""
+    """Rows of a plane are at least as long as the picture is wide, in whole vectors."""
 
     planes: tuple[np.ndarray, ...]
     width: int
@@ -79,8 +80,18 @@ def _is_full_range(frame: av.VideoFrame) -> bool:
 
 def _rows(plane: av.video.plane.VideoPlane) -> np.ndarray:
     rows = np.frombuffer(plane, np.uint8, plane.height * abs(plane.line_size)).reshape(plane.height, -1)
-    # One array type means one compilation: contiguous, and flagged writable.
-    return rows if rows.flags.writeable else rows.copy()
+    if plane.line_size < _in_whole_vectors(plane.width) or not rows.flags.writeable:
+        return _padded(rows[:: 1 if plane.line_size > 0 else -1, : plane.width])
+    return rows
+
+
+def _in_whole_vectors(width: int) -> int:
+    return -(-width // LANES) * LANES
+
+
+def _padded(plane: np.ndarray) -> np.ndarray:
+    spare = _in_whole_vectors(plane.shape[1]) - plane.shape[1]
+    return cv2.copyMakeBorder(plane, 0, 0, 0, spare, cv2.BORDER_REPLICATE)
 
 
 def from_frame(frame: av.VideoFrame) -> Picture:
@@ -92,6 +103,8 @@ def from_frame(frame: av.VideoFrame) -> Picture:
 
 def blank_like(frame: av.VideoFrame) -> av.VideoFrame:
     blank = av.VideoFrame(frame.width, frame.height, frame.format.name)
+    if any(plane.line_size < _in_whole_vectors(plane.width) for plane in blank.planes):
+        raise RuntimeError("this version of PyAV does not pad a new frame's rows to 16 bytes")
     blank.pts, blank.duration = frame.pts, frame.duration
     if frame.time_base is not None:
         blank.time_base = frame.time_base
@@ -105,10 +118,12 @@ def from_rgb(rgb: np.ndarray) -> Picture:
     if rgb.ndim != 3 or rgb.shape[2] != 3 or rgb.dtype != np.uint8 or rgb.size == 0:
         raise ValueError(f"a picture must be an HxWx3 uint8 RGB array, not {rgb.dtype} of shape {rgb.shape}")
     matrix = colour_matrix(*_BT601)
-    planes = cv2.split(cv2.transform(np.ascontiguousarray(rgb, np.float32), matrix.to_yuv))
-    return Picture(tuple(planes), rgb.shape[1], 0, _FLOAT, matrix)
+    with_zeros = np.column_stack((matrix.to_yuv, _FULL[[0, 1, 1], 0]))
+    planes = cv2.split(cv2.transform(_padded(rgb).astype(np.float32), with_zeros))
+    return Picture(tuple(planes), rgb.shape[1], 0, _FULL, matrix)
 
 
 def to_rgb(picture: Picture) -> np.ndarray:
-    rgb = cv2.transform(cv2.merge(picture.planes), picture.matrix.to_rgb)
-    return cv2.convertScaleAbs(np.maximum(rgb, 0, out=rgb))
+    matrix = picture.matrix.to_rgb
+    rgb = cv2.transform(cv2.merge(picture.planes), np.column_stack((matrix, -matrix @ _FULL[[0, 1, 1], 0])))
+    return cv2.convertScaleAbs(np.maximum(rgb, 0, out=rgb)[:, : picture.width])

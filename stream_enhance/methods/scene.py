@@ -39,11 +39,11 @@ class Scene:
 
     def _reduce(self, grid: np.ndarray, first: int, end: int) -> None:
         picture = self.picture
-        spare = np.empty((2, picture.width + ROW_MARGIN), np.float32)
+        sums = np.zeros(picture.width + ROW_MARGIN, np.result_type(picture.planes[0], np.int16))
         for index, plane in enumerate(picture.planes):
             shift = self.finest - (picture.subsampled if index else 0)
             levels = picture.levels[min(index, 1)]
-            cell_means(plane, picture.plane_width(index), levels, shift, grid[index], spare, first, end)
+            cell_means(plane, picture.plane_width(index), levels, shift, grid[index], sums, first, end)
 
     def shape(self, shift: int) -> tuple[int, int]:
         return -(-self.picture.height >> shift), -(-self.picture.width >> shift)

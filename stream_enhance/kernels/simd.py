@@ -1,0 +1,223 @@
+"""Vectors of 16 float32 or int16 values for Numba, as LLVM's portable vector types.
+
+Left to itself LLVM vectorises a pixel loop 8 lanes wide in float32, with no overlap between steps. Written
+with these, the full-size kernels take under half the time, and may branch. LLVM maps a vector to whatever
+the processor has: AVX2, SSE or NEON.
+
+The usual operators work between two vectors of one kind, or a vector and a number. `>>` halves floats too.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+_I32 = ir.IntType(32)
+
+
+class Vector(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(f"Vector({element})")
+
+
+_FLOATS, _SHORTS = Vector(types.float32), Vector(types.int16)
+
+
+def _of(element: Any) -> Any:
+    return ir.VectorType(element, LANES)
+
+
+@register_model(Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, _of(ir.FloatType() if vector == _FLOATS else ir.IntType(16)))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(_of(_I32), list(lanes)))
+
+
+def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The arguments, with each number spread over a vector of the result's kind."""
+    vector = signature.return_type
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    spread = []
+    for kind, value in zip(signature.args, values, strict=True):
+        if not isinstance(kind, Vector):
+            value = builder.insert_element(empty, context.cast(builder, value, kind, vector.element), _I32(0))
+            value = _shuffle(builder, value, empty, [0] * LANES)
+        spread.append(value)
+    return spread
+
+
+def _common(*kinds: Any) -> Vector | None:
+    found = {kind for kind in kinds if isinstance(kind, Vector)}
+    return found.pop() if len(found) == 1 else None
+
+
+def _define(function: Any, on_floats: Callable[..., Any], on_shorts: Callable[..., Any]) -> None:
+    type_callable(function)(lambda _context: lambda first, second: _common(first, second))
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        emit = on_floats if signature.return_type == _FLOATS else on_shorts
+        return emit(builder, *_vectors(context, builder, signature, values))
+
+    for kinds in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+        lower_builtin(function, *kinds)(build)
+
+
+def _fast(name: str) -> Callable[..., Any]:
+    return lambda builder, *pair: getattr(builder, name)(*pair, flags=("fast",))
+
+
+def _halve_floats(builder: Any, value: Any, bits: Any) -> Any:
+    exponent = builder.sub(_of(_I32)([127] * LANES), builder.fptosi(bits, _of(_I32)))
+    return _fast("fmul")(
+        builder, value, builder.bitcast(builder.shl(exponent, _of(_I32)([23] * LANES)), value.type)
+    )
+
+
+def _pick(builder: Any, comparison: str, first: Any, second: Any) -> Any:
+    compare = builder.icmp_signed if first.type in (_of(ir.IntType(16)), _of(_I32)) else builder.fcmp_ordered
+    return builder.select(compare(comparison, first, second), first, second)
+
+
+def _clamp(builder: Any, value: Any, low: Any, high: Any) -> Any:
+    return _pick(builder, "<", _pick(builder, ">", value, low), high)
+
+
+_define(operator.add, _fast("fadd"), ir.IRBuilder.add)
+_define(operator.sub, _fast("fsub"), ir.IRBuilder.sub)
+_define(operator.mul, _fast("fmul"), ir.IRBuilder.mul)
+_define(operator.truediv, _fast("fdiv"), ir.IRBuilder.sdiv)
+_define(operator.rshift, _halve_floats, ir.IRBuilder.ashr)
+
+
+def _elementwise(emit: Callable[..., Any], *kinds: Any) -> Any:
+    """An intrinsic's signature and code, on vectors or else on float32 numbers."""
+    vector = _common(*kinds)
+    if vector is None:
+        signature = types.float32(*[types.float32] * len(kinds))
+        return signature, lambda _context, builder, _signature, values: emit(builder, *values)
+    return vector(*kinds), lambda context, builder, *call: emit(builder, *_vectors(context, builder, *call))
+
+
+@intrinsic
+def lesser(_typing: Any, first: Any, second: Any) -> Any:
+    return _elementwise(lambda builder, *pair: _pick(builder, "<", *pair), first, second)
+
+
+@intrinsic
+def greater(_typing: Any, first: Any, second: Any) -> Any:
+    return _elementwise(lambda builder, *pair: _pick(builder, ">", *pair), first, second)
+
+
+@intrinsic
+def clamp(_typing: Any, value: Any, low: Any, high: Any) -> Any:
+    return _elementwise(_clamp, value, low, high)
+
+
+@intrinsic
+def share(_typing: Any, value: Any, weight: Any) -> Any:
+    """value * weight / 32768 on int16, for a value within +-16383."""
+
+    def emit(builder: Any, value: Any, weight: Any) -> Any:
+        doubled = builder.sext(builder.add(value, value), _of(_I32))
+        product = builder.mul(doubled, builder.sext(weight, _of(_I32)))
+        return builder.trunc(builder.ashr(product, _of(_I32)([16] * LANES)), value.type)
+
+    return _elementwise(emit, value, weight)
+
+
+@intrinsic
+def pair_sums(_typing: Any, first: Any, second: Any) -> Any:
+    """The sums of neighbours among 32 values."""
+
+    def emit(builder: Any, *pair: Any) -> Any:
+        even, odd = (_shuffle(builder, *pair, range(start, 2 * LANES, 2)) for start in (0, 1))
+        return builder.fadd(even, odd) if first == _FLOATS else builder.add(even, odd)
+
+    return _elementwise(emit, first, second)
+
+
+def _zipper(start: int) -> Any:
+    lanes = [start + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
+
+    @intrinsic
+    def zipped(_typing: Any, first: Any, second: Any) -> Any:
+        return _elementwise(lambda builder, *pair: _shuffle(builder, *pair, lanes), first, second)
+
+    return zipped
+
+
+# The first and the last 16 of first[0], second[0], first[1], second[1] and so on.
+zip_low, zip_high = _zipper(0), _zipper(LANES // 2)
+
+
+def _truncate(builder: Any, value: Any, bits: int, low: int, high: int) -> Any:
+    whole = builder.fptosi(value, _of(_I32))
+    whole = _clamp(builder, whole, _of(_I32)([low] * LANES), _of(_I32)([high] * LANES))
+    return builder.trunc(whole, _of(ir.IntType(bits)))
+
+
+@intrinsic
+def floats(_typing: Any, vector: Any) -> Any:
+    def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return values[0] if vector == _FLOATS else builder.sitofp(values[0], _of(ir.FloatType()))
+
+    return _FLOATS(vector), build
+
+
+@intrinsic
+def shorts(_typing: Any, vector: Any) -> Any:
+    """Truncates and saturates."""
+
+    def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return values[0] if vector == _SHORTS else _truncate(builder, values[0], 16, -32768, 32767)
+
+    return _SHORTS(vector), build
+
+
+def _address(context: Any, builder: Any, kind: Any, row: Any, x: Any) -> tuple[Any, Any]:
+    array = context.make_array(kind)(context, builder, row)
+    if context.enable_boundscheck:
+        length = cgutils.unpack_tuple(builder, array.shape)[0]
+        for index in (x, builder.add(x, x.type(LANES - 1))):
+            cgutils.do_boundscheck(context, builder, index, length)
+    stored = _of(context.get_data_type(kind.dtype))
+    return builder.bitcast(builder.gep(array.data, [x]), stored.as_pointer()), stored
+
+
+@intrinsic
+def load(_typing: Any, row: Any, x: Any) -> Any:
+    """row[x : x + 16] of a contiguous row; uint8 comes as int16."""
+    if row.ndim != 1 or row.layout != "C":
+        return None
+
+    def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address, stored = _address(context, builder, row, *values)
+        loaded = builder.load(address, align=1, typ=stored)
+        return builder.zext(loaded, _of(ir.IntType(16))) if row.dtype == types.uint8 else loaded
+
+    return (_FLOATS if row.dtype == types.float32 else _SHORTS)(row, types.intp), build
+
+
+@intrinsic
+def store(_typing: Any, row: Any, x: Any, vector: Any) -> Any:
+    """The inverse of `load`. A uint8 row takes floats, and truncates and saturates them."""
+    if row.ndim != 1 or row.layout != "C" or vector != (_SHORTS if row.dtype == types.int16 else _FLOATS):
+        return None
+
+    def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        value = _truncate(builder, values[2], 8, 0, 255) if row.dtype == types.uint8 else values[2]
+        builder.store(value, _address(context, builder, row, *values[:2])[0], align=1)
+        return context.get_dummy_value()
+
+    return types.none(row, types.intp, vector), build
