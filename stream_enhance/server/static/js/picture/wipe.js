@@ -1,0 +1,60 @@
+import { el } from "../dom.js";
+import { icon } from "../icons.js";
+
+const KEY_STEPS = { ArrowLeft: -0.05, ArrowDown: -0.05, ArrowRight: 0.05, ArrowUp: 0.05, Home: -1, End: 1 };
+
+/** The line between before and after. `split` is the share of the width that shows the original. */
+export class Wipe {
+  split = 0.5;
+
+  constructor(onMove) {
+    this.grip = el("div.grip", { role: "slider", tabindex: 0, "aria-label": "Before and after" }, icon("grip"));
+    this.element = el(
+      "div.wipe",
+      { hidden: true },
+      el("span.tag.before", {}, "Original"),
+      el("span.tag.after", {}, "Enhanced"),
+      el("div.line"),
+      this.grip,
+    );
+    const move = (split) => {
+      this.#place(split);
+      onMove();
+    };
+    const follow = (event) => {
+      const { left, width } = this.element.getBoundingClientRect();
+      move((event.clientX - left) / width);
+    };
+    this.element.addEventListener("pointerdown", (event) => {
+      if (event.button) return;
+      this.element.setPointerCapture(event.pointerId);
+      // A finger may be starting a scroll, so it moves the line only once it drags.
+      if (event.pointerType !== "touch") follow(event);
+    });
+    this.element.addEventListener("pointermove", (event) => {
+      if (this.element.hasPointerCapture(event.pointerId)) follow(event);
+    });
+    // A click must not take the focus, or the arrow keys would stop seeking.
+    this.grip.addEventListener("mousedown", (event) => event.preventDefault());
+    this.grip.addEventListener("keydown", (event) => {
+      if (!(event.key in KEY_STEPS)) return;
+      event.preventDefault();
+      move(this.split + KEY_STEPS[event.key]);
+    });
+    this.#place(this.split);
+  }
+
+  #place(split) {
+    this.split = Math.min(1, Math.max(0, split));
+    this.element.style.setProperty("--split", `${100 * this.split}%`);
+    this.grip.setAttribute("aria-valuenow", Math.round(100 * this.split));
+  }
+
+  /** Draws both sides from one picture that holds the original on its left and the result on its right. */
+  draw(context, picture) {
+    const { width, height } = context.canvas;
+    const x = Math.round(width * this.split);
+    if (x > 0) context.drawImage(picture, 0, 0, x, height, 0, 0, x, height);
+    if (x < width) context.drawImage(picture, width + x, 0, width - x, height, x, 0, width - x, height);
+  }
+}

@@ -1,0 +1,74 @@
+// How a stream is doing, in words and figures.
+
+import { el, setText } from "../dom.js";
+import { plural } from "../format.js";
+
+const STATES = {
+  idle: "Idle",
+  connecting: "Connecting",
+  live: "Live",
+  reconnecting: "No signal",
+  overloaded: "Overloaded",
+  unreachable: "Unreachable",
+};
+
+export const isRecording = (stream) => ["file", "media"].includes(stream.kind);
+
+/** `stream` is null when its process does not answer. */
+export function showState(badge, stream) {
+  const state = stream?.state === "live" && stream.stats.overloaded ? "overloaded" : (stream?.state ?? "unreachable");
+  badge.dataset.state = state;
+  setText(badge, state === "live" && isRecording(stream) ? "File" : (STATES[state] ?? state));
+}
+
+export function statusPanel(transport, onTransport) {
+  const figure = (name, title) => el("div", { title }, el("dt", {}, name), el("dd", {}, "–"));
+  const figures = [
+    figure("Frame rate", "Frames enhanced each second"),
+    figure("Delay", "From a frame's arrival at the service to this screen, without the time on the network"),
+    figure("Dropped", "Frames skipped to keep the picture current"),
+  ];
+  const details = el("p.hint.clip");
+  const menu = el(
+    "select.push",
+    { "aria-label": "Transport", onchange: () => onTransport(menu.value) },
+    el("option", { value: "webrtc" }, "WebRTC"),
+    el("option", { value: "mjpeg" }, "MJPEG"),
+  );
+  menu.value = transport;
+  return {
+    element: el("section.panel.stack", {}, el("dl.figures", {}, figures), el("div.row", {}, details, menu)),
+    show({ state, stats }, browserDelay) {
+      const running = state === "live" && stats.fps > 0;
+      const values = [
+        running ? `${Math.round(stats.fps)} fps` : "–",
+        running ? `${Math.round(stats.delay_ms + browserDelay)} ms` : "–",
+        stats.dropped.toLocaleString(),
+      ];
+      figures.forEach((each, i) => setText(each.lastChild, values[i]));
+      const size = stats.width ? [`${stats.width}×${stats.height}`] : [];
+      setText(details, [...size, plural(stats.viewers, "viewer")].join(" · "));
+    },
+  };
+}
+
+/** What the user should know while there is a picture, most urgent first. */
+export function notices(stream, feed) {
+  const { overloaded, fps, source_fps: sourceFps } = stream.stats;
+  return [
+    overloaded &&
+      `The processor cannot keep up: ${Math.round(fps)} of ${Math.round(sourceFps)} frames a second are shown. ` +
+        "Lower the height, or choose a lighter method.",
+    feed.fallback && `Showing MJPEG${feed.sound ? ", without sound" : ""}. WebRTC is not in use: ${feed.fallback}.`,
+    stream.push_error && `The push is failing: ${stream.push_error}`,
+  ].filter(Boolean);
+}
+
+/** Why there is no picture, or null. */
+export function obstacle(stream, feed, pollError) {
+  if (pollError?.status === 404) return { title: "This stream is gone", cause: pollError.message };
+  if (pollError) return { title: "No connection", cause: `${pollError.message} Trying again.` };
+  if (feed.failure) return { title: "No picture", cause: feed.failure };
+  if (stream.state === "live") return null;
+  return stream.error ? { title: "No signal", cause: stream.error } : { title: "Connecting to the source" };
+}

@@ -1,0 +1,123 @@
+// One stream, large, with its controls. Cameras, recordings and the user's own camera all use it.
+
+import { get, request, send, streamPath } from "../api.js";
+import { choices, complain, el, iconButton } from "../dom.js";
+import { icon } from "../icons.js";
+import { Feed } from "../picture/feed.js";
+import { Stage } from "../picture/stage.js";
+import { createPlayer } from "../playback/player.js";
+import { prefer, preference } from "../preferences.js";
+import { Changes, poll } from "../tasks.js";
+import { bindKeys } from "./keys.js";
+import { isRecording, notices, obstacle, showState, statusPanel } from "./status.js";
+import { mergeTuning, tuningPanel } from "./tuning.js";
+
+const VIEWS = [["original", "Original"], ["compare", "Compare"], ["enhanced", "Enhanced"]];
+
+/**
+ * `back` is `[address, label]`. `actions` and `panels` are extra elements for the heading and the side.
+ * `revive(stream, playback)` makes a temporary stream again after the service has forgotten it.
+ */
+export async function showViewer(page, first, { title, back, actions = [], panels = [], revive }) {
+  const { signal } = page;
+  const path = (rest) => streamPath(first.name, rest);
+  let stream = first;
+  let pollError = null;
+  let view = preference("view", ["compare", "enhanced", "original"]);
+  let transport = preference("transport", ["webrtc", "mjpeg"]);
+
+  const stage = new Stage();
+  const player = isRecording(stream) ? await createPlayer(page, stream, stage) : null;
+  const feed = new Feed(stream.name, stage, { sound: player?.hasSound, signal, onChange: showHealth });
+  const changes = new Changes({
+    send: (change) => send("PATCH", path(), change),
+    merge: mergeTuning,
+    show: (reply) => tuning.show(reply),
+    fail: complain,
+  });
+  const tuning = tuningPanel(page, (change) => changes.push(change));
+  const status = statusPanel(transport, (chosen) => {
+    prefer("transport", (transport = chosen));
+    feed.play(view, transport);
+  });
+  const views = choices("View", VIEWS, setView, ".joined");
+  const badge = el("span.badge");
+  const notice = el("p.notice", { role: "status" });
+  const screen = el("div.screen", {}, stage.element, player?.transport);
+  const showKeys = bindKeys(
+    [
+      ...(player?.shortcuts ?? []),
+      ["Compare, or show the result alone", { c: () => setView(view === "compare" ? "enhanced" : "compare") }],
+      ["Save a still", { s: saveStill }],
+      ["Full screen", { f: toggleFullScreen }],
+    ],
+    signal,
+  );
+
+  function setView(chosen) {
+    prefer("view", (view = chosen));
+    views.select(view);
+    feed.play(view, transport);
+  }
+
+  function showHealth() {
+    showState(badge, pollError ? null : stream);
+    status.show(stream, feed.delay);
+    stage.explain(obstacle(stream, feed, pollError));
+    const text = notices(stream, feed).join(" ");
+    if (notice.textContent !== text) notice.textContent = text;
+  }
+
+  async function saveStill() {
+    try {
+      const response = await request(path(`/still.jpg?view=${view === "original" ? view : "enhanced"}`));
+      const href = URL.createObjectURL(await response.blob());
+      const moment = player ? `${player.state().position.toFixed(2)}s` : new Date().toLocaleString("sv");
+      el("a", { href, download: `${title} ${moment.replaceAll(":", ".")}.jpg` }).click();
+      setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    } catch (error) {
+      complain(error);
+    }
+  }
+
+  function toggleFullScreen() {
+    if (document.fullscreenElement) document.exitFullscreen();
+    else if (screen.requestFullscreen) screen.requestFullscreen().catch(complain);
+    // An iPhone can fill its screen with a video only.
+    else if (view === "compare") setView("enhanced");
+    else screen.querySelector("video")?.webkitEnterFullscreen?.();
+  }
+
+  const backLink = el("a.button.plain.square", { href: back[0], "aria-label": back[1], title: back[1] }, icon("back"));
+  const keysButton = iconButton("keys", "Keys (?)", showKeys);
+  keysButton.hidden = matchMedia("(pointer: coarse)").matches;
+  const heading = el(
+    "div.heading",
+    {},
+    el("div.row", {}, backLink, el("h1.clip", { title }, title), badge, actions),
+    views.element,
+    el(
+      "div.row",
+      {},
+      iconButton("still", "Save a still (S)", saveStill),
+      keysButton,
+      iconButton("fullscreen", "Full screen (F)", toggleFullScreen),
+    ),
+  );
+  const [method, settings] = tuning.elements;
+  const side = el("aside.side.stack", {}, status.element, method, player?.exportPanel, settings, panels);
+  page.render(title, el("div.viewer", {}, el("div.watch", {}, heading, screen, notice), side));
+  tuning.show(stream);
+  setView(view);
+
+  const refresh = async () => {
+    stream = await changes.refresh(() => get(path(), signal));
+    pollError = null;
+    showHealth();
+  };
+  poll(1000, signal, refresh, async (error) => {
+    pollError = error;
+    showHealth();
+    if (error.status === 404) await revive?.(stream, player?.state())?.catch(complain);
+  });
+}

@@ -1,0 +1,100 @@
+const RETRY_MS = 2000;
+const ANSWER_MS = 5000;
+
+/**
+ * The pictures of all tiles, over one WebSocket for each process. A browser allows six HTTP connections
+ * to a host, so one for each tile would leave the seventh dark and the controls hanging.
+ *
+ * Behind a proxy that routes /streams/{name} to its owner, the page does not know who owns what. It opens
+ * the socket of one camera and asks it for all; those that it does not serve go to the next socket.
+ */
+export class WallLinks {
+  #wish = { streams: [] };
+  #local = new Set();
+  #links = new Set();
+  #owners = new Map();
+  #resting = new Set();
+
+  constructor(onPicture, onError) {
+    Object.assign(this, { onPicture, onError });
+  }
+
+  /** `wish` is the service's message: streams, height, fps, view. `local` names this process's streams. */
+  want(wish, local = this.#local) {
+    this.#wish = wish;
+    this.#local = local;
+    this.#reconcile();
+  }
+
+  close() {
+    this.want({ streams: [] });
+    for (const { socket } of this.#links) if (socket.readyState === WebSocket.OPEN) socket.close();
+    this.closed = true;
+  }
+
+  #reconcile() {
+    const links = [...this.#links];
+    const orphans = this.#wish.streams.filter((name) => !this.#owners.has(name) && !this.#resting.has(name));
+    const home = links.find((link) => link.isHome);
+    if (home) for (const name of orphans) if (this.#local.has(name)) this.#owners.set(name, home);
+    const next = orphans.find((name) => !this.#owners.has(name));
+    if (next && links.every((link) => link.answered)) this.#open(next);
+    for (const link of links) if (link.answered) this.#ask(link, (name) => this.#owners.get(name) === link);
+  }
+
+  #ask(link, isWanted) {
+    const message = JSON.stringify({ ...this.#wish, streams: this.#wish.streams.filter(isWanted) });
+    if (message !== link.asked && link.socket.readyState === WebSocket.OPEN) link.socket.send((link.asked = message));
+  }
+
+  #open(name) {
+    const isHome = this.#local.has(name);
+    const url = new URL(isHome ? "wall" : `streams/${encodeURIComponent(name)}/wall`, location.href);
+    url.protocol = url.protocol.replace("http", "ws");
+    const socket = new WebSocket(url);
+    socket.binaryType = "arraybuffer";
+    const link = { socket, isHome, answered: false };
+    this.#links.add(link);
+    const timer = setTimeout(() => link.answered || socket.close(), ANSWER_MS);
+    socket.onopen = () => (this.closed ? socket.close() : this.#ask(link, (each) => !this.#owners.has(each)));
+    socket.onmessage = ({ data }) => {
+      if (typeof data !== "string") return this.#deliver(new Uint8Array(data));
+      const { serving, stream, error } = JSON.parse(data);
+      if (error && this.#owners.get(stream) === link) this.#lose(link, stream, error);
+      else if (error && (stream === null || stream === name)) this.onError(stream, error);
+      if (!serving || link.answered) return;
+      link.answered = true;
+      for (const each of serving) this.#owners.set(each, link);
+      if (!serving.includes(name)) this.#rest(name);
+      if (!serving.length) socket.close();
+      this.#reconcile();
+    };
+    socket.onclose = () => {
+      clearTimeout(timer);
+      this.#links.delete(link);
+      for (const [each, owner] of this.#owners) if (owner === link) this.#lose(link, each, "Reconnecting");
+      if (!link.answered) for (const each of isHome ? this.#local : [name]) this.#rest(each);
+      this.#reconcile();
+    };
+  }
+
+  #deliver(message) {
+    const end = 1 + message[0];
+    this.onPicture(new TextDecoder().decode(message.subarray(1, end)), message.subarray(end));
+  }
+
+  #lose(link, name, cause) {
+    this.#owners.delete(name);
+    link.asked = null;
+    this.#rest(name);
+    this.onError(name, cause);
+  }
+
+  #rest(name) {
+    this.#resting.add(name);
+    setTimeout(() => {
+      this.#resting.delete(name);
+      this.#reconcile();
+    }, RETRY_MS);
+  }
+}
