@@ -1,0 +1,162 @@
+"""Playback runs on a clock that moves only while the player waits, so the machine's speed is no matter."""
+
+import threading
+from types import SimpleNamespace
+
+import av
+import numpy as np
+import pytest
+
+from stream_enhance.sources import file
+from stream_enhance.sources.base import JUMP, Demand
+from stream_enhance.sources.file import Recording
+from tests.support.clips import make_clip, number_of
+
+
+class Resting(Exception):
+    """The player waits with no end, as it does when paused."""
+
+
+class Watcher(threading.Condition):
+    def __init__(self, monkeypatch, path, **settings):
+        super().__init__()
+        self.now, self.jumps, self.sound = 0.0, 0, []
+        monkeypatch.setattr(file, "time", SimpleNamespace(monotonic=lambda: self.now))
+        self.recording = Recording(path, **settings)
+        self.recording._changed = self
+        self.connect()
+
+    def connect(self):
+        self.source = self.recording.open()
+        self.frames = self.source.frames()
+
+    def wait(self, timeout=None):
+        if timeout is None:
+            raise Resting
+        self.now += timeout
+        return False
+
+    def watch(self, count):
+        """The time and number of the next pictures."""
+        pictures = []
+        while len(pictures) < count:
+            item = next(self.frames)
+            if item is JUMP:
+                self.jumps += 1
+            elif isinstance(item, av.AudioFrame):
+                self.sound.append((self.now, np.abs(item.to_ndarray()).max() > 4000))
+            else:
+                pictures.append((self.now, number_of(item)))
+        return pictures
+
+    def after(self, **controls):
+        self.recording.control(**controls)
+        return self.watch(1)[0][1]
+
+
+@pytest.fixture(scope="module")
+def clip(tmp_path_factory):
+    return make_clip(tmp_path_factory.mktemp("clip") / "clip.mp4")
+
+
+@pytest.fixture
+def player(monkeypatch, clip):
+    watcher = Watcher(monkeypatch, clip)
+    yield watcher
+    watcher.frames.close()
+
+
+@pytest.mark.parametrize("rate", [0.25, 0.5, 1, 2, 4])
+def test_picture_and_sound_fall_due_at_the_rate_and_in_sync(player, rate):
+    player.recording.control(rate=rate)
+    pictures = player.watch(1)
+    while pictures[-1][1] < 90:
+        pictures += player.watch(1)
+    assert [time for time, _ in pictures] == pytest.approx([n / 25 / rate for _, n in pictures], abs=0.001)
+    assert min(25 * rate, 25) * 0.9 < len(pictures) / player.now < 51
+    times, loud = np.array(player.sound).T
+    assert np.diff(times) == pytest.approx(0.02, abs=0.001)
+    onsets = times[np.diff(loud, prepend=0) > 0]
+    assert onsets == pytest.approx([second / rate for second in range(4)], abs=0.08)
+
+
+def test_no_sound_is_decoded_for_nobody(player):
+    player.source.demand = Demand(sound=False)
+    player.watch(30)
+    assert player.sound == []
+
+
+def test_it_loops_without_a_gap(player):
+    pictures = player.watch(103)
+    assert pictures[99:] == [(pytest.approx(3.96 + n / 25), (99 + n) % 100) for n in range(4)]
+    assert player.jumps == 2
+
+
+def test_without_looping_it_stops_at_the_end_and_play_starts_over(player):
+    player.recording.control(loop=False, position=3.8)
+    assert [number for _, number in player.watch(5)] == [95, 96, 97, 98, 99]
+    with pytest.raises(Resting):
+        player.watch(1)
+    controls = player.recording.controls
+    assert (controls.ended, controls.paused, controls.position) == (True, True, pytest.approx(4))
+    player.connect()
+    assert player.after(paused=False) == 0
+
+
+def test_seeks_and_steps_are_exact(player):
+    assert player.after(paused=True, position=2.01) == 50
+    assert player.recording.controls.position == 2.01
+    assert [player.after(step=step) for step in (1, 1, -1, -1, -1, -30, 10)] == [51, 52, 51, 50, 49, 19, 29]
+    assert player.recording.controls.position == pytest.approx(29 / 25)
+    assert player.after(position=0, step=-1) == 0
+    assert player.after(position=4) == 99
+    assert player.after(step=-1) == 98
+    player.recording.control(step=-1)
+    assert player.after(step=-1) == 96
+
+
+def test_a_step_pauses_and_play_goes_on_from_there(player):
+    player.watch(10)
+    assert player.after(step=1) == 10
+    assert player.recording.paused
+    assert player.after(paused=False) == 11
+
+
+def test_a_new_source_shows_the_paused_picture_again(player):
+    assert player.after(paused=True, position=1) == 25
+    player.frames.close()
+    player.connect()
+    assert player.watch(1)[0][1] == 25
+    with pytest.raises(Resting):
+        player.watch(1)
+    assert player.recording.settled
+
+
+def test_after_a_stall_it_goes_on_rather_than_racing(player):
+    player.watch(5)
+    player.now += 2
+    times = [time for time, _ in player.watch(10)]
+    assert np.diff(times) == pytest.approx(0.04, abs=0.001)
+
+
+def test_two_viewers_of_one_file_are_at_their_own_places(monkeypatch, clip, player):
+    other = Watcher(monkeypatch, clip)
+    assert (player.after(position=3), other.after(position=1), player.after(step=1)) == (75, 25, 76)
+
+
+@pytest.mark.parametrize("bad", [{"position": -1}, {"position": 9}, {"rate": 0.1}, {"rate": float("nan")}])
+def test_a_bad_control_names_the_range_and_changes_nothing(player, bad):
+    before = player.recording.controls
+    with pytest.raises(ValueError, match=r"must be from (0|0\.25) to 4"):
+        player.recording.control(paused=True, **bad)
+    assert player.recording.controls == before
+
+
+def test_close_ends_a_paused_source(clip):
+    recording = Recording(clip)
+    recording.control(paused=True)
+    source = recording.open()
+    frames = source.frames()
+    assert next(frames) is JUMP and number_of(next(frames)) == 0
+    threading.Timer(0.1, source.close).start()
+    assert list(frames) == []
