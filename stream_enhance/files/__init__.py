@@ -1,0 +1,1 @@
+"""Work on whole files: the media folder, stills, and rendering enhanced video."""

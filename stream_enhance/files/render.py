@@ -1,0 +1,176 @@
+"""Render a stretch of a timeline as enhanced H.264 with its sound and timing."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+import av
+import av.filter
+from av.container import OutputContainer
+from av.video.frame import PictureType
+
+from stream_enhance import Enhancer
+from stream_enhance.sources.base import SourceError
+from stream_enhance.sources.clip import Clip, read_packets, sound_tracks
+from stream_enhance.sources.file_pictures import SAME_TIME, TIME_BASE, PictureReader
+from stream_enhance.sources.file_sound import SAMPLE_RATE, read_sound
+from stream_enhance.sources.normalise import BT709, filter_graph
+from stream_enhance.sources.timeline import Timeline
+
+from .writing import whole_file
+
+CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".ts": "mpegts"}
+_PORTABLE_SOUND = {"aac", "ac3", "eac3", "mp3"}  # every container above takes these as they are
+
+TimedPackets = Iterator[tuple[float, av.Packet]]
+
+
+def render(
+    timeline: Timeline,
+    target: Path,
+    enhancer: Enhancer,
+    start: float = 0.0,
+    end: float | None = None,
+    *,
+    crf: int = 18,
+    progress: Callable[[float], None] = lambda share: None,
+) -> None:
+    """Write `target`, which appears only when it is whole. `progress` gets the share that is done."""
+    container = container_format(target)
+    whole = start == 0 and end is None
+    length = (timeline.duration if end is None else end) - start
+    options = {"movflags": "+faststart"} if container in ("mp4", "mov") else {}
+    with whole_file(target) as partial, ExitStack() as stack:
+        output = stack.enter_context(av.open(f"file:{partial.absolute()}", "w", container, options=options))
+        reader = stack.enter_context(closing(PictureReader(timeline)))
+        frames = _enhanced_frames(reader, timeline, enhancer, start, end)
+        first = next(frames, None)
+        if first is None:
+            raise SourceError("there is no picture that decodes in this range")
+        rate = timeline.clips[timeline.index_at(start)].frame_rate
+        tracks = [_encode_video(_add_video(output, first, rate, crf), first, frames)]
+        if timeline.has_sound:
+            copied = (
+                _copy_sound(timeline.clips[0], output, stack) if whole and len(timeline.clips) == 1 else None
+            )
+            tracks.append(copied or _encode_sound(timeline, output, start, start + length))
+        for time, packet in heapq.merge(*tracks, key=lambda timed: timed[0]):
+            output.mux(packet)
+            progress(min(max(time / length, 0.0), 1.0))
+    progress(1.0)
+
+
+def container_format(path: Path) -> str:
+    if path.suffix.lower() not in CONTAINERS:
+        raise ValueError(f"a video is written as {', '.join(CONTAINERS)}, not as {path.name}")
+    return CONTAINERS[path.suffix.lower()]
+
+
+def _enhanced_frames(
+    reader: PictureReader, timeline: Timeline, enhancer: Enhancer, start: float, end: float | None
+) -> Iterator[av.VideoFrame]:
+    """Frames stamped from 0. Each lasts until the next, so a variable frame rate is kept."""
+    limit = math.inf if end is None else end - SAME_TIME
+    reader.seek(start)
+    picture, pts = reader.read(), 0
+    while picture is not None:
+        following = reader.read()
+        if following is not None and following.time >= limit:
+            following = None
+        until = following.time if following else end or max(timeline.duration, picture.time + 0.01)
+        frame = enhancer.process(picture.frame(), picture.time)
+        frame.pts, frame.time_base = pts, TIME_BASE
+        frame.duration = max(round((until - start) / TIME_BASE) - pts, 90)
+        frame.pict_type = PictureType.NONE  # else the encoder repeats the source's choice of frame types
+        pts += frame.duration
+        yield frame
+        picture = following
+
+
+def _add_video(output: OutputContainer, first: av.VideoFrame, rate: float, crf: int) -> av.VideoStream:
+    options = {"crf": str(crf), "preset": "veryfast"}
+    track = output.add_stream("libx264", Fraction(rate).limit_denominator(1001), options)
+    assert isinstance(track, av.VideoStream)
+    encoder = track.codec_context
+    encoder.width, encoder.height, encoder.pix_fmt = first.width, first.height, "yuv420p"
+    track.time_base = encoder.time_base = TIME_BASE
+    encoder.colorspace, encoder.color_range = first.colorspace, first.color_range
+    encoder.color_primaries = first.color_primaries if first.color_primaries > 2 else BT709
+    encoder.color_trc = BT709
+    encoder.gop_size = max(round(2 * rate), 1)
+    encoder.thread_type = "AUTO"
+    return track
+
+
+def _encode_video(track: av.VideoStream, first: av.VideoFrame, rest: Iterator[av.VideoFrame]) -> TimedPackets:
+    wanted = (first.width, first.height, first.colorspace)
+    fitted, fitter = None, av.filter.Graph()
+    durations: dict[int | None, int] = {}  # the encoder drops them, and the last frame's cannot be inferred
+
+    def encode(frame: av.VideoFrame | None) -> TimedPackets:
+        packets = track.encode(frame)
+        for packet in packets:
+            packet.duration = durations.pop(packet.pts)
+        return _timed(packets)
+
+    for frame in chain([first], rest):
+        durations[frame.pts] = frame.duration
+        if (shape := (frame.width, frame.height, frame.colorspace)) != wanted:
+            if shape != fitted:
+                fitted, fitter = shape, _fitter(frame, *wanted)
+            fitter.vpush(frame)
+            frame = fitter.vpull()
+        yield from encode(frame)
+    yield from encode(None)
+
+
+def _fitter(frame: av.VideoFrame, width: int, height: int, matrix: int) -> av.filter.Graph:
+    """Fits a segment of another size into the picture, with black bars if its shape differs."""
+    fit = f"{width}:{height}:force_original_aspect_ratio=decrease:force_divisible_by=2"
+    return filter_graph(
+        frame, [("scale", f"{fit}:out_color_matrix={matrix}"), ("pad", f"{width}:{height}:-1:-1")]
+    )
+
+
+def _encode_sound(timeline: Timeline, output: OutputContainer, start: float, end: float) -> TimedPackets:
+    track = output.add_stream("aac", SAMPLE_RATE, layout="stereo", bit_rate=160_000)
+    assert isinstance(track, av.AudioStream)
+
+    def packets() -> TimedPackets:
+        for frame in read_sound(timeline, start, end, frame_size=1024):
+            yield from _timed(track.encode(frame))
+        yield from _timed(track.encode(None))
+
+    return packets()
+
+
+def _copy_sound(clip: Clip, output: OutputContainer, stack: ExitStack) -> TimedPackets | None:
+    """Every sound track as it is, or None where that would not be safe."""
+    if not clip.format.startswith(("mov", "matroska")):  # the others' timestamps may jump
+        return None
+    source = stack.enter_context(clip.open())
+    tracks = sound_tracks(source)
+    if any(track.codec_context.codec.canonical_name not in _PORTABLE_SOUND for track in tracks):
+        return None
+    copies = {track.index: output.add_stream_from_template(track) for track in tracks}
+
+    def packets() -> TimedPackets:
+        latest = dict.fromkeys(copies, -math.inf)
+        for packet in read_packets(source, *tracks):
+            index = packet.stream_index
+            if packet.pts is None or packet.pts <= latest[index]:  # a muxer refuses time that stands still
+                continue
+            latest[index] = packet.pts
+            packet.pts = packet.dts = packet.pts - round(clip.origin / packet.time_base)
+            packet.stream = copies[index]
+            yield from _timed([packet])
+
+    return packets()
+
+
+def _timed(packets: list[av.Packet]) -> TimedPackets:
+    return ((float((packet.dts or 0) * packet.time_base), packet) for packet in packets)

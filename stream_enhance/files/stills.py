@@ -1,0 +1,90 @@
+"""Read and write still pictures."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
+
+from stream_enhance.sources.timeline import natural_order
+
+from .writing import whole_file
+
+FORMATS = {
+    ".avif": "AVIF",
+    ".bmp": "BMP",
+    ".jpeg": "JPEG",
+    ".jpg": "JPEG",
+    ".pgm": "PPM",
+    ".png": "PNG",
+    ".ppm": "PPM",
+    ".tif": "TIFF",
+    ".tiff": "TIFF",
+    ".webp": "WEBP",
+}
+_WITH_ALPHA = ("AVIF", "PNG", "TIFF", "WEBP")
+_OPTIONS: dict[str, dict] = {"JPEG": {"quality": 95, "subsampling": 0}, "WEBP": {"quality": 95}}
+
+
+@dataclass(frozen=True)
+class Still:
+    rgb: np.ndarray  # upright HxWx3 uint8
+    alpha: Image.Image | None = None
+    grey: bool = False
+    exif: bytes = b""
+    icc_profile: bytes | None = None
+
+
+def read_still(path: Path) -> Still:
+    """Raises ValueError with the cause."""
+    try:
+        with Image.open(path, formats=sorted(set(FORMATS.values()))) as opened:
+            image = ImageOps.exif_transpose(opened)
+            # A TIFF's tags describe how its pixels are stored, which will not hold for the copy.
+            exif = image.getexif() if opened.format != "TIFF" else Image.Exif()
+            exif.pop(ExifTags.Base.Orientation, None)
+            profile = image.info.get("icc_profile") if image.mode != "CMYK" else None
+            if image.mode.startswith(("I", "F")):
+                image = _to_eight_bits(image)
+            alpha = image.convert("RGBA").getchannel("A") if image.has_transparency_data else None
+            rgb = np.asarray(image.convert("RGBA" if alpha else "RGB"))[..., :3].copy()
+            return Still(rgb, alpha, image.mode in ("1", "L", "LA"), exif.tobytes() if exif else b"", profile)
+    except UnidentifiedImageError as error:
+        raise ValueError(f"{path.name} is not a picture in a known format") from error
+    except (OSError, SyntaxError, ValueError, Image.DecompressionBombError) as error:
+        raise ValueError(
+            f"{path.name} cannot be read: {getattr(error, 'strerror', None) or error}"
+        ) from error
+
+
+def write_still(path: Path, still: Still) -> None:
+    kind = still_format(path)
+    image = Image.fromarray(still.rgb)
+    if still.grey:
+        image = image.convert("L")
+    if still.alpha is not None and kind in _WITH_ALPHA:
+        image.putalpha(still.alpha)
+    with whole_file(path) as partial:
+        image.save(partial, kind, exif=still.exif, icc_profile=still.icc_profile, **_OPTIONS.get(kind, {}))
+
+
+def still_format(path: Path) -> str:
+    if path.suffix.lower() not in FORMATS:
+        raise ValueError(f"a picture is written as {', '.join(FORMATS)}, not as {path.name}")
+    return FORMATS[path.suffix.lower()]
+
+
+def files_under(folder: Path, suffixes: set[str] | frozenset[str]) -> list[Path]:
+    """The visible files with these suffixes at any depth, relative to `folder`."""
+    found = (file.relative_to(folder) for file in folder.rglob("*") if file.suffix.lower() in suffixes)
+    visible = (file for file in found if not any(part.startswith(".") for part in file.parts))
+    return sorted(
+        (file for file in visible if not (folder / file).is_dir()), key=lambda f: natural_order(str(f))
+    )
+
+
+def _to_eight_bits(image: Image.Image) -> Image.Image:
+    """Pillow's own conversion of deep grey clips at 255 instead of scaling."""
+    levels = np.nan_to_num(np.asarray(image, np.float32))
+    white = 1.0 if image.mode == "F" and levels.max() <= 1 else 65535.0
+    return Image.fromarray(np.rint(levels / white * 255).clip(0, 255).astype(np.uint8))

@@ -1,0 +1,119 @@
+"""Receive one file into the media folder, whole and playable or not at all."""
+
+import errno
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from stream_enhance.sources.clip import VIDEO_SUFFIXES, Unplayable, check_complete, probe
+from stream_enhance.sources.media import MediaError, media_path
+
+from .library import Library
+from .writing import PARTIAL_PREFIX, partial_path
+
+MAX_UPLOAD_BYTES = 8 << 30
+_SPARE_BYTES = 64 << 20  # left free, so that settings can still be saved
+_ABANDONED_AFTER = 3600  # seconds without a write
+
+
+class Upload:
+    """Call `write` for each piece, then `finish`, and in any case `discard`. Each raises `MediaError`."""
+
+    def __init__(
+        self, library: Library, name: str, length: int | None, limit: int, rename: bool = False
+    ) -> None:
+        self._library, self._name, self._limit, self._rename = library, name, limit, rename
+        self._target = media_path(library.folder, name)
+        self._received = 0
+        if Path(name).suffix.lower() not in VIDEO_SUFFIXES:
+            raise MediaError(
+                415, f"{name!r} is not a video: its name must end in {', '.join(sorted(VIDEO_SUFFIXES))}"
+            )
+        if os.path.lexists(library.folder / name):
+            if not rename:
+                raise self._taken()
+            self._target = media_path(library.folder, name.rpartition("/")[0]) / Path(name).name
+        self._check_size(length or 0)
+        with _disk_errors():
+            self._check_room(length or 0)
+            self._partial = partial_path(library.folder, self._target.suffix)
+            self._file = self._partial.open("xb")
+
+    def write(self, data: bytes) -> None:
+        self._received += len(data)
+        self._check_size(self._received)
+        with _disk_errors():
+            self._check_room(len(data))
+            self._file.write(data)
+
+    def finish(self) -> str:
+        """Check the file and give it its name, which is returned."""
+        with _disk_errors():
+            self._file.flush()
+            os.fsync(self._file.fileno())
+            self._file.close()
+            try:
+                probe(self._partial, self._library.max_pixels)
+                check_complete(self._partial, self._library.max_pixels)
+            except Unplayable as error:
+                raise MediaError(415, f"{self._name} cannot be played: {error.cause}") from error
+            self._target.parent.mkdir(parents=True, exist_ok=True)
+            target, numbers = self._target, count(2)
+            while not _move_if_free(self._partial, target):
+                if not self._rename:
+                    raise self._taken()
+                target = self._target.with_stem(f"{self._target.stem} ({next(numbers)})")
+        return "/".join([*self._name.split("/")[:-1], target.name])
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            self._file.close()
+        self._partial.unlink(missing_ok=True)
+
+    def _taken(self) -> MediaError:
+        return MediaError(409, f"{self._name} exists, and originals are never overwritten: add ?rename=true")
+
+    def _check_size(self, size: int) -> None:
+        if size > self._limit:
+            raise MediaError(413, f"the file is too large: an upload may have {self._limit:,} bytes")
+
+    def _check_room(self, size: int) -> None:
+        if shutil.disk_usage(self._library.folder).free < size + _SPARE_BYTES:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Delete the uploads that a kill left. Another process may still be writing the recent ones."""
+    for partial in folder.glob(f"{PARTIAL_PREFIX}*"):
+        with suppress(OSError):
+            if time.time() - partial.stat().st_mtime > _ABANDONED_AFTER:
+                partial.unlink()
+
+
+def _move_if_free(source: Path, target: Path) -> bool:
+    """Creating the name first claims it against a second upload. Memory cards have no hard links."""
+    try:
+        target.open("xb").close()
+    except FileExistsError:
+        return False
+    try:
+        shutil.move(source, target)
+    except OSError:
+        target.unlink(missing_ok=True)
+        raise
+    return True
+
+
+@contextmanager
+def _disk_errors() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise MediaError(507, "the media folder's disk is full") from error
+        status = 409 if error.errno in (errno.EEXIST, errno.ENOTDIR) else 403
+        raise MediaError(status, f"the media folder cannot be written: {error.strerror}") from error
