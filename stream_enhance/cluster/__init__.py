@@ -1,0 +1,1 @@
+"""Many machines: cameras in groups, rendered as Kubernetes manifests."""

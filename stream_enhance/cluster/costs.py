@@ -1,0 +1,52 @@
+"""What a camera costs. These figures size the requests; docs/performance.md says how they are measured."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+
+class Measured(NamedTuple):
+    decode_cores: float  # receiving and decoding H.264, which a lower `height` or `fps` does not reduce
+    output_cores: float  # enhancing with `auto` and encoding H.264 once
+    megabytes: float
+
+
+# One watched camera at 30 frames a second, by picture height.
+PER_CAMERA = {
+    720: Measured(decode_cores=0.10, output_cores=0.25, megabytes=60),
+    1080: Measured(decode_cores=0.20, output_cores=0.50, megabytes=120),
+}
+PROCESS_MEGABYTES = 250  # a process with no camera
+PROCESS_CORES = 0.05
+
+HEADROOM = 1.25  # for viewers and busy scenes
+
+
+@dataclass(frozen=True)
+class Cost:
+    cores: float
+    megabytes: float
+
+
+def camera_cost(settings: dict[str, Any], camera_height: int, camera_fps: float) -> Cost:
+    """The cost of a camera that sends this height and rate, under its `height` and `fps` settings."""
+
+    def capped(key: str, sent: float) -> float:
+        value = settings.get(key)
+        return min(value, sent) if isinstance(value, int | float) else sent
+
+    received, enhanced = _at_height(camera_height), _at_height(capped("height", camera_height))
+    cores = (received.decode_cores * camera_fps + enhanced.output_cores * capped("fps", camera_fps)) / 30
+    return Cost(cores * HEADROOM, received.megabytes * HEADROOM)
+
+
+def process_cost(cameras: list[Cost]) -> Cost:
+    return Cost(
+        PROCESS_CORES + sum(camera.cores for camera in cameras),
+        PROCESS_MEGABYTES * HEADROOM + sum(camera.megabytes for camera in cameras),
+    )
+
+
+def _at_height(height: float) -> Measured:
+    """The nearest measured size, scaled by the number of pixels."""
+    nearest = min(PER_CAMERA, key=lambda measured: abs(measured - height))
+    return Measured(*(figure * (height / nearest) ** 2 for figure in PER_CAMERA[nearest]))

@@ -1,0 +1,227 @@
+"""The Kubernetes objects for a config: a workload for each group, one for the page, and an Ingress."""
+
+import hashlib
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from stream_enhance.server.config import Template, variables
+from stream_enhance.sources.address import parse_source
+
+from .costs import Cost, camera_cost, process_cost
+from .groups import group_cameras
+from .passwords import Passwords
+
+PORT = 8000
+TOKEN_KEY = "STREAM_ENHANCE_TOKEN"
+_USER = 10001  # as in docker/Dockerfile
+_COMPILING_MEGABYTES = 512  # held for a moment when the kernels are compiled for a new processor
+
+Manifest = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    image: str
+    namespace: str | None
+    host: str | None
+    tls_secret: str | None
+    ingress_class: str | None
+    group_cores: float
+    camera_height: int
+    camera_fps: float
+
+
+@dataclass(frozen=True)
+class Rendering:
+    manifests: list[Manifest]
+    secret: dict[str, str | None]  # each key that the Secret must have, and its value if the config gave it
+    costs: list[Cost]  # of each process
+
+
+def render_manifests(template: Template, site: Site) -> Rendering:
+    """Raises ValueError for a config or site that cannot run on a cluster."""
+    _check_site(site)
+    if not template.streams:
+        raise ValueError("the config has no streams")
+    passwords, cameras = Passwords(variables(template.streams)), {}
+    for name, settings in sorted(template.streams.items()):
+        _check_camera(name, settings)
+        cameras[name] = passwords.hide(name, settings)
+    costs = {name: camera_cost(cameras[name], site.camera_height, site.camera_fps) for name in cameras}
+
+    page = f"{site.name}-page"
+    totals, owners = [process_cost([])], dict[str, str]()
+    manifests = _workload(
+        site, page, {"wall": list(dict.fromkeys([*template.streams, *template.wall]))}, totals[0]
+    )
+    for number, names in group_cameras(costs, site.group_cores).items():
+        workload = f"{site.name}-{number}"
+        totals.append(process_cost([costs[name] for name in names]))
+        manifests += _workload(
+            site, workload, {"streams": {name: cameras[name] for name in names}}, totals[-1]
+        )
+        owners |= dict.fromkeys(names, workload)
+    manifests.append(_ingress(site, owners, page))
+    keys = [TOKEN_KEY, *(key for key in variables(cameras) if _is_required(key, cameras))]
+    return Rendering(manifests, {key: passwords.found.get(key) for key in keys}, totals)
+
+
+def _check_site(site: Site) -> None:
+    label = r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?"
+    if not re.fullmatch(r"[a-z]([-a-z0-9]{0,38}[a-z0-9])?", site.name):
+        raise ValueError(
+            "--name must be up to 40 lower-case letters, digits and dashes, starting with a letter"
+        )
+    if site.namespace is not None and not re.fullmatch(label, site.namespace):
+        raise ValueError("--namespace must be lower-case letters, digits and dashes")
+    if site.host is not None and not re.fullmatch(rf"({label}\.)*(?!\d+$){label}", site.host):
+        raise ValueError("--host must be a lower-case DNS name, with no scheme or port")
+
+
+def _check_camera(name: str, settings: dict[str, Any]) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9_-][A-Za-z0-9._-]*", name):
+        raise ValueError(f"an Ingress cannot route the name {name!r}: use only letters, digits and . _ -")
+    if not variables(settings["source"]) and parse_source(settings["source"]).kind in (
+        "file",
+        "media",
+        "camera",
+    ):
+        raise ValueError(
+            f"{name} is a file or USB camera, which a pod cannot reach: give it a network address"
+        )
+
+
+def _is_required(key: str, config: Any) -> bool:
+    """Whether the variable is used anywhere without a default."""
+    return f"${{{key}}}" in repr(config)
+
+
+def _object(site: Site, api: str, kind: str, name: str, **body: Any) -> Manifest:
+    metadata = {
+        "name": name,
+        "labels": {"app.kubernetes.io/name": "stream-enhance", "app.kubernetes.io/instance": site.name},
+    }
+    if site.namespace:
+        metadata["namespace"] = site.namespace
+    return {"apiVersion": api, "kind": kind, "metadata": metadata, **body}
+
+
+def _workload(site: Site, name: str, config: dict[str, Any], cost: Cost) -> list[Manifest]:
+    text = yaml.safe_dump(config, sort_keys=False, width=1000)
+    selector = {"app.kubernetes.io/instance": site.name, "app.kubernetes.io/component": name}
+    pod = {
+        "metadata": {
+            "labels": {"app.kubernetes.io/name": "stream-enhance", **selector},
+            # A changed config replaces the pod, since the service reads it only at start.
+            "annotations": {"stream-enhance/config-sha256": hashlib.sha256(text.encode()).hexdigest()},
+        },
+        "spec": {
+            "automountServiceAccountToken": False,
+            "enableServiceLinks": False,  # they would set STREAM_ENHANCE_* variables of their own
+            "terminationGracePeriodSeconds": 10,
+            "securityContext": {
+                "runAsNonRoot": True,
+                "runAsUser": _USER,
+                "runAsGroup": _USER,
+                "fsGroup": _USER,
+                "seccompProfile": {"type": "RuntimeDefault"},
+            },
+            "containers": [_container(site, config, cost)],
+            "volumes": [
+                {"name": "config", "configMap": {"name": name}},
+                {"name": "data", "emptyDir": {}},
+                {"name": "tmp", "emptyDir": {}},
+            ],
+        },
+    }
+    # Recreate: cameras allow few connections, and two pods would both push.
+    deployment = {
+        "replicas": 1,
+        "strategy": {"type": "Recreate"},
+        "selector": {"matchLabels": selector},
+        "template": pod,
+    }
+    service = {"selector": selector, "ports": [{"name": "http", "port": 80, "targetPort": "http"}]}
+    return [
+        _object(site, "v1", "ConfigMap", name, data={"cameras.yaml": text}),
+        _object(site, "apps/v1", "Deployment", name, spec=deployment),
+        _object(site, "v1", "Service", name, spec=service),
+    ]
+
+
+def _container(site: Site, config: dict[str, Any], cost: Cost) -> Manifest:
+    def from_secret(key: str, required: bool) -> Manifest:
+        return {
+            "name": key,
+            "valueFrom": {"secretKeyRef": {"name": site.name, "key": key, "optional": not required}},
+        }
+
+    def probe(path: str, period: int, failures: int) -> Manifest:
+        timing = {"periodSeconds": period, "timeoutSeconds": 5, "failureThreshold": failures}
+        return {"httpGet": {"path": path, "port": "http"}, **timing}
+
+    env = [from_secret(TOKEN_KEY, True), from_secret("STREAM_ENHANCE_VIEW_TOKEN", False)]
+    env += [from_secret(key, _is_required(key, config)) for key in variables(config)]
+    if site.host:
+        env.append({"name": "STREAM_ENHANCE_ALLOW_HOSTS", "value": site.host})
+    memory = math.ceil(cost.megabytes)
+    return {
+        "name": "stream-enhance",
+        "image": site.image,
+        "args": [
+            "serve",
+            "--config=/config/cameras.yaml",
+            "--state-dir=/data/state",
+            "--host=0.0.0.0",
+            f"--port={PORT}",
+        ],
+        "env": env,
+        "ports": [{"name": "http", "containerPort": PORT}],
+        # No CPU limit: throttling stops every stream for tens of milliseconds at a time.
+        "resources": {
+            "requests": {"cpu": f"{math.ceil(cost.cores * 1000)}m", "memory": f"{memory}Mi"},
+            "limits": {"memory": f"{2 * memory + _COMPILING_MEGABYTES}Mi"},
+        },
+        "startupProbe": probe("/readyz", period=2, failures=150),
+        "readinessProbe": probe("/readyz", period=5, failures=3),
+        "livenessProbe": probe("/healthz", period=10, failures=6),
+        "securityContext": {
+            "allowPrivilegeEscalation": False,
+            "readOnlyRootFilesystem": True,
+            "capabilities": {"drop": ["ALL"]},
+        },
+        "volumeMounts": [
+            {"name": "config", "mountPath": "/config", "readOnly": True},
+            {"name": "data", "mountPath": "/data"},
+            {"name": "tmp", "mountPath": "/tmp"},
+        ],
+    }
+
+
+def _ingress(site: Site, owners: dict[str, str], page: str) -> Manifest:
+    routes = [*((f"/streams/{name}", owners[name]) for name in sorted(owners)), ("/", page)]
+    paths = [
+        {
+            "path": path,
+            "pathType": "Prefix",
+            "backend": {"service": {"name": service, "port": {"name": "http"}}},
+        }
+        for path, service in routes
+    ]
+    spec: Manifest = {"rules": [({"host": site.host} if site.host else {}) | {"http": {"paths": paths}}]}
+    if site.ingress_class:
+        spec["ingressClassName"] = site.ingress_class
+    if site.tls_secret:
+        spec["tls"] = [({"hosts": [site.host]} if site.host else {}) | {"secretName": site.tls_secret}]
+    ingress = _object(site, "networking.k8s.io/v1", "Ingress", site.name, spec=spec)
+    ingress["metadata"]["annotations"] = {
+        "nginx.ingress.kubernetes.io/proxy-buffering": "off",
+        "nginx.ingress.kubernetes.io/proxy-read-timeout": "3600",
+        "nginx.ingress.kubernetes.io/proxy-send-timeout": "3600",
+    }
+    return ingress
