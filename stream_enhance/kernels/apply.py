@@ -2,7 +2,7 @@
 
     t     = max(a * luma + b, floor)
     luma' = scale * (luma - veil) / t + pivot
-    C'    = scale * (C - tint * luma - light) / t + offset
+    C'    = scale * (C - tint * luma - veil) / t + pivot
 
 `a` and `b` are a guided filter's coefficients, so the transmission follows edges pixel by pixel
 though it was estimated on a grid.
@@ -10,11 +10,21 @@ though it was estimated on a grid.
 
 from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.rows import between, follow, under_chroma
-from stream_enhance.kernels.scalar import ONE, Array, Number
+from stream_enhance.kernels.scalar import Array, Number
 from stream_enhance.kernels.simd import LANES, clamp, floats, greater, load, store
 
-# Positions in the `numbers` array. Those for chroma come in pairs, U then V.
-FLOOR, SCALE, PIVOT, STRENGTH, ROUNDING, TINT, LIGHT, NUMBER_COUNT = 0, 1, 2, 3, 4, 5, 7, 9
+# Positions in the `numbers` array, which is in stored units. Those for chroma come in pairs, U then V.
+FLOOR, SCALE, PIVOT, STRENGTH, ROUNDING, TINT, CHROMA_PIVOT, FACTORS, NUMBER_COUNT = (
+    0,
+    1,
+    2,
+    3,
+    4,
+    5,
+    7,
+    9,
+    14,
+)
 
 
 @part
@@ -23,25 +33,34 @@ def _luma_row(
     width: Number,
     maps: Array,
     weight: Number,
+    has_veil: bool,
     numbers: Array,
     levels: Array,
-    kept: Array,
+    gains: Array,
     out: Array,
 ) -> None:
-    floor, scale, pivot, strength = numbers[FLOOR], numbers[SCALE], numbers[PIVOT], numbers[STRENGTH]
-    zero, span = levels[0], levels[1]
-    step, rounded = ONE / span, zero + numbers[ROUNDING]
-    lumas, gains = kept[0], kept[2]
+    floor, scale, strength = numbers[FLOOR], numbers[SCALE], numbers[STRENGTH]
+    zero = levels[0]
+    black = zero + numbers[ROUNDING]
+    pivot, white, light = black + numbers[PIVOT], black + levels[1], maps[0, 2, 0]
+    # Two short loops overlap better in the processor than one long one.
     for x in range(0, width, LANES):
-        value = (floats(load(stored, x)) - zero) * step
-        gain = scale / greater(between(maps, 0, x, weight) * value + between(maps, 1, x, weight), floor)
-        result = clamp((value - between(maps, 2, x, weight)) * gain + pivot, 0, 1)
+        line = between(maps, 0, x, weight) * floats(load(stored, x) - zero) + between(maps, 1, x, weight)
+        store(gains, x, scale / greater(line, floor))
+    gains[width] = gains[width - 1]
+    for x in range(0, width, LANES):
+        value = floats(load(stored, x) - zero)
+        clear = value - between(maps, 2, x, weight) if has_veil else value - light
+        result = clamp(clear * load(gains, x) + pivot, black, white)
         if strength < 1:
-            result = value + (result - value) * strength
-        store(lumas, x, value)
-        store(gains, x, gain)
-        store(out, x, result * span + rounded)
-    lumas[width], gains[width] = lumas[width - 1], gains[width - 1]
+            result = result + (value + black - result) * (1 - strength)
+        store(out, x, result)
+
+
+@part
+def _chroma(value: Array, result: Array, half_span: Number, strength: Number) -> Array:
+    result = clamp(result, 0 - half_span, half_span)
+    return result + (value - result) * (1 - strength) if strength < 1 else result
 
 
 @part
@@ -50,31 +69,32 @@ def _chroma_row(
     row: Number,
     width: Number,
     subsampled: Number,
-    kept: Array,
-    offsets: Array,
+    gains: Array,
+    veils: Array,
     weight: Number,
     numbers: Array,
     levels: Array,
     target: Array,
 ) -> None:
-    strength, zero, span = numbers[STRENGTH], levels[0], levels[1]
-    step, rounded = ONE / span, zero + numbers[ROUNDING]
-    for channel in range(2):
-        tint, light = numbers[TINT + channel], numbers[LIGHT + channel]
-        stored = source[2][row] if channel else source[1][row]
-        out = target[2][row] if channel else target[1][row]
-        for x in range(0, width, LANES):
-            value = (floats(load(stored, x)) - zero) * step
-            colour = value - light
-            if tint:
-                colour = colour - under_chroma(kept[0], kept[1], x, subsampled) * tint
-            result = colour * under_chroma(kept[2], kept[3], x, subsampled) + between(
-                offsets, channel, x, weight
-            )
-            result = clamp(result, -0.5, 0.5)
-            if strength < 1:
-                result = value + (result - value) * strength
-            store(out, x, result * span + rounded)
+    strength, zero, half_span = numbers[STRENGTH], levels[1, 0], levels[1, 1] / 2
+    rounded, tint_u, tint_v = zero + numbers[ROUNDING], numbers[TINT], numbers[TINT + 1]
+    pivot_u, pivot_v = numbers[CHROMA_PIVOT], numbers[CHROMA_PIVOT + 1]
+    in_u, in_v, out_u, out_v = source[1][row], source[2][row], target[1][row], target[2][row]
+    upper, lower, lumas = gains[0], gains[1], gains[2]
+    tinted = tint_u != 0 or tint_v != 0
+    if tinted:
+        stored = source[0][row << subsampled]
+        for x in range(0, min(width << subsampled, stored.shape[0]), LANES):
+            store(lumas, x, floats(load(stored, x) - levels[0, 0]))
+    for x in range(0, width, LANES):
+        gain = under_chroma(upper, lower, x, subsampled)
+        u, v = floats(load(in_u, x) - zero), floats(load(in_v, x) - zero)
+        clear_u, clear_v = u - between(veils, 0, x, weight), v - between(veils, 1, x, weight)
+        if tinted:
+            luma = under_chroma(lumas, lumas, x, subsampled)
+            clear_u, clear_v = clear_u - luma * tint_u, clear_v - luma * tint_v
+        store(out_u, x, _chroma(u, clear_u * gain + pivot_u, half_span, strength) + rounded)
+        store(out_v, x, _chroma(v, clear_v * gain + pivot_v, half_span, strength) + rounded)
 
 
 @loop
@@ -85,7 +105,7 @@ def apply_estimate(
     subsampled: Number,
     levels: Array,
     tone: Array,
-    offsets: Array,
+    veils: Array,
     shift: Number,
     numbers: Array,
     rows: Array,
@@ -96,7 +116,7 @@ def apply_estimate(
 ) -> None:
     """Chroma rows `first` to `end` of the three planes, and the luma rows that belong to them.
 
-    `tone` has the layers a, b and veil, and `offsets` U and V. The caller fills a layer that is left
+    `tone` has the layers a, b and veil, and `veils` the veils of U and V. The caller fills a layer that is left
     out into `rows` as a constant.
     """
     last = source[0].shape[0] - 1
@@ -105,7 +125,10 @@ def apply_estimate(
         for half in range(1 + subsampled):
             y = (row << subsampled) + half
             y = y if y < last else last
-            weight = follow(tone, shift, y, rows[0], held[0], lines[5])
-            _luma_row(source[0][y], width, rows[0], weight, numbers, levels[0], lines[half:], target[0][y])
-        weight = follow(offsets, shift - subsampled, row, rows[1], held[1], lines[5])
-        _chroma_row(source, row, chroma_width, subsampled, lines, rows[1], weight, numbers, levels[1], target)
+            weight = follow(tone, numbers[FACTORS:], shift, y, rows[0], held[0], lines[5])
+            has_veil = tone.shape[0] > 2
+            _luma_row(
+                source[0][y], width, rows[0], weight, has_veil, numbers, levels[0], lines[half], target[0][y]
+            )
+        weight = follow(veils, numbers[FACTORS + 3 :], shift - subsampled, row, rows[1], held[1], lines[5])
+        _chroma_row(source, row, chroma_width, subsampled, lines, rows[1], weight, numbers, levels, target)

@@ -2,46 +2,56 @@
 
 import numpy as np
 
-from stream_enhance.kernels.jit import loop
+from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.scalar import HALF, ONE, QUARTER, Array, Number, f32
-from stream_enhance.kernels.simd import LANES, clamp, load, pair_sums, store
+from stream_enhance.kernels.simd import LANES, clamp, evens, greater, lesser, load, odds, store
+
+MEAN, LEAST, MOST = range(3)
+
+
+@part
+def _joined(first: Array, second: Array, how: Number) -> Array:
+    if how == MEAN:
+        return first + second
+    return lesser(first, second) if how == LEAST else greater(first, second)
 
 
 @loop
-def cell_means(
+def reduce_cells(
     plane: Array,
     width: Number,
     levels: Array,
     shift: Number,
+    how: Number,
     out: Array,
-    sums: Array,
+    line: Array,
     first: Number,
     end: Number,
 ) -> None:
-    """Rows `first` to `end` of the means over cells of 2**shift pixels; the border is repeated.
+    """Rows `first` to `end` of the MEAN, LEAST or MOST over cells of 2**shift pixels; the border is repeated.
 
-    `sums` is a scratch row, int16 for a uint8 plane.
+    `line` is a scratch row, int16 for a uint8 plane.
     """
     last = plane.shape[0] - 1
     count = out.shape[1]
-    step = ONE / (levels[1] * f32(1 << 2 * shift))
+    step = ONE / (levels[1] * f32(1 << 2 * shift if how == MEAN else 1))
     zero = levels[0] / levels[1]
     for row in range(first, end):
         top = row << shift
-        for x in range(0, width, LANES):
-            store(sums, x, load(plane[top], x))
-        for y in range(top + 1, top + (1 << shift)):
-            line = plane[y if y < last else last]
+        for y in range(top, top + (1 << shift), 2):
+            upper, lower = plane[y if y < last else last], plane[y + 1 if y < last else last]
             for x in range(0, width, LANES):
-                store(sums, x, load(sums, x) + load(line, x))
+                value = _joined(load(upper, x), load(lower, x), how) if shift else load(upper, x)
+                store(line, x, value if y == top else _joined(value, load(line, x), how))
         for x in range(width, count << shift):
-            sums[x] = sums[width - 1]
+            line[x] = line[width - 1]
         for level in range(shift - 1, -1, -1):
             for x in range(0, count << level, LANES):
-                store(sums, x, pair_sums(load(sums, 2 * x), load(sums, 2 * x + LANES)))
-        means = out[row]
+                left, right = load(line, 2 * x), load(line, 2 * x + LANES)
+                store(line, x, _joined(evens(left, right), odds(left, right), how))
+        cells = out[row]
         for x in range(count):
-            means[x] = f32(sums[x]) * step - zero
+            cells[x] = f32(line[x]) * step - zero
 
 
 @loop

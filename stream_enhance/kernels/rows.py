@@ -8,20 +8,20 @@ import numpy as np
 
 from stream_enhance.kernels.jit import part
 from stream_enhance.kernels.scalar import HALF, ONE, Array, Number, f32
-from stream_enhance.kernels.simd import LANES, load, pair_sums, store, zip_high, zip_low
+from stream_enhance.kernels.simd import LANES, evens, load, odds, share, store, zip_high, zip_low
 
 # Scratch rows are this much longer than the picture is wide, for partial cells and vectors.
 ROW_MARGIN = 96
 
 
 @part
-def _widen(row: Array, shift: Number, out: Array, spare: Array) -> None:
+def _widen(row: Array, factor: Number, shift: Number, out: Array, spare: Array) -> None:
     """Repeated doubling serves any cell size, and leaves no crease at cell centres."""
     count = row.shape[0]
     # A row that is still to be doubled starts one vector in, to have a left neighbour.
     narrow = (spare if shift & 1 else out)[LANES if shift else 0 :]
     for x in range(count):
-        narrow[x] = row[x]
+        narrow[x] = row[x] * factor
     for remaining in range(shift, 0, -1):
         narrow, wide = (spare, out) if remaining & 1 else (out, spare)
         start = LANES if remaining > 1 else 0
@@ -37,11 +37,13 @@ def _widen(row: Array, shift: Number, out: Array, spare: Array) -> None:
 
 
 @part
-def follow(maps: Array, shift: Number, y: Number, rows: Array, held: Array, spare: Array) -> Number:
+def follow(
+    maps: Array, factors: Array, shift: Number, y: Number, rows: Array, held: Array, spare: Array
+) -> Number:
     """Bring `rows[0]` and `rows[1]` to the widened rows of `maps` around pixel row `y`.
 
-    A cell of the maps is 2**shift pixels wide. `held` remembers which map rows are there already.
-    Returns the weight of `rows[1]`.
+    A cell of the maps is 2**shift pixels wide, and each layer is multiplied by its factor. `held` remembers
+    which map rows are there already. Returns the weight of `rows[1]`.
     """
     last = maps.shape[1] - 1
     position = (f32(y) + HALF) / f32(1 << shift) - HALF
@@ -52,7 +54,7 @@ def follow(maps: Array, shift: Number, y: Number, rows: Array, held: Array, spar
         if held[side] != source:
             held[side] = source
             for layer in range(maps.shape[0]):
-                _widen(maps[layer, source], shift, rows[side, layer], spare)
+                _widen(maps[layer, source], factors[layer], shift, rows[side, layer], spare)
     weight = position - f32(above)
     return ONE - weight if above & 1 else weight
 
@@ -65,9 +67,16 @@ def between(rows: Array, layer: Number, x: Number, weight: Number) -> Array:
 
 
 @part
+def between_shorts(rows: Array, layer: Number, x: Number, weight: Number) -> Array:
+    first = load(rows[0, layer], x)
+    return first + share(load(rows[1, layer], x) - first, weight * f32(32767))
+
+
+@part
 def under_chroma(upper: Array, lower: Array, x: Number, subsampled: Number) -> Array:
     """The mean of the luma-sized rows' values that belong to each chroma value from `x` on."""
     if not subsampled:
         return load(upper, x)
     left = load(upper, 2 * x) + load(lower, 2 * x)
-    return pair_sums(left, load(upper, 2 * x + LANES) + load(lower, 2 * x + LANES)) * 0.25
+    right = load(upper, 2 * x + LANES) + load(lower, 2 * x + LANES)
+    return (evens(left, right) + odds(left, right)) * 0.25

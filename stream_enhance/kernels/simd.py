@@ -85,8 +85,10 @@ def _halve_floats(builder: Any, value: Any, bits: Any) -> Any:
 
 
 def _pick(builder: Any, comparison: str, first: Any, second: Any) -> Any:
-    compare = builder.icmp_signed if first.type in (_of(ir.IntType(16)), _of(_I32)) else builder.fcmp_ordered
-    return builder.select(compare(comparison, first, second), first, second)
+    if first.type in (_of(ir.IntType(16)), _of(_I32)):
+        return builder.select(builder.icmp_signed(comparison, first, second), first, second)
+    chosen = builder.fcmp_ordered(comparison, first, second, flags=("fast",))
+    return builder.select(chosen, first, second, flags=("fast",))
 
 
 def _clamp(builder: Any, value: Any, low: Any, high: Any) -> Any:
@@ -96,7 +98,8 @@ def _clamp(builder: Any, value: Any, low: Any, high: Any) -> Any:
 _define(operator.add, _fast("fadd"), ir.IRBuilder.add)
 _define(operator.sub, _fast("fsub"), ir.IRBuilder.sub)
 _define(operator.mul, _fast("fmul"), ir.IRBuilder.mul)
-_define(operator.truediv, _fast("fdiv"), ir.IRBuilder.sdiv)
+# A true division is one instruction; fast-math would make it four.
+_define(operator.truediv, ir.IRBuilder.fdiv, ir.IRBuilder.sdiv)
 _define(operator.rshift, _halve_floats, ir.IRBuilder.ashr)
 
 
@@ -125,6 +128,14 @@ def clamp(_typing: Any, value: Any, low: Any, high: Any) -> Any:
 
 
 @intrinsic
+def magnitude(_typing: Any, value: Any) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        return _pick(builder, ">", vector, builder.neg(vector) if value == _SHORTS else builder.fneg(vector))
+
+    return _elementwise(emit, value)
+
+
+@intrinsic
 def share(_typing: Any, value: Any, weight: Any) -> Any:
     """value * weight / 32768 on int16, for a value within +-16383."""
 
@@ -136,29 +147,20 @@ def share(_typing: Any, value: Any, weight: Any) -> Any:
     return _elementwise(emit, value, weight)
 
 
-@intrinsic
-def pair_sums(_typing: Any, first: Any, second: Any) -> Any:
-    """The sums of neighbours among 32 values."""
-
-    def emit(builder: Any, *pair: Any) -> Any:
-        even, odd = (_shuffle(builder, *pair, range(start, 2 * LANES, 2)) for start in (0, 1))
-        return builder.fadd(even, odd) if first == _FLOATS else builder.add(even, odd)
-
-    return _elementwise(emit, first, second)
-
-
-def _zipper(start: int) -> Any:
-    lanes = [start + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
-
+def _shuffler(lanes: Any) -> Any:
     @intrinsic
-    def zipped(_typing: Any, first: Any, second: Any) -> Any:
+    def shuffled(_typing: Any, first: Any, second: Any) -> Any:
         return _elementwise(lambda builder, *pair: _shuffle(builder, *pair, lanes), first, second)
 
-    return zipped
+    return shuffled
 
 
+# Every other one of two vectors' 32 values.
+evens, odds = (_shuffler(range(start, 2 * LANES, 2)) for start in (0, 1))
 # The first and the last 16 of first[0], second[0], first[1], second[1] and so on.
-zip_low, zip_high = _zipper(0), _zipper(LANES // 2)
+zip_low, zip_high = (
+    _shuffler([start + lane // 2 + lane % 2 * LANES for lane in range(LANES)]) for start in (0, LANES // 2)
+)
 
 
 def _truncate(builder: Any, value: Any, bits: int, low: int, high: int) -> Any:

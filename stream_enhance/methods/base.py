@@ -1,12 +1,20 @@
 """What every method is made of: its parameters and its estimate."""
 
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from stream_enhance.methods.estimate import Estimate
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
+from stream_enhance.methods.treatment import (
+    Treatment,
+    from_estimate,
+    hold_exposure,
+    limit_brightening,
+    limit_dehazing,
+    limit_saturation,
+)
 
 
 def setting(default: float, low: float, high: float, title: str, description: str) -> Any:
@@ -39,9 +47,6 @@ class CommonParams(BaseModel):
         return value
 
 
-Purpose = Literal["dark", "haze", "any"]
-
-
 class Method:
     """One instance follows one stream, and is replaced when the picture's size changes."""
 
@@ -54,12 +59,24 @@ class Method:
         # What the method has to say of the last frame, for the API and the page.
         self.report: dict[str, Any] = {}
 
-    def purpose(self, params: Any) -> Purpose:
-        """Tells the guard which way exposure may move."""
-        return "dark"
-
     def estimate(self, scene: Scene, params: Any) -> Estimate:
+        """What the paper would do to this frame. Every global value in it goes through `self.smooth`."""
         raise NotImplementedError
+
+    def dehazes(self, params: Any) -> bool:
+        """Whether the guard should limit the method as a dehazer, rather than as one that brightens."""
+        return False
+
+    def treatment(self, scene: Scene, params: Any, cap: float) -> Treatment | None:
+        """The estimate within the guard's limits, of which `cap` is the one on gain. None does nothing."""
+        treatment = from_estimate(self.estimate(scene, params), scene)
+        if self.dehazes(params):
+            limit_dehazing(treatment, scene, cap)
+            hold_exposure(treatment, scene, self.smooth)
+            limit_saturation(treatment, scene)
+        else:
+            limit_brightening(treatment, scene, cap, self.smooth)
+        return treatment
 
 
 class Off(Method):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from stream_enhance.methods.airlight import haziest, in_cells
-from stream_enhance.methods.base import CommonParams, Method, Purpose, setting
+from stream_enhance.methods.airlight import haziest, in_cells, least_within
+from stream_enhance.methods.base import CommonParams, Method, setting
 from stream_enhance.methods.estimate import Estimate
-from stream_enhance.methods.grids import eroded, guided
+from stream_enhance.methods.grids import guided
 from stream_enhance.methods.scene import Scene
+from stream_enhance.methods.sharpening import finish_switch, finished
 
 
 class DehazeParams(CommonParams):
@@ -14,6 +15,7 @@ class DehazeParams(CommonParams):
     t0: float = setting(0.1, 0.01, 1, "Least transmission", "Caps the gain at 1 / t0.")
     patch: int = setting(15, 3, 101, "Patch", "Width of the dark channel's window in pixels.")
     radius: int = setting(40, 4, 200, "Radius", "Of the guided filter, in pixels.")
+    finish: bool = finish_switch(False)
 
 
 def refined(scene: Scene, transmission: np.ndarray, shift: int, radius: float) -> tuple[np.ndarray, int]:
@@ -30,14 +32,16 @@ class Dehaze(Method):
     summary = "Fog and haze: removes the veil that the dark channel shows."
     Params = DehazeParams
 
-    def purpose(self, params: DehazeParams) -> Purpose:
-        return "haze"
+    def dehazes(self, params: DehazeParams) -> bool:
+        return True
 
     def estimate(self, scene: Scene, params: DehazeParams) -> Estimate:
-        shift = scene.shift
+        shift = scene.shift_for(70_000)
         rgb = scene.rgb(shift)
-        light = self.smooth("light", haziest(scene, rgb, shift, params.patch, 0.1).mean(1))
-        shares = rgb * (params.omega / np.maximum(light, 1 / 255))[:, None, None]
-        transmission = 1 - eroded(shares.min(0), in_cells(params.patch, shift))
+        darkest = np.maximum(rgb + scene.dip(shift), 0)
+        light = self.smooth("light", haziest(scene, rgb, darkest.min(0), shift, params.patch, 0.1).mean(1))
+        darkest *= (params.omega / np.maximum(light, 1 / 255))[:, None, None]
+        transmission = 1 - least_within(darkest.min(0), params.patch, shift)
         lines, coarse = refined(scene, transmission, shift, params.radius)
-        return Estimate(lines, coarse, params.t0, light)
+        estimate = Estimate(lines, coarse, params.t0, light)
+        return finished(scene, estimate, self.smooth) if params.finish else estimate

@@ -13,6 +13,7 @@ from stream_enhance.methods import picture as pictures
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.base import CommonParams, Off
 from stream_enhance.methods.estimate import apply_as_published
+from stream_enhance.methods.guard import Guard
 from stream_enhance.methods.picture import Picture
 from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS, validate
 from stream_enhance.methods.scene import Scene
@@ -32,6 +33,7 @@ class _Memory:
         np.empty(min(max(8 * layout[0] * layout[1], 8 << 20), 31 << 20), np.uint8)
         self.timeline = Timeline()
         self.method = METHODS[method](Smoother(self.timeline))
+        self.guard: Guard | None = None
         self.params: CommonParams | None = None
 
 
@@ -73,7 +75,9 @@ class Enhancer:
         self._forget = True
 
     def process(self, frame: Frame, time: float | None = None) -> Frame:
-        """Enhance an av.VideoFrame or an HxWx3 uint8 RGB array into a new one of the same kind.
+        """Enhance an av.VideoFrame or an HxWx3 uint8 RGB array into one of the same kind.
+
+        The input is never written to; a frame that needs nothing is returned itself.
 
         `time` is in seconds. It defaults to the frame's own, and without one frames count as 30 a second.
         A frame in another pixel format than yuv420p comes back as yuv420p, unless the method is `off`.
@@ -90,31 +94,53 @@ class Enhancer:
             return frame.copy() if isinstance(frame, np.ndarray) else frame
         if isinstance(frame, np.ndarray):
             target = replace(source, planes=tuple(np.empty_like(plane) for plane in source.planes))
-            self._enhance(source, target, time, method, params)
-            return pictures.to_rgb(target)
+            return (
+                pictures.to_rgb(target)
+                if self._enhance(source, target, time, method, params)
+                else frame.copy()
+            )
         planar = pictures.as_yuv420(frame)
         out = pictures.blank_like(planar)
         if time is None and frame.time_base:
             time = frame.time
-        self._enhance(pictures.from_frame(planar), pictures.from_frame(out), time, method, params)
-        return out
+        written = self._enhance(pictures.from_frame(planar), pictures.from_frame(out), time, method, params)
+        return out if written else planar
 
     def _enhance(
         self, source: Picture, target: Picture, time: float | None, name: str, params: CommonParams
-    ) -> None:
+    ) -> bool:
+        """False if the picture is best left alone; `target` is then not written."""
         layout = source.width, source.height, source.subsampled
         memory = self._memory
         if self._forget or memory is None or memory.layout != layout or memory.method.name != name:
             self._forget = False
             memory = self._memory = _Memory(name, layout)
-        if params != memory.params:
-            # A slider must show at once, not after the smoothing.
-            memory.params = params
-            memory.method.smooth.forget()
+        # A slider must show at once, not after the smoothing.
+        memory.method.smooth.next_frame(forget=params != memory.params)
+        memory.params = params
         scene = Scene(source, self._bands)
         memory.timeline.advance(scene, time, params.smoothing)
-        apply_as_published(memory.method.estimate(scene, params), scene, params.strength, target, self._bands)
-        self.report = {"doing": f"{name} as published"}
+        if not params.guard:
+            memory.guard = None
+            apply_as_published(
+                memory.method.estimate(scene, params), scene, params.strength, target, self._bands
+            )
+            self.report = _rounded({"doing": f"{name} as published", **memory.method.report})
+            return True
+        memory.guard = memory.guard or Guard(memory.method.smooth)
+        written = memory.guard.run(memory.method, scene, params, target, self._bands)
+        doing = "dehazing" if memory.method.dehazes(params) else "brightening"
+        report = {"doing": doing, **memory.method.report, **memory.guard.report}
+        if report["denoising"] > 0.25:
+            report["doing"] = "denoising" if report["doing"] == "nothing" else f"{report['doing']}, denoising"
+        self.report = _rounded(report)
+        return written
+
+
+def _rounded(report: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value if isinstance(value, str) else round(float(value), 2) for name, value in report.items()
+    }
 
 
 def enhance(rgb: np.ndarray, method: str = DEFAULT_METHOD, **params: Any) -> np.ndarray:

@@ -8,7 +8,7 @@ from stream_enhance.kernels import apply
 from stream_enhance.kernels.rows import ROW_MARGIN
 from stream_enhance.kernels.simd import LANES
 from stream_enhance.methods.bands import Bands
-from stream_enhance.methods.grids import enlarged, halved, mixed
+from stream_enhance.methods.grids import mixed
 from stream_enhance.methods.picture import Picture
 from stream_enhance.methods.scene import Scene
 
@@ -27,20 +27,20 @@ class Estimate:
     light: np.ndarray = field(default_factory=_black)  # RGB
     scale: float = 1.0
     offset: float = 0.0
-    # For a method that is more than the formula: the RGB that each cell must come out as. The formula
-    # then only says how pixels differ from their cell.
+    # For a method that is more than the formula: the RGB that each cell must come out as. The
+    # transmission then only says how pixels differ from their cell, and `light` stays black.
     result: np.ndarray | None = None
     balance: np.ndarray | None = None  # the gains of R, G and B that `result` includes, if unequal
 
     def transmission(self, scene: Scene, shift: int) -> np.ndarray:
         """t for each cell of any grid."""
-        slope, base = (_regrid(layer, self.shift, shift, scene) for layer in self.lines)
+        slope, base = (scene.regrid(layer, self.shift, shift) for layer in self.lines)
         return np.maximum(slope * scene.luma(shift) + base, self.floor)
 
     def outcome(self, scene: Scene, shift: int, transmission: np.ndarray) -> np.ndarray:
         """The RGB that the cells of that grid come out as, unclipped."""
         if self.result is not None:
-            return np.stack([_regrid(layer, self.shift, shift, scene) for layer in self.result])
+            return np.stack([scene.regrid(layer, self.shift, shift) for layer in self.result])
         return self._recover(scene.rgb(shift), transmission)
 
     def samples(self, scene: Scene) -> np.ndarray:
@@ -71,22 +71,14 @@ def flat(transmission: np.ndarray) -> np.ndarray:
     return lines
 
 
-def _regrid(grid: np.ndarray, shift: int, wanted: int, scene: Scene) -> np.ndarray:
-    return (
-        halved(grid, wanted - shift)
-        if wanted > shift
-        else enlarged(grid, shift - wanted, scene.shape(wanted))
-    )
-
-
 def scratch(width: int, shift: int, kind: type = np.float32) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `rows`, `lines` and `held` that an apply kernel works in, for two stacks of maps."""
+    """The `rows`, `lines` and `held` that an apply kernel works in, for three stacks of maps."""
     length = (width + (1 << shift) + ROW_MARGIN) // LANES * LANES
-    memory = np.zeros(18 * length + 32, kind)
+    memory = np.zeros(24 * length + 32, kind)
     # A vector that straddles two cache lines costs two accesses.
     start = -memory.ctypes.data % 64 // memory.itemsize
-    lines = memory[start : start + 18 * length].reshape(18, length)
-    return lines[:12].reshape(2, 2, 3, length), lines[12:], np.full((2, 2), -1)
+    lines = memory[start : start + 24 * length].reshape(24, length)
+    return lines[:18].reshape(3, 2, 3, length), lines[18:], np.full((3, 2), -1)
 
 
 def apply_as_published(
@@ -96,21 +88,32 @@ def apply_as_published(
     light = scene.matrix.to_yuv @ estimate.light
     tint = estimate.tint(scene)
     pivot = estimate.scale * light[0] + estimate.offset
+    span, chroma_span = source.levels[:, 1].tolist()
     numbers = np.empty(apply.NUMBER_COUNT, np.float32)
-    numbers[: apply.TINT] = estimate.floor, estimate.scale, pivot, strength, source.rounding
-    numbers[apply.TINT : apply.LIGHT], numbers[apply.LIGHT :] = tint, light[1:]
-    tone, offsets = np.ascontiguousarray(estimate.lines), np.empty((0, 1, 1), np.float32)
+    numbers[: apply.TINT] = (
+        estimate.floor * span,
+        estimate.scale * span,
+        pivot * span,
+        strength,
+        source.rounding,
+    )
+    numbers[apply.TINT : apply.FACTORS] = (
+        *(tint * chroma_span / span),
+        *(estimate.scale * light[1:] * chroma_span),
+    )
+    numbers[apply.FACTORS :] = 1, span, span, chroma_span, chroma_span
+    tone, veils = np.ascontiguousarray(estimate.lines), np.empty((0, 1, 1), np.float32)
     if estimate.result is not None:
         cells, wanted = scene.yuv(shift), mixed(estimate.result, scene.matrix.to_yuv)
         gain = estimate.scale / estimate.transmission(scene, shift)
         tone = np.concatenate((tone, [cells[0] - (wanted[0] - pivot) / gain]))
-        offsets = wanted[1:] - (cells[1:] - tint[:, None, None] * cells[0] - light[1:, None, None]) * gain
+        veils = cells[1:] - tint[:, None, None] * cells[0] - wanted[1:] / gain
 
     def band(first: int, end: int) -> None:
         rows, lines, held = scratch(source.width, shift)
-        rows[0, :, 2] = light[0]
-        rows[1, :, :2] = estimate.scale * light[1:, None]
+        rows[0, :, 2] = light[0] * span
+        rows[1, :, :2] = chroma_span * light[1:, None]
         layout = source.planes, target.planes, source.width, source.subsampled, source.levels
-        apply.apply_estimate(*layout, tone, offsets, shift, numbers, rows, lines, held, first, end)
+        apply.apply_estimate(*layout, tone, veils, shift, numbers, rows, lines, held, first, end)
 
     bands.run(band, source.planes[1].shape[0])

@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from stream_enhance.kernels.transmission import gamma_prior
-from stream_enhance.methods.airlight import haziest
+from stream_enhance.methods.airlight import darkest
 from stream_enhance.methods.base import CommonParams, Method, setting
 from stream_enhance.methods.estimate import Estimate
-from stream_enhance.methods.grids import gaussian, percentiles
+from stream_enhance.methods.grids import INTERPOLATED_BLUR, gaussian, percentiles
 from stream_enhance.methods.scene import Scene
 
 _BLUR_SIGMA = 1.4  # of the paper's 7x7 Gaussian
-_PATCH = 15
 # A picture with less range than this is flat, and stretching it would show only its rounding.
 _LEAST_RANGE = 1 / 255
 
@@ -33,11 +32,10 @@ class Gcp(Method):
     def estimate(self, scene: Scene, params: GcpParams) -> Estimate:
         shift = scene.shift
         rgb = scene.rgb(shift)
-        sigma = math.sqrt(max(_BLUR_SIGMA**2 - 4**shift / 4, 0)) / (1 << shift)
+        sigma = math.sqrt(max(_BLUR_SIGMA**2 / 4**shift - INTERPOLATED_BLUR, 0))
         if sigma:
             rgb = np.stack([gaussian(layer, sigma) for layer in rgb])
-        coarse = scene.shift_for(40_000)
-        light = percentiles(1 - haziest(scene, 1 - scene.rgb(coarse), coarse, _PATCH, 1), [50])[:, 0]
+        light = percentiles(darkest(scene, 1), [50])[:, 0]
         inside = scene.inside(rgb, shift)
         low, high = self.smooth("range", [inside.min((1, 2)), inside.max((1, 2))])
         lines = np.zeros((2, *rgb.shape[1:]), np.float32)
@@ -46,7 +44,9 @@ class Gcp(Method):
         )
         estimate = Estimate(lines, shift, params.t0, self.smooth("light", light))
         results = scene.metered(estimate.samples(scene)).ravel()
-        black, white = self.smooth("stretch", percentiles(results, [params.clip, 100 - params.clip])).tolist()
+        black, white = self.smooth(
+            "stretch", percentiles(results, [params.clip, 100 - params.clip]).clip(0, 1)
+        ).tolist()
         if white - black > _LEAST_RANGE:
             estimate.scale, estimate.offset = 1 / (white - black), -black / (white - black)
         return estimate

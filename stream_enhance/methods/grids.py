@@ -7,6 +7,10 @@ import numpy as np
 
 from stream_enhance.kernels.reduce import halve_grids, mix_layers
 
+# The variance, in cells, of the blur from taking cell means, and from also interpolating them.
+CELL_BLUR = 1 / 12
+INTERPOLATED_BLUR = 1 / 4
+
 
 def halved(layers: np.ndarray, times: int = 1) -> np.ndarray:
     """Means over 2**times cells each way, of an n x h x w stack or of one grid."""
@@ -18,6 +22,16 @@ def halved(layers: np.ndarray, times: int = 1) -> np.ndarray:
         halve_grids(np.ascontiguousarray(layers), out)
         layers = out
     return layers
+
+
+def pooled(grid: np.ndarray, times: int, join: np.ufunc) -> np.ndarray:
+    """Like `halved`, with np.minimum or np.maximum in place of the mean."""
+    for _ in range(2):
+        for _ in range(times):
+            grid = np.concatenate((grid, grid[-1:])) if len(grid) % 2 else grid
+            grid = join(grid[::2], grid[1::2])
+        grid = cv2.transpose(grid)
+    return grid
 
 
 def enlarged(grid: np.ndarray, times: int, shape: Sequence[int]) -> np.ndarray:

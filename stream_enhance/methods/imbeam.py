@@ -7,7 +7,7 @@ import numpy as np
 from stream_enhance.kernels.transmission import reverse_filter
 from stream_enhance.methods.base import CommonParams, Method, setting
 from stream_enhance.methods.estimate import Estimate
-from stream_enhance.methods.grids import gaussian
+from stream_enhance.methods.grids import INTERPOLATED_BLUR, gaussian
 from stream_enhance.methods.scene import Scene
 
 # A guided filter's two 5x5 means together blur by this many pixels.
@@ -27,17 +27,24 @@ class ImbeamParams(CommonParams):
 
 
 def reverse_guided(
-    value: np.ndarray, luma: np.ndarray, shift: int, power: float, epsilon: float, regulariser: float
+    value: np.ndarray,
+    luma: np.ndarray,
+    shift: int,
+    blurred: float,
+    power: float,
+    epsilon: float,
+    regulariser: float,
 ) -> np.ndarray:
-    """The lines of t = GF(value)^power + regulariser, for the 5x5 guided filter at full size."""
+    """The lines of t = GF(value)^power + regulariser, for the 5x5 guided filter at full size.
+
+    `blurred` is the variance, in cells, of the blur that the use of a grid brings by itself.
+    """
     cell = 1 << shift
-    # Cell means and their interpolation blur as well; from 4 pixels on, that is all the blur needed.
-    mean = gaussian(value, math.sqrt(max(_FILTER_SIGMA**2 - cell**2 / 4, 0)) / cell)
+    sigma = math.sqrt(max((_FILTER_SIGMA / cell) ** 2 - blurred, 0))
+    mean, luma = gaussian(value, sigma), gaussian(luma, sigma)
     spread = max(1.5 / cell, 0.5)
     variance = np.maximum(gaussian(value * value, spread) - np.square(gaussian(value, spread)), 0)
     lines = np.empty((2, *value.shape), np.float32)
-    if mean is not value:
-        luma = gaussian(luma, math.sqrt(_FILTER_SIGMA**2 - cell**2 / 4) / cell)
     reverse_filter(
         mean.ravel(), luma.ravel(), variance.ravel(), power, epsilon, regulariser, lines.reshape(2, -1)
     )
@@ -54,5 +61,7 @@ class Imbeam(Method):
         mean = self.smooth.number("mean", scene.metered(scene.rgb_samples).max(0).mean())
         power = 1 - params.softening * (0.5 + math.atan(100 * mean - 5) / math.pi)
         value = scene.rgb(shift).max(0)
-        lines = reverse_guided(value, scene.luma(shift), shift, power, params.epsilon, params.regulariser)
+        lines = reverse_guided(
+            value, scene.luma(shift), shift, INTERPOLATED_BLUR, power, params.epsilon, params.regulariser
+        )
         return Estimate(lines, shift, floor=params.regulariser)

@@ -5,13 +5,20 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from stream_enhance.methods.alsm import Alsm
+from stream_enhance.methods.auto import Auto
 from stream_enhance.methods.base import CommonParams, Method, Off
+from stream_enhance.methods.clarify import Clarify
 from stream_enhance.methods.dehaze import Dehaze
 from stream_enhance.methods.gcp import Gcp
 from stream_enhance.methods.imbeam import Imbeam
+from stream_enhance.methods.quadtree import Quadtree
+from stream_enhance.methods.veil import Veil
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (Off, Imbeam, Gcp, Dehaze)}
-DEFAULT_METHOD = "gcp"
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (Auto, Off, Imbeam, Gcp, Quadtree, Alsm, Dehaze, Clarify, Veil)
+}
+DEFAULT_METHOD = Auto.name
 
 
 def validate(method: str, params: Mapping[str, Any]) -> CommonParams:

@@ -73,18 +73,24 @@ class Smoother:
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline = timeline
-        self._values: dict[str, np.ndarray] = {}
+        self._previous: dict[str, np.ndarray] = {}
+        self._current: dict[str, np.ndarray] = {}
 
     def __call__(self, name: str, measured: ArrayLike) -> np.ndarray:
         value = np.array(measured, np.float32)
-        previous = self._values.get(name)
+        previous = self._previous.get(name)
         if previous is not None and previous.shape == value.shape and self.timeline.rate < 1:
             value = previous + np.float32(self.timeline.rate) * (value - previous)
-        self._values[name] = value
+        self._current[name] = value
         return value
 
     def number(self, name: str, measured: float) -> float:
         return float(self(name, measured))
 
-    def forget(self) -> None:
-        self._values.clear()
+    def next_frame(self, forget: bool) -> None:
+        """A value that the last frame did not measure is stale, and starts anew."""
+        self._previous, self._current = {} if forget else self._current, {}
+
+    @property
+    def is_fresh(self) -> bool:
+        return not self._previous

@@ -1,0 +1,54 @@
+"""Measures darkness, haze and colour cast, and treats what it finds."""
+
+from dataclasses import asdict, astuple
+
+from stream_enhance.methods.base import CommonParams, Method, setting
+from stream_enhance.methods.conditions import Conditions, dark_channel, measure
+from stream_enhance.methods.estimate import Estimate
+from stream_enhance.methods.remedies import brighten, remove_cast, remove_haze
+from stream_enhance.methods.scene import Scene
+from stream_enhance.methods.treatment import Treatment, untreated
+
+# An amount under this changes no pixel by a level. It is taken off, so that a treatment starts from nothing.
+_NEGLIGIBLE = 0.02
+_UNGUARDED_CAP = 30.0
+
+
+class AutoParams(CommonParams):
+    brighten: float = setting(1.0, 0, 1, "Brighten", "How much of the darkness found is treated.")
+    dehaze: float = setting(1.0, 0, 1, "Dehaze", "How much of the haze found is treated.")
+    balance: float = setting(1.0, 0, 1, "Balance", "How much of the colour cast found is treated.")
+
+
+class Auto(Method):
+    name = "auto"
+    summary = "Treats darkness, haze and colour cast as it finds them, and leaves a good picture alone."
+    Params = AutoParams
+
+    def treatment(self, scene: Scene, params: AutoParams, cap: float) -> Treatment | None:
+        dark = dark_channel(scene)
+        found = self.smooth("conditions", astuple(measure(scene, dark))).tolist()
+        seen = Conditions(*(max(amount - _NEGLIGIBLE, 0) / (1 - _NEGLIGIBLE) for amount in found))
+        cast = seen.cast * params.balance
+        # Stretching the channels takes the veil away too.
+        haze = seen.haze * params.dehaze * (1 - cast)
+        darkness = seen.darkness * params.brighten
+        doing = {"removing the cast": cast, "dehazing": haze, "brightening": darkness}
+        self.report = {
+            "sees": seen.in_words(),
+            "doing": ", ".join(name for name, amount in doing.items() if amount > _NEGLIGIBLE) or "nothing",
+            **asdict(seen),
+        }
+        if not (cast or haze or darkness):
+            return None
+        treatment = untreated(scene)
+        if cast:
+            remove_cast(treatment, scene, cast, self.smooth)
+        if haze:
+            remove_haze(treatment, scene, dark, haze, self.smooth)
+        if darkness:
+            brighten(treatment, scene, darkness, cap, self.smooth)
+        return treatment
+
+    def estimate(self, scene: Scene, params: AutoParams) -> Estimate:
+        return (self.treatment(scene, params, _UNGUARDED_CAP) or untreated(scene)).as_estimate(scene)

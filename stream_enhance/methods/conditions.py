@@ -1,0 +1,78 @@
+"""What is wrong with a picture: how dark it is, how hazy, and how strong its colour cast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_enhance.methods.grids import eroded, percentiles, ramp
+from stream_enhance.methods.scene import Scene
+
+DBG = {}
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Each from 0, nothing to treat, to 1."""
+
+    darkness: float
+    haze: float
+    cast: float
+
+    def in_words(self) -> str:
+        light = "night" if self.darkness > 0.75 else "dim light" if self.darkness > 0.05 else ""
+        air = "fog" if self.haze > 0.75 else "haze" if self.haze > 0.05 else ""
+        found = [word for word in (light, air, "a colour cast" if self.cast > 0.05 else "") if word]
+        return " with ".join([found[0], " and ".join(found[1:])] if found[1:] else found) or "a good picture"
+
+
+def dark_channel(scene: Scene) -> np.ndarray:
+    shift = scene.sample_shift
+    return eroded(np.maximum(scene.rgb(shift).min(0) + scene.extremes[0] - scene.luma(shift), 0), 1)
+
+
+def measure(scene: Scene, dark: np.ndarray) -> Conditions:
+    luma = scene.metered(scene.luma(scene.sample_shift))
+    darkest, brightest = (scene.metered(grid) for grid in scene.extremes)
+    black = float(percentiles(darkest, [1.5])[0])
+    white = float(percentiles(brightest, [99.8])[0])
+    lower, upper = percentiles(luma, [25, 75]).tolist()
+    edges = float(percentiles(scene.metered(scene.contrast), [98])[0])
+    veils = scene.inside(dark, scene.sample_shift)
+    third = max(len(veils) // 3, 1)
+    depth = float(veils[:third].mean() - veils[-third:].mean())
+    light = float(percentiles(veils.ravel(), [97])[0])
+    mean = float(luma.mean())
+
+    # Haze lifts black. So does a view of bare ground, but that is one even tone with marks far brighter
+    # than it, where fog outshines all but lamps and thickens towards the horizon.
+    ground = ramp(white - light, 0.14, 0.22) * ramp(upper - lower, 0.17, 0.12) * ramp(depth, 0.2, 0.13)
+    lifted = ramp(black, 0.13, 0.23) * (1 - ground) * ramp(white - black, 0.02, 0.06)
+    # Behind a dark foreground, fog shows as a veil that grows upwards and leaves no strong edge.
+    distant = ramp(depth, 0.28, 0.42) * ramp(edges, 0.42, 0.3)
+
+    rgb = scene.metered(scene.rgb(scene.sample_shift))
+    red, green, blue = (rgb.mean(1) + 0.01).tolist()
+    highlights = percentiles(rgb, [99])[:, 0] + 0.01
+    # Water takes red first. Any other cast must be strong even in the highlights to be no scene's own colour.
+    water = (
+        ramp(red / green, 0.88, 0.78)
+        * ramp((blue - red) / green, 0.03, 0.12)
+        * ramp(highlights[0] / highlights[1], 0.97, 0.92)
+    )
+    tinted = ramp(highlights.min() / highlights.max(), 0.72, 0.6)
+    cast = max(water, tinted) * ramp(black, 0.06, 0.11)
+
+    # Deep shadow under a bright sky needs light too, though the mean is fine.
+    key = min(mean, lower + 0.19)
+    DBG.update(
+        black=black,
+        white=white,
+        light=light,
+        iqr=upper - lower,
+        edges=edges,
+        depth=depth,
+        key=key,
+        ground=ground,
+        distant=distant,
+    )
+    return Conditions(ramp(key, 0.29, 0.13), max(lifted, distant), cast)

@@ -1,0 +1,96 @@
+"""The denoiser's memory, and the maps that tell the guarded kernel where and how far to smooth."""
+
+import math
+
+import numpy as np
+
+from stream_enhance.kernels.guarded import FINE
+from stream_enhance.kernels.noise import accumulate, change, flat_cells
+from stream_enhance.methods.bands import Bands
+from stream_enhance.methods.grids import box, dilated, percentiles
+from stream_enhance.methods.noise import LEVEL, Noise
+from stream_enhance.methods.scene import Scene
+from stream_enhance.methods.temporal import Timeline
+
+K = dict(q=0.6, reach=3.0, eps=1.0, cq=1.0, creach=5.0, cr=1, treach=3.0, mem=0.4)
+
+_UNSCALED = np.ones(3, np.int16)
+_NO_MAP = np.empty((0, 1, 1), np.int16)
+# Twice this still fits an int16 beside a pixel's value.
+_FURTHEST = 8000
+
+
+class Denoiser:
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._cells = self._weights = np.empty(0, np.float32)
+        self.rest()
+
+    def rest(self) -> None:
+        """Denoise nothing, and forget the past."""
+        self.maps = _NO_MAP, _NO_MAP, _NO_MAP, _UNSCALED
+        self.past = np.empty((0, 0), np.int16)
+        self.temporal_reach = 0.0
+
+    def prepare(self, scene: Scene, noise: Noise, setting: float, need: np.ndarray, bands: Bands) -> None:
+        """`setting` is the `denoise` parameter, and `need` says from 0 to 1 where the gain shows noise."""
+        shift = scene.finest + 1
+        cells = scene.measured(shift)
+        force = 2 * setting
+        (black, span), (grey, chroma_span) = (scene.picture.levels * FINE).tolist()
+        # Rounding and a codec's blocks are noise too, though a flat patch does not show them.
+        sigma, chroma_sigma = (
+            math.hypot(noise.luma, K["q"] * LEVEL),
+            math.hypot(noise.chroma, K["cq"] * LEVEL),
+        )
+
+        if self._timeline.cut or not self.past.size:
+            self.past = np.zeros(scene.picture.planes[0].shape, np.int16)
+            self._cells, self._weights = cells.copy(), np.ones(cells.shape[1:], np.float32)
+            moved = np.ones_like(self._weights)
+        else:
+            moved = self._moved(cells, sigma, chroma_sigma, 1 << shift)
+        amount = scene.regrid(need, scene.sample_shift, shift)
+        steer = np.empty((2, *moved.shape), np.int16)
+        least_weight = 1 - math.exp(-self._timeline.step / (K["mem"] * force))
+        reach = min(K["reach"] * force * sigma * span, _FURTHEST)
+        flattened = self._cells.reshape(3, -1), self._weights.ravel(), steer.reshape(2, -1)
+        accumulate(cells.reshape(3, -1), moved.ravel(), amount.ravel(), least_weight, reach, *flattened)
+        self.temporal_reach = min(K["treach"] * sigma * span, _FURTHEST)
+
+        bases = np.empty((3, *moved.shape), np.int16)
+        for layer in range(2):
+            np.multiply(box(self._cells[1 + layer], K["cr"]), chroma_span, out=bases[layer], casting="unsafe")
+        np.multiply(
+            amount,
+            min(K["creach"] * force * chroma_sigma * chroma_span, _FURTHEST),
+            out=bases[2],
+            casting="unsafe",
+        )
+
+        luma = scene.measured(scene.finest)[0]
+        flat = np.empty((2, *luma.shape), np.int16)
+        epsilon = K["eps"] * force * (2 * sigma / (1 << scene.finest)) ** 2
+
+        def band(first: int, end: int) -> None:
+            flat_cells(
+                luma, epsilon, black, span, flat, np.empty((2, luma.shape[1] + 2), np.float32), first, end
+            )
+
+        bands.run(band, len(luma))
+        self.maps = flat, steer, bases, _UNSCALED
+
+    def _moved(self, cells: np.ndarray, sigma: float, chroma_sigma: float, cell: int) -> np.ndarray:
+        # A codec's noise is coarser than a sensor's, so a cell's mean is noisier than its size suggests.
+        # Measure that, within bounds that keep a moving camera from passing for noise.
+        differences = np.abs(cells[0, ::5, ::5] - self._cells[0, ::5, ::5]).ravel()
+        kept = min(max(1.5 * float(percentiles(differences, [50])[0]) / sigma, 1.15 / cell), 2.5 / cell)
+        moved = np.empty(cells.shape[1:], np.float32)
+        change(
+            cells.reshape(3, -1),
+            self._cells.reshape(3, -1),
+            kept * sigma,
+            2 * kept * chroma_sigma,
+            moved.ravel(),
+        )
+        return dilated(moved, 1)
