@@ -1,24 +1,57 @@
 """What every source offers to the stream that reads it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import av
+
+Guard = Callable[[str], None]
+"""Raises `ValueError` for a URL that must not be opened."""
 
 
 class SourceError(Exception):
     """A source gave no picture. The message names the cause and holds no password."""
 
 
+class PasswordRefused(SourceError):
+    """Cameras lock an account after a few wrong tries, so this one is retried slowly."""
+
+
+class Jump:
+    """The next frame does not follow from the last one, as after a seek."""
+
+
+JUMP = Jump()
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What the viewers need at present. A source may use it to save work."""
+
+    watched: bool = True
+    sound: bool = True
+    height: int | None = None
+    fps: float | None = None
+
+
 class Source(ABC):
     """One connection to a camera, file or browser. A stream makes a new one to reconnect."""
 
+    demand = Demand()
+    decode_seconds = 0.0
+    """How long ago the last frame's packet arrived, when the frame was yielded."""
+    skipped = 0
+    """Frames left undecoded so far, to catch up with the camera."""
+    reduced_to: int | None = None
+    """The last frame's height, if it was made smaller than usual to suit the demand."""
+
     @abstractmethod
-    def frames(self) -> Iterator[av.VideoFrame | av.AudioFrame]:
+    def frames(self) -> Iterator[av.VideoFrame | av.AudioFrame | Jump]:
         """Open the source and yield its frames as they fall due, until it ends or is closed.
 
-        Video is upright, square-pixel, progressive 8-bit yuv420p with its range and matrix tagged.
-        Raises `SourceError` with the cause.
+        Video is upright, square-pixel, progressive, even-sized 8-bit yuv420p in limited range, with
+        its matrix tagged. Raises `SourceError` with the cause.
         """
 
     @abstractmethod

@@ -1,0 +1,72 @@
+"""Settings of the whole process, for a service that runs for months."""
+
+import contextlib
+import ctypes
+import gc
+import logging
+import os
+import sys
+import time
+from typing import NoReturn
+
+from ..sources.redaction import RedactingFormatter
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+
+
+def set_up_logging(verbose: bool) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(RedactingFormatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    logging.getLogger("stream_enhance").setLevel(logging.INFO)
+    if verbose:
+        import av.logging
+
+        av.logging.set_level(av.logging.WARNING)
+
+
+def tune() -> None:
+    """Call before any thread starts."""
+    import cv2
+
+    cv2.setNumThreads(1)  # its pool spins, and --threads is what shares a frame out
+    # A frame passes the GIL a dozen times on its way, and by default may wait 5 ms at each.
+    sys.setswitchinterval(0.001)
+    if sys.platform == "linux":
+        import resource
+
+        _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with contextlib.suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+        with contextlib.suppress(AttributeError):  # not glibc
+            mallopt = ctypes.CDLL(None).mallopt
+            # Frames are reused from the heap, since fresh pages cost as much as enhancing them. Each
+            # short-lived thread would otherwise get an arena of its own, which keeps its peak for good.
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+            mallopt(_M_ARENA_MAX, 1)
+
+
+def compile_kernels() -> None:
+    """Compile or load every kernel, with progress once it is plain that this will take a while."""
+    from ..methods.warmup import warm_up
+    from ..outputs.encoders import encode_jpeg
+    from ..sources.canvas import Canvas
+
+    started = time.monotonic()
+
+    def progress(step: str) -> None:
+        if time.monotonic() - started > 1:
+            print(f"Compiling for this processor, once: {step}", file=sys.stderr, flush=True)
+
+    encode_jpeg(Canvas(16, 16), 50)
+    warm_up(progress)
+    gc.freeze()  # a full collection over Numba's objects would stall every stream for a tenth of a second
+
+
+def leave(status: int = 0) -> NoReturn:
+    """End now. A thread may be inside FFmpeg, waiting for a silent camera, and cannot be called back."""
+    logging.shutdown()
+    sys.stdout.flush()
+    os._exit(status)

@@ -1,0 +1,197 @@
+"""`stream-enhance serve`."""
+
+import errno
+import logging
+import os
+import socket
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .options import MethodOption, SetOption, chosen_method, fail, parse_settings
+
+if TYPE_CHECKING:
+    from ..streams.settings import StreamSettings
+
+log = logging.getLogger(__name__)
+
+DEFAULT_PORT = 8000
+_HARDWARE = ("cuda", "qsv", "vaapi", "videotoolbox", "d3d11va", "amf", "drm")
+
+
+def _option(panel: str, flag: str, text: str, variable: str | None = None, **more: Any) -> Any:
+    variable = "STREAM_ENHANCE_" + (variable or flag.removeprefix("--").replace("-", "_").upper())
+    return typer.Option(flag, help=text, envvar=variable, show_envvar=False, rich_help_panel=panel, **more)
+
+
+def serve(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[[NAME=]SOURCE]...", help="A URL, a file or folder, a camera (0) or demo."),
+    ] = None,
+    method: MethodOption = None,
+    settings: SetOption = None,
+    config: Annotated[Path | None, _option("Files", "--config", "A YAML file of streams.")] = None,
+    media_dir: Annotated[Path | None, _option("Files", "--media-dir", "Videos to play, and uploads.")] = None,
+    state_dir: Annotated[Path | None, _option("Files", "--state-dir", "Where changes are kept.")] = None,
+    host: Annotated[
+        str, _option("Access", "--host", "Any but loopback needs a token.", "LISTEN_HOST")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, _option("Access", "--port", "0 takes a free one.", "LISTEN_PORT", min=0, max=65535)
+    ] = DEFAULT_PORT,
+    token: Annotated[str | None, _option("Access", "--token", "Gives full control.")] = None,
+    view_token: Annotated[str | None, _option("Access", "--view-token", "Allows watching only.")] = None,
+    allow_host: Annotated[
+        list[str] | None,
+        _option("Access", "--allow-host", "A name to answer to. May be repeated.", "ALLOW_HOSTS"),
+    ] = None,
+    tls_cert: Annotated[Path | None, _option("Access", "--tls-cert", "A PEM certificate, for HTTPS.")] = None,
+    tls_key: Annotated[Path | None, _option("Access", "--tls-key", "Its PEM key.")] = None,
+    webrtc_ports: Annotated[
+        str | None, _option("WebRTC", "--webrtc-ports", "UDP ports, one a viewer.", metavar="FIRST-LAST")
+    ] = None,
+    webrtc_address: Annotated[
+        list[str] | None,
+        _option("WebRTC", "--webrtc-address", "An IP address that forwards those ports here."),
+    ] = None,
+    webrtc_bind: Annotated[
+        list[str] | None, _option("WebRTC", "--webrtc-bind", "A local IP address to use, instead of all.")
+    ] = None,
+    ice_server: Annotated[
+        list[str] | None, _option("WebRTC", "--ice-server", "stun:HOST:PORT or turn:USER:PASSWORD@HOST:PORT.")
+    ] = None,
+    threads: Annotated[int, _option("Load", "--threads", "Cores that one frame may use.", min=1, max=64)] = 1,
+    hardware: Annotated[
+        str | None, _option("Load", "--hardware", f"Decode and encode with one of {', '.join(_HARDWARE)}.")
+    ] = None,
+    max_streams: Annotated[int | None, _option("Load", "--max-streams", "64 unless given.", min=1)] = None,
+    max_viewers: Annotated[int | None, _option("Load", "--max-viewers", "200 unless given.", min=1)] = None,
+    max_pixels: Annotated[
+        int | None, _option("Load", "--max-pixels", "In a frame; 8K unless given.", min=1)
+    ] = None,
+    max_upload_mb: Annotated[
+        int | None, _option("Load", "--max-upload-mb", "The largest upload.", min=1)
+    ] = None,
+    max_exports: Annotated[int | None, _option("Load", "--max-exports", "Exports at a time.", min=1)] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Log FFmpeg's warnings too.")] = False,
+) -> None:
+    """Serve enhanced streams and the page. With no source, serve the demo."""
+    from . import process
+
+    process.set_up_logging(verbose)
+    process.tune()
+
+    from ..outputs.webrtc.settings import WebRtcSettings
+    from ..server.access import Access
+    from ..server.app import create_app
+    from ..server.config import load_config
+    from ..server.running import Server
+    from ..server.state import StateError, open_state
+    from ..sources.redaction import add_secret
+    from ..streams.collection import StreamSet
+    from ..streams.limits import Limits
+    from ..streams.settings import StreamSettings
+
+    defaults: dict[str, Any] = {
+        "method": chosen_method(method, settings)[0],
+        "params": parse_settings(settings),
+    }
+    if hardware not in (None, *_HARDWARE):
+        fail(f"--hardware is one of {', '.join(_HARDWARE)}")
+    if tls_key and not tls_cert:
+        fail("--tls-key needs --tls-cert")
+    if media_dir and not media_dir.is_dir():
+        fail(f"the media folder {media_dir} does not exist")
+    limits = Limits(**_given(streams=max_streams, viewers=max_viewers, pixels=max_pixels))
+    try:
+        access = Access.for_address(host, token, view_token, allow_host or ())
+        webrtc = WebRtcSettings.parse(webrtc_bind or [], webrtc_ports, webrtc_address or [], ice_server or [])
+        configured = load_config(config, defaults=defaults) if config else None
+        given = named_sources(sources or [], defaults)
+        if not (given or config):
+            given = {"demo": StreamSettings(source="demo", **defaults)}
+        store = open_state(state_dir)
+        initial = store.restore(configured.streams if configured else {}, given)
+    except (ValueError, StateError) as error:
+        fail(error)
+    if len(initial) > limits.streams:
+        fail(f"{len(initial)} streams are over the limit of {limits.streams}: raise it with --max-streams")
+    add_secret(access.token)
+    add_secret(access.view_token)
+
+    streams = StreamSet(limits, media_dir or _own_media_dir(store.folder), threads, hardware, store.save)
+    file_limits = _given(max_upload_bytes=max_upload_mb and max_upload_mb << 20, max_exports=max_exports)
+    app = create_app(
+        streams, access, initial, configured.wall if configured else (), webrtc, store.folder, **file_limits
+    )
+    listener = _listen(host, port)
+    url = f"{'https' if tls_cert else 'http'}://{_reachable(host)}:{listener.getsockname()[1]}"
+
+    def announce() -> None:
+        print(f"stream-enhance is serving at {url}/", flush=True)
+        if access.generated:
+            print(f"Generated token: {access.token}\nSign in with {url}/#token={access.token}", flush=True)
+
+    try:
+        server = Server(app, tls_cert, tls_key, announce)
+    except OSError as error:
+        fail(f"cannot use the certificate and key, which must be a PEM pair: {error.strerror or error}")
+    process.compile_kernels()
+    server.run([listener])
+    process.leave()
+
+
+def named_sources(arguments: list[str], defaults: dict[str, Any]) -> dict[str, "StreamSettings"]:
+    """Raises `ValueError` for a source that cannot be read, or a name that is given twice."""
+    from ..sources.address import parse_source, split_name
+    from ..streams.settings import StreamSettings, check_name, name_from
+
+    pairs = [(None, text) if os.path.exists(text) else split_name(text) for text in arguments]
+    reserved = [name for name, _ in pairs if name]
+    streams: dict[str, StreamSettings] = {}
+    for name, source in pairs:
+        address = parse_source(source)
+        if name is None:
+            name = stem = name_from(address.default_name)
+            number = 1
+            while name in streams or name in reserved:
+                name = f"{stem}-{(number := number + 1)}"
+        elif name in streams:
+            raise ValueError(f"two sources are named {name}")
+        check_name(name)
+        streams[name] = StreamSettings(source=source, **defaults)
+    return streams
+
+
+def _given(**values: int | None) -> dict[str, int]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _own_media_dir(state_dir: Path | None) -> Path | None:
+    """So that a file can be dropped on the page of a service that was started with no options."""
+    if state_dir is None:
+        return None
+    try:
+        (state_dir / "media").mkdir(exist_ok=True)
+    except OSError as error:
+        log.warning("uploads are off: %s", error)
+        return None
+    return state_dir / "media"
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    from ..server.running import listen
+
+    try:
+        return listen(host, port)
+    except OSError as error:
+        hint = ": choose another with --port" if error.errno == errno.EADDRINUSE else ""
+        fail(f"cannot listen on {host} port {port}: {error.strerror}{hint}", 1)
+
+
+def _reachable(host: str) -> str:
+    if host in ("0.0.0.0", "::"):
+        return "localhost"
+    return f"[{host}]" if ":" in host else host

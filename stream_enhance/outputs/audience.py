@@ -1,0 +1,79 @@
+"""Everyone who watches one stream, grouped by the encoder that they share."""
+
+import time
+from collections.abc import Callable
+
+from ..sources.base import Demand
+from .feed import Feed
+from .meters import Meters
+from .picture import Chunk, Picture
+from .sound import SoundFeed
+from .viewer import Viewer
+from .wish import Wish
+
+
+class Audience:
+    """Changed on the event loop only. Other threads read `feeds`, which is replaced and never altered."""
+
+    def __init__(
+        self, meters: Meters, changed: Callable[[], None], threads: int, hardware: str | None
+    ) -> None:
+        self.feeds: dict[Wish, Feed] = {}
+        self.sound = SoundFeed()
+        self._meters, self._changed = meters, changed
+        self._threads, self._hardware = threads, hardware
+
+    def __len__(self) -> int:
+        return sum(len(feed.viewers) for feed in self.feeds.values())
+
+    @property
+    def demand(self) -> Demand:
+        wishes = list(self.feeds)
+        heights, rates = [wish.height for wish in wishes], [wish.fps for wish in wishes]
+        return Demand(
+            watched=bool(wishes),
+            sound=bool(self.sound.listeners),
+            height=max(filter(None, heights), default=None) if all(heights) else None,
+            fps=max(filter(None, rates), default=None) if all(rates) else None,
+        )
+
+    def join(self, wish: Wish) -> Viewer:
+        if wish not in self.feeds:
+            self.feeds = {**self.feeds, wish: Feed(wish, self._meters, self._threads, self._hardware)}
+        feed = self.feeds[wish]
+
+        def leave(viewer: Viewer) -> None:
+            feed.viewers = tuple(other for other in feed.viewers if other is not viewer)
+            if not feed.viewers:
+                feed.close()
+                self.feeds = {key: other for key, other in self.feeds.items() if other is not feed}
+            self._changed()
+
+        viewer = Viewer(leave, wish.format == "jpeg", feed.want_keyframe, self._measure)
+        feed.viewers += (viewer,)
+        if wish.format == "jpeg" and feed.last:
+            viewer.deliver(feed.last)
+        self._changed()
+        return viewer
+
+    def listen(self) -> Viewer:
+        def leave(listener: Viewer) -> None:
+            self.sound.listeners = tuple(other for other in self.sound.listeners if other is not listener)
+            self._changed()
+
+        listener = Viewer(leave)
+        self.sound.listeners += (listener,)
+        self._changed()
+        return listener
+
+    def show(self, picture: Picture, urgent: bool) -> None:
+        for feed in self.feeds.values():
+            feed.offer(picture, urgent)
+
+    def dismiss(self) -> None:
+        for viewer in [*self.sound.listeners, *(v for feed in self.feeds.values() for v in feed.viewers)]:
+            viewer.close()
+
+    def _measure(self, chunk: Chunk) -> None:
+        if chunk.signal == "live":
+            self._meters.delay.add(time.monotonic() - chunk.time)

@@ -1,0 +1,109 @@
+"""JPEG and H.264 from a canvas."""
+
+import logging
+from fractions import Fraction
+
+import av
+import simplejpeg
+from av.video.frame import PictureType
+from av.video.reformatter import ColorRange
+
+from ..sources.canvas import Canvas
+from ..sources.normalise import BT709
+from .jpeg_levels import FROM_BT601, FROM_BT709, to_jpeg_levels
+
+log = logging.getLogger(__name__)
+
+CLOCK_RATE = 90_000
+
+# The fastest preset, with the deblocking that it leaves out: blocks show in the smooth, dark
+# areas that this service brightens. Baseline is the profile that every WebRTC browser takes.
+X264_OPTIONS = {
+    "preset": "ultrafast",
+    "tune": "zerolatency",
+    "profile": "baseline",
+    "crf": "22",
+    "forced-idr": "1",
+    "x264-params": "keyint=infinite:deblock=0,0",
+}
+_HARDWARE_ENCODERS = {
+    "cuda": (
+        "h264_nvenc",
+        {"preset": "p2", "tune": "ull", "zerolatency": "1", "delay": "0", "forced-idr": "1"},
+    ),
+    "qsv": ("h264_qsv", {"preset": "veryfast", "async_depth": "1", "forced_idr": "1"}),
+    "videotoolbox": ("h264_videotoolbox", {"realtime": "1"}),
+    "amf": ("h264_amf", {"usage": "ultralowlatency", "forced_idr": "1", "header_spacing": "1"}),
+}
+_BURST_SECONDS = 0.4  # of the bitrate that one picture may take, which bounds its time on a thin link
+_failed_hardware: set[str] = set()
+
+
+def encode_jpeg(canvas: Canvas, quality: int) -> bytes:
+    """Overwrites the canvas."""
+    y, u, v = canvas.planes
+    to_jpeg_levels(y, u, v, FROM_BT709 if canvas.matrix == BT709 else FROM_BT601)
+    return simplejpeg.encode_jpeg_yuv_planes(y, u, v, quality, fastdct=quality < 90)
+
+
+def full_bitrate(size: tuple[int, int], rate: float) -> int:
+    """The ceiling in bit/s: 4 M for 720p30, 7.3 M for 1080p30. Calm scenes take far less."""
+    return round(4e6 * (size[0] * size[1] / (1280 * 720)) ** 0.75 * (rate / 30) ** 0.5) + 50_000
+
+
+class H264Encoder:
+    """One Annex B access unit for each picture, with no delay. Each keyframe carries its SPS and PPS."""
+
+    def __init__(self, bitrate: int | None = None, threads: int = 1, hardware: str | None = None) -> None:
+        self._bitrate, self._threads, self._hardware = bitrate, threads, hardware
+        self._context: av.VideoCodecContext | None = None
+        self._layout: tuple[tuple[int, int], int] | None = None
+        self._rate = 0.0
+        self._count = 0
+
+    def encode(self, canvas: Canvas, rate: float, keyframe: bool) -> tuple[bytes, bool]:
+        """The bytes, and whether they are a keyframe."""
+        layout = canvas.size, canvas.matrix
+        # Rate control shares the bits out by the frame rate that the encoder was opened with.
+        if self._context is None or layout != self._layout or not 0.7 < rate / self._rate < 1.4:
+            self._context = self._open(canvas, rate)
+            self._layout, self._rate = layout, rate
+        frame = canvas.frame()
+        frame.pts, self._count = self._count, self._count + 1
+        frame.pict_type = PictureType.I if keyframe else PictureType.NONE
+        packets = self._context.encode(frame)
+        return b"".join(map(bytes, packets)), any(packet.is_keyframe for packet in packets)
+
+    def _open(self, canvas: Canvas, rate: float) -> av.VideoCodecContext:
+        hardware = self._hardware
+        if hardware in _HARDWARE_ENCODERS and hardware not in _failed_hardware:
+            try:
+                return self._open_codec(*_HARDWARE_ENCODERS[hardware], canvas, rate)
+            except (av.FFmpegError, ValueError) as error:
+                _failed_hardware.add(hardware)
+                log.warning("cannot encode with %s, so encoding in software: %s", hardware, error)
+        return self._open_codec("libx264", X264_OPTIONS, canvas, rate)
+
+    def _open_codec(
+        self, name: str, options: dict[str, str], canvas: Canvas, rate: float
+    ) -> av.VideoCodecContext:
+        context = av.CodecContext.create(name, "w")
+        assert isinstance(context, av.VideoCodecContext)
+        ceiling = min(full_bitrate(canvas.size, rate), self._bitrate or 1 << 31)
+        context.width, context.height = canvas.size
+        context.pix_fmt = "nv12" if name == "h264_qsv" else "yuv420p"
+        context.framerate = Fraction(rate).limit_denominator(10)
+        context.time_base = 1 / Fraction(rate).limit_denominator(10)
+        context.colorspace, context.color_range = canvas.matrix, ColorRange.MPEG
+        context.color_primaries = context.color_trc = BT709
+        context.max_b_frames = 0
+        context.thread_count, context.thread_type = self._threads, "SLICE"
+        if name != "libx264":
+            context.bit_rate, context.gop_size = ceiling * 3 // 4, 3000
+        context.options = {
+            **options,
+            "maxrate": str(ceiling),
+            "bufsize": str(round(ceiling * _BURST_SECONDS)),
+        }
+        context.open()
+        return context

@@ -1,0 +1,134 @@
+"""One encoder and all who share it."""
+
+import asyncio
+import contextlib
+import logging
+import threading
+import time
+from dataclasses import replace
+
+from .encoders import H264Encoder, encode_jpeg
+from .meters import Meters, Throttle
+from .picture import Chunk, Composer, Picture
+from .viewer import Viewer
+from .wish import Wish
+
+log = logging.getLogger(__name__)
+
+# A still picture is repeated: players time out on silence, and some show a frame only when the next comes.
+_REPEAT_SECONDS = {"jpeg": 1.0, "h264": 0.2}
+_SHORTEST_KEYFRAME_GAP = 0.3
+_RECORDER_KEYFRAME_GAP = 2.0
+_LONGEST_KEYFRAME_GAP = 10.0
+
+
+class Feed:
+    """Encodes the newest picture on a thread of its own. Viewers are added and removed on the event loop."""
+
+    def __init__(self, wish: Wish, meters: Meters, threads: int = 1, hardware: str | None = None) -> None:
+        self.wish = wish
+        self.viewers: tuple[Viewer, ...] = ()
+        self.last: Chunk | None = None
+        self._meters = meters
+        self._loop = asyncio.get_running_loop()
+        self._composer = Composer(wish)
+        self._h264 = H264Encoder(wish.bitrate, threads, hardware) if wish.format == "h264" else None
+        self._throttle = Throttle()
+        self._changed = threading.Condition()
+        self._picture: Picture | None = None
+        self._due = self._closed = self._keyframe_wanted = self._failing = False
+        self._keyframe_time = 0.0
+        self._encoded: tuple[Picture, Chunk] | None = None
+        threading.Thread(target=self._run, name=f"encode-{wish.format}", daemon=True).start()
+
+    def offer(self, picture: Picture, urgent: bool = False) -> None:
+        """From any thread. An urgent picture is encoded even if the wished rate would skip it."""
+        if not picture.serves(self.wish):
+            return
+        fps = self.wish.fps if self.wish.fps and self.wish.fps < picture.rate else None
+        with self._changed:
+            if self._picture is picture:
+                return
+            waiting, self._picture = self._picture, picture
+            if self._throttle.admits(picture.time, fps) or urgent:
+                if self._due and waiting and not urgent:
+                    self._meters.skipped(waiting.revision)
+                self._due = True
+                self._changed.notify()
+
+    def want_keyframe(self) -> None:
+        self._keyframe_wanted = True
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify()
+
+    def _run(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._due or self._closed, self._patience())
+                if self._closed:
+                    return
+                picture, self._due = self._picture, False
+            if picture is None:
+                continue
+            try:
+                chunk = self._encode(picture)
+            except Exception:
+                if not self._failing:
+                    log.exception("cannot encode %s", self.wish)
+                self._failing = True
+                continue
+            self._failing = False
+            if chunk.data:
+                with contextlib.suppress(RuntimeError):  # the loop has closed
+                    self._loop.call_soon_threadsafe(self._deliver, chunk)
+
+    def _patience(self) -> float:
+        rate = self._rate(self._picture) if self._picture else 30.0
+        return max(_REPEAT_SECONDS[self.wish.format], 1.6 / rate)
+
+    def _rate(self, picture: Picture) -> float:
+        return min(picture.rate, self.wish.fps or picture.rate)
+
+    def _encode(self, picture: Picture) -> Chunk:
+        started = time.monotonic()
+        previous, last = self._encoded or (None, None)
+        repeat = picture is previous
+        # A picture that was held, as while paused, is stamped with the present.
+        stamp = started if repeat or started - picture.time > 2 else picture.time
+        stamp = max(stamp, last.time + 0.001) if last else stamp
+        if repeat and last and self._h264 is None:
+            return replace(last, time=stamp)
+        canvas = self._composer.compose(picture)
+        if self._h264 is None:
+            data, keyframe = encode_jpeg(canvas, self.wish.quality), True
+        else:
+            data, keyframe = self._h264.encode(canvas, self._rate(picture), self._keyframe_due(started))
+            if keyframe:
+                self._keyframe_time = started
+        self._meters.stages["encode"].add(time.monotonic() - started)
+        if not repeat and picture.signal == "live":
+            self._meters.encoded(picture.revision)
+        chunk = Chunk(
+            data, stamp, keyframe, canvas.size, picture.revision, self._rate(picture), picture.signal
+        )
+        self._encoded = picture, chunk
+        return chunk
+
+    def _keyframe_due(self, now: float) -> bool:
+        if self._keyframe_wanted:
+            gap = _SHORTEST_KEYFRAME_GAP
+        elif any(viewer.records for viewer in self.viewers):
+            gap = _RECORDER_KEYFRAME_GAP
+        else:
+            gap = _LONGEST_KEYFRAME_GAP
+        return now - self._keyframe_time >= gap
+
+    def _deliver(self, chunk: Chunk) -> None:
+        self.last = chunk
+        if chunk.keyframe:
+            self._keyframe_wanted = False
+        for viewer in self.viewers:
+            viewer.deliver(chunk)

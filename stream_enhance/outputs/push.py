@@ -1,0 +1,94 @@
+"""Keep a stream flowing to an RTSP or RTMP server."""
+
+import asyncio
+import contextlib
+import logging
+import sys
+import time
+from asyncio.subprocess import DEVNULL, PIPE, Process
+from collections.abc import Callable
+
+from ..sources.address import parse_source
+from ..sources.base import Guard
+from ..sources.redaction import redact
+from . import pusher
+from .recording import SteadyViewer
+from .viewer import Ended, Viewer
+from .wish import Wish
+
+log = logging.getLogger(__name__)
+
+_WISH = Wish(format="h264")
+_LONGEST_STALL = 10.0
+
+
+class Push:
+    def __init__(self, name: str, url: str, watch: Callable[[Wish], Viewer], guard: Guard | None) -> None:
+        self._name, self._address, self._watch, self._guard = name, parse_source(url), watch, guard
+        self.error: str | None = None
+        self.sending = False
+        self._task = asyncio.create_task(self._run())
+
+    def close(self) -> None:
+        self._task.cancel()
+
+    async def _run(self) -> None:
+        delay = 1.0
+        while True:
+            started = time.monotonic()
+            try:
+                cause = await self._attempt()
+            except Ended:
+                return
+            except Exception as error:
+                cause = str(error) or type(error).__name__
+            cause = redact(f"cannot push to {self._address.host}: {cause}")
+            if cause != self.error:
+                log.warning("%s: %s", self._name, cause)
+            self.error, self.sending = cause, False
+            delay = 1.0 if time.monotonic() - started > 30 else min(delay * 1.5, 10.0)
+            await asyncio.sleep(30.0 if "Unauthorized" in cause else delay)
+
+    async def _attempt(self) -> str:
+        if self._guard:
+            await asyncio.to_thread(self._guard, self._address.target)
+        # -P keeps the working folder, which may hold anything, off the module path.
+        process = await asyncio.create_subprocess_exec(
+            sys.executable, "-P", "-m", pusher.__name__, stdin=PIPE, stdout=PIPE, stderr=DEVNULL
+        )
+        listening = asyncio.create_task(self._listen(process))
+        try:
+            with contextlib.suppress(ConnectionError):
+                await self._send(process, listening)
+            return await listening
+        except TimeoutError:
+            return "the server does not take the video"
+        finally:
+            listening.cancel()
+            with contextlib.suppress(ProcessLookupError):
+                process.kill()
+
+    async def _send(self, process: Process, listening: asyncio.Task[str]) -> None:
+        assert process.stdin is not None
+        process.stdin.write(self._address.url().encode() + b"\n")
+        with contextlib.closing(SteadyViewer(self._watch(_WISH), _WISH, self._watch)) as viewer:
+            while not listening.done():
+                chunk = await viewer.next()
+                if process.stdin.is_closing():
+                    return
+                header = pusher.HEADER.pack(
+                    len(chunk.data), chunk.time, chunk.rate, *chunk.size, chunk.keyframe
+                )
+                process.stdin.write(header + chunk.data)
+                async with asyncio.timeout(_LONGEST_STALL):
+                    await process.stdin.drain()
+
+    async def _listen(self, process: Process) -> str:
+        assert process.stdout is not None
+        cause = "the connection ended"
+        async for line in process.stdout:
+            if (text := line.decode(errors="replace").strip()) == pusher.SENDING:
+                self.error, self.sending = None, True
+            else:
+                cause = text
+        return cause

@@ -1,0 +1,79 @@
+"""One reader of a feed, with a bounded queue."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable
+from types import TracebackType
+from typing import Self
+
+from .picture import Chunk
+
+_LONGEST_BACKLOG = 1.0  # seconds
+
+
+class Ended(Exception):
+    """The stream was removed, or the service is stopping."""
+
+
+class Viewer:
+    """Lives on the event loop. A viewer that falls behind skips to the present and delays nobody.
+
+    `newest_only` suits chunks that stand alone. Otherwise skipping goes on to the next keyframe.
+    """
+
+    def __init__(
+        self,
+        leave: Callable[["Viewer"], None],
+        newest_only: bool = False,
+        want_keyframe: Callable[[], None] = lambda: None,
+        sent: Callable[[Chunk], None] = lambda chunk: None,
+    ) -> None:
+        self.want_keyframe = want_keyframe
+        self.sent = sent
+        """Call it once a chunk is on the socket, to measure the delay."""
+        self.records = False
+        """Recorders and relays cut at keyframes, so they need them often."""
+        self.ended = asyncio.Event()
+        self._leave, self._newest_only = leave, newest_only
+        self._queue: deque[tuple[float, Chunk]] = deque()
+        self._filled = asyncio.Event()
+        self._in_step = False
+
+    def deliver(self, chunk: Chunk) -> None:
+        now = time.monotonic()
+        if self._newest_only or (self._queue and now - self._queue[0][0] > _LONGEST_BACKLOG):
+            self._queue.clear()
+            self._in_step = False
+        self._in_step = self._in_step or chunk.keyframe
+        if self._in_step:
+            self._queue.append((now, chunk))
+            self._filled.set()
+
+    async def next(self) -> Chunk:
+        while not self.ended.is_set():
+            if self._queue:
+                return self._queue.popleft()[1]
+            if not self._in_step:
+                # Asked for here and not when skipping, so that a stalled viewer costs the others no keyframes.
+                self.want_keyframe()
+            self._filled.clear()
+            await self._filled.wait()
+        raise Ended
+
+    def newer_than(self, chunk: Chunk) -> Chunk:
+        """For chunks that stand alone: one that came while `chunk` waited for its turn, else `chunk`."""
+        return self._queue.pop()[1] if self._queue else chunk
+
+    def close(self) -> None:
+        if not self.ended.is_set():
+            self.ended.set()
+            self._filled.set()
+            self._queue.clear()
+            self._leave(self)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self.close()

@@ -1,0 +1,1 @@
+"""WebRTC. aiortc negotiates and encrypts; every use of its private parts is in `adapter`."""

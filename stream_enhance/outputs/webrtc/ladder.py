@@ -1,0 +1,78 @@
+"""Choose a smaller picture for a viewer on a thin link. No I/O.
+
+The rungs are fixed so that viewers on the same one share an encoder.
+"""
+
+from dataclasses import dataclass, replace
+
+from ..wish import Wish
+
+
+@dataclass(frozen=True)
+class Rung:
+    bitrate: int
+    height: int
+    fps: float | None = None
+
+
+RUNGS = (
+    Rung(2_000_000, 720),
+    Rung(1_000_000, 540),
+    Rung(450_000, 360),
+    Rung(200_000, 240, 15),
+    Rung(80_000, 180, 8),
+)
+
+_HEAVY_LOSS = 0.1  # resending repairs less than this
+_LIGHT_LOSS = 0.05
+_LONG_QUEUE = 0.4  # seconds added to the round trip
+_SETTLING = 1.5  # seconds in which reports still describe the rung before
+_FIRST_HOLD, _LONGEST_HOLD = 8.0, 120.0
+
+
+class Ladder:
+    def __init__(self, wish: Wish) -> None:
+        self._top = wish
+        self.step = 0
+        """0 is the picture as asked for."""
+        self._shortest_trip = float("inf")
+        self._last_trip = 0.0
+        self._changed = self._troubled = self._climbed = float("-inf")
+        self._hold = _FIRST_HOLD
+
+    @property
+    def wish(self) -> Wish:
+        if self.step == 0:
+            return self._top
+        rung, top = RUNGS[self.step - 1], self._top
+        fps = min(filter(None, (rung.fps, top.fps)), default=None)
+        return replace(top, bitrate=rung.bitrate, height=min(rung.height, top.height or rung.height), fps=fps)
+
+    def report(self, now: float, loss: float, round_trip: float | None, bitrate: float) -> None:
+        """Take a receiver's report: the share that it lost of the `bitrate` sent since its last."""
+        queued = False
+        if round_trip is not None:
+            self._shortest_trip = min(self._shortest_trip, round_trip)
+            # One slow report may be a busy machine, and a queue that is draining needs no further step.
+            queued = (
+                min(round_trip, self._last_trip) > self._shortest_trip + _LONG_QUEUE
+                and round_trip > 0.9 * self._last_trip
+            )
+            self._last_trip = round_trip
+        if loss > _LIGHT_LOSS or queued:
+            self._troubled = now
+        if now - self._changed < _SETTLING:
+            return
+        if (loss > _HEAVY_LOSS or queued) and self.step < len(RUNGS):
+            room = 0.75 * bitrate * (1 - loss)
+            fitting = next((n for n, rung in enumerate(RUNGS, 1) if rung.bitrate <= room), len(RUNGS))
+            failed_climb = now - self._climbed < _FIRST_HOLD
+            if failed_climb:
+                self._hold = min(2 * self._hold, _LONGEST_HOLD)
+            self.step = self.step + 1 if failed_climb else max(self.step + 1, fitting)
+            self._changed, self._climbed = now, float("-inf")
+        elif self.step and now - max(self._troubled, self._changed) > self._hold:
+            if self._climbed == self._changed:
+                self._hold = _FIRST_HOLD  # the last climb held
+            self.step -= 1
+            self._changed = self._climbed = now

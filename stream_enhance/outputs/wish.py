@@ -1,0 +1,24 @@
+"""What a viewer asks for. Viewers with equal wishes share one encoder."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+View = Literal["enhanced", "original", "compare"]
+Format = Literal["jpeg", "h264"]
+
+DEFAULT_QUALITY = 80
+MIN_HEIGHT, MAX_HEIGHT = 16, 8192
+
+
+@dataclass(frozen=True)
+class Wish:
+    view: View = "enhanced"
+    height: int | None = None
+    """At most this tall. Pictures are never scaled up."""
+    quality: int = DEFAULT_QUALITY
+    fps: float | None = None
+    format: Format = "jpeg"
+    bitrate: int | None = None
+    """A ceiling for H.264 in bit/s, for a thin link."""
+    fixed_size: tuple[int, int] | None = None
+    """Fit the picture into this size, for a recorder that cannot follow a change."""

@@ -1,0 +1,46 @@
+"""What routes ask FastAPI for."""
+
+from typing import Annotated
+
+from fastapi import Depends, Query
+from starlette.requests import HTTPConnection
+
+from ..outputs.wish import DEFAULT_QUALITY, MAX_HEIGHT, MIN_HEIGHT, View, Wish
+from ..streams.collection import StreamSet
+from ..streams.stream import Stream
+
+
+async def _streams(connection: HTTPConnection) -> StreamSet:
+    return connection.app.state.streams
+
+
+Streams = Annotated[StreamSet, Depends(_streams)]
+
+
+async def _named_stream(name: str, streams: Streams) -> Stream:
+    return streams[name]
+
+
+NamedStream = Annotated[Stream, Depends(_named_stream)]
+
+ViewQuery = Annotated[View, Query(description="compare has the original on the left of the enhanced picture")]
+HeightQuery = Annotated[int | None, Query(ge=MIN_HEIGHT, le=MAX_HEIGHT, description="At most this tall")]
+FpsQuery = Annotated[float | None, Query(ge=0.1, le=240, description="At most this many frames a second")]
+QualityQuery = Annotated[int, Query(ge=1, le=100)]
+
+
+async def _jpeg_wish(
+    view: ViewQuery = "enhanced",
+    height: HeightQuery = None,
+    quality: QualityQuery = DEFAULT_QUALITY,
+    fps: FpsQuery = None,
+) -> Wish:
+    return Wish(view, height, quality, fps)
+
+
+async def _h264_wish(view: ViewQuery = "enhanced", height: HeightQuery = None, fps: FpsQuery = None) -> Wish:
+    return Wish(view, height, fps=fps, format="h264")
+
+
+JpegWish = Annotated[Wish, Depends(_jpeg_wish)]
+H264Wish = Annotated[Wish, Depends(_h264_wish)]

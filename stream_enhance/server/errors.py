@@ -1,0 +1,57 @@
+"""Every error is JSON whose `detail` is one sentence that names the cause."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, Response
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from ..outputs.viewer import Ended
+from ..sources.redaction import redact
+from ..streams.collection import NotSaved, UnknownStream
+from ..streams.limits import LimitReached
+
+_STATUSES: dict[type[Exception], tuple[int, str]] = {
+    UnknownStream: (404, ""),
+    Ended: (404, "the stream was removed"),
+    ClientDisconnect: (400, "the request was cut off"),
+    LimitReached: (429, ""),
+    TimeoutError: (504, "no picture came in time"),
+    NotSaved: (507, ""),
+}
+
+
+def describe_invalid(errors: Sequence[Mapping[str, Any]]) -> str:
+    """Pydantic's findings without the input, which may hold a password."""
+    causes = []
+    for error in errors:
+        place = ".".join(str(part) for part in error["loc"] if part not in ("body", "query", "path"))
+        cause = error["msg"].removeprefix("Value error, ")
+        if error["type"] == "json_invalid":
+            place, cause = "", "the body is not valid JSON"
+        causes.append(f"{place}: {cause}" if place else cause)
+    return "; ".join(causes)
+
+
+def add_error_replies(app: FastAPI) -> None:
+    async def reply(request: Request, error: Exception) -> Response:
+        headers = None
+        if isinstance(error, RequestValidationError):
+            status, cause = 422, describe_invalid(error.errors())
+        elif isinstance(error, HTTPException):
+            status, cause, headers = error.status_code, str(error.detail), error.headers
+        else:
+            known = (answer for kind, answer in _STATUSES.items() if isinstance(error, kind))
+            status, cause = next(
+                known, (500, f"internal error ({type(error).__name__}): see the service's log")
+            )
+        if status in (204, 304):
+            return Response(status_code=status, headers=headers)
+        detail = redact(cause or str(error)).encode(errors="replace").decode()
+        return JSONResponse({"detail": detail}, status, headers)
+
+    for kind in (RequestValidationError, HTTPException, *_STATUSES, Exception):
+        app.add_exception_handler(kind, reply)

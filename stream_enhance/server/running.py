@@ -1,0 +1,110 @@
+"""Uvicorn, adapted to replies that never end."""
+
+import asyncio
+import contextlib
+import socket
+from collections.abc import Callable
+from pathlib import Path
+from types import FrameType
+
+import uvicorn
+from fastapi import FastAPI
+from starlette.types import Receive, Scope, Send
+
+from .live_response import TRANSPORT
+
+_UNSENT_BYTES = 16 << 10
+_SEND_BUFFER = 128 << 10  # where the system cannot bound the unsent bytes alone
+_GRACE_SECONDS = 0.3
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Raises `OSError`. Bound before the kernels compile, so that a taken port is reported at once."""
+    family, kind, protocol, _, address = socket.getaddrinfo(
+        host, port, type=socket.SOCK_STREAM, proto=socket.IPPROTO_TCP
+    )[0]
+    # asyncio turns off Nagle's delay only on sockets that name TCP as their protocol.
+    listener = socket.socket(family, kind, protocol)
+    try:
+        if not hasattr(
+            socket, "SO_EXCLUSIVEADDRUSE"
+        ):  # on Windows, reuse would let two services share a port
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+    except OSError:
+        listener.close()
+        raise
+    return listener
+
+
+class Server(uvicorn.Server):
+    def __init__(
+        self, app: FastAPI, certificate: Path | None, key: Path | None, on_ready: Callable[[], None]
+    ) -> None:
+        self._app, self._on_ready = app, on_ready
+        config = uvicorn.Config(
+            self._with_transport,
+            interface="asgi3",
+            lifespan="on",
+            log_config=None,
+            log_level="warning",
+            access_log=False,
+            server_header=False,
+            ssl_certfile=certificate,
+            ssl_keyfile=key,
+            ws_max_size=256 << 10,
+            ws_per_message_deflate=False,  # JPEG does not shrink
+            timeout_graceful_shutdown=1,
+        )
+        config.load()
+        super().__init__(config)
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self._on_ready()
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Uvicorn's own handler raises the signal again at the end, which makes a clean stop look like a failure."""
+        self.force_exit, self.should_exit = self.should_exit, True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        # Uvicorn waits for open replies before it tells the application, and ours never end by themselves.
+        self._app.state.streams.close()
+        asyncio.get_running_loop().call_later(_GRACE_SECONDS, self._abort_connections)
+        await super().shutdown(sockets)
+
+    def _abort_connections(self) -> None:
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+
+    async def _with_transport(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """ASGI hides the socket, and live replies need two things of it."""
+
+        def transports() -> list[asyncio.Transport]:
+            connections = self.server_state.connections
+            return [c.transport for c in connections if getattr(c, "scope", None) is scope]
+
+        def keep_unsent_small() -> None:
+            for transport in transports():
+                _keep_unsent_small(transport)
+
+        def abort() -> None:
+            for transport in transports():
+                transport.abort()
+
+        scope.setdefault("extensions", {})[TRANSPORT] = {
+            "keep_unsent_small": keep_unsent_small,
+            "abort": abort,
+        }
+        await self._app(scope, receive, send)
+
+
+def _keep_unsent_small(transport: asyncio.Transport) -> None:
+    transport.set_write_buffer_limits(_UNSENT_BYTES, _UNSENT_BYTES // 2)
+    sock = transport.get_extra_info("socket")
+    with contextlib.suppress(OSError):
+        # Unlike a small send buffer, this does not limit the throughput of a fast link with a long round trip.
+        if hasattr(socket, "TCP_NOTSENT_LOWAT"):
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
+        else:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)

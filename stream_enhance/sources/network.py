@@ -1,0 +1,115 @@
+"""RTSP, RTMP, HLS and HTTP cameras."""
+
+import errno
+import re
+import time
+from collections.abc import Iterator
+
+import av
+from av.container import InputContainer
+
+from .address import Address
+from .base import Guard, SourceError
+from .fetching import Fetcher, refusal
+from .live import LiveSource
+from .normalise import MAX_PIXELS
+
+_TIMEOUT, _PATIENT_TIMEOUT = 4.0, 15.0
+_HTTP_TIMEOUT = 25.0  # HLS is silent for a whole segment; a dead socket is noticed sooner, by its own timeout
+
+# Nothing that a camera sends may make FFmpeg read a file or run another protocol.
+_PROTOCOLS = {"rtsp": "rtsp,rtsps,tcp,tls", "rtmp": "rtmp,rtmps,tcp,tls", "http": "http,https,tcp,tls,crypto"}
+_FORMATS = (
+    "rtsp,flv,live_flv,hls,mpegts,mov,matroska,avi,asf,mpjpeg,mjpeg,jpeg_pipe,image2,h264,hevc,aac,mp3,ac3"
+)
+_MOST_EARLY = 1.0  # seconds; a longer gap between timestamps is a jump of the camera's clock
+
+
+class NetworkSource(LiveSource):
+    """With a `guard`, the address is checked at each connect, as is every HTTP redirect and playlist entry."""
+
+    def __init__(
+        self,
+        address: Address,
+        guard: Guard | None = None,
+        patient: bool = False,
+        max_pixels: int = MAX_PIXELS,
+        threads: int = 1,
+        hardware: str | None = None,
+    ) -> None:
+        super().__init__(max_pixels, threads, hardware)
+        self._address, self._guard = address, guard
+        self._timeout = _PATIENT_TIMEOUT if patient else _TIMEOUT
+
+    def connect(self) -> InputContainer:
+        address, family = self._address, self._address.scheme[:4]
+        try:
+            if self._guard:
+                self._guard(address.target)
+        except ValueError as error:
+            raise SourceError(str(error)) from error
+        options = {
+            "protocol_whitelist": _PROTOCOLS[family],
+            "format_whitelist": _FORMATS,
+            "fpsprobesize": "0",
+        }
+        options["max_pixels"] = str(self._max_pixels)
+        if family == "rtsp":
+            # The session description names the codec, so there is nothing to probe for.
+            options |= {"rtsp_transport": "tcp", "allowed_media_types": "video", "probesize": "32"}
+            return av.open(
+                address.url(), "r", options=options, timeout=self._timeout, metadata_errors="replace"
+            )
+        options |= {"analyzeduration": "300000", "rw_timeout": str(round(self._timeout * 1e6))}
+        if family == "rtmp":
+            return av.open(
+                address.url(), "r", options=options, timeout=self._timeout, metadata_errors="replace"
+            )
+        # Segments are often named without a suffix; the two whitelists do the work of that check.
+        options |= {"live_start_index": "-2", "extension_picky": "0"}
+        if self._guard is None:
+            return av.open(
+                address.url(), "r", options=options, timeout=_HTTP_TIMEOUT, metadata_errors="replace"
+            )
+        return Fetcher(address, self._guard, self._timeout).open_container(options, _HTTP_TIMEOUT)
+
+    def packets(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
+        packets = super().packets(container, stream)
+        if container.format.name == "hls" or container.duration:
+            return self._paced(packets)
+        return packets
+
+    def _paced(self, packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
+        """Segments and files arrive much faster than they play."""
+        zero = None
+        for packet in packets:
+            if packet.dts is not None and packet.time_base:
+                now, position = time.monotonic(), float(packet.dts * packet.time_base)
+                if zero is None or not -0.2 < zero + position - now < _MOST_EARLY:
+                    zero = now - position
+                if self._closed.wait(max(0.0, zero + position - now)):
+                    return
+            yield packet
+
+    def explain(self, error: av.FFmpegError | OSError, connected: bool) -> SourceError:
+        return explain(error, self._address, connected)
+
+
+def explain(error: av.FFmpegError | OSError, address: Address, connected: bool) -> SourceError:
+    """FFmpeg's own text quotes the URL, password and all, so only the kind of error is used."""
+    host = re.split(r"[/?#]", address.target)[2]
+    if isinstance(error, av.error.HTTPUnauthorizedError | av.error.HTTPForbiddenError):
+        return refusal(address)
+    if isinstance(error, av.error.ExitError | TimeoutError):
+        return SourceError(f"{host} went silent" if connected else f"{host} does not answer")
+    if isinstance(error, av.error.HTTPNotFoundError):
+        return SourceError(f"{host} has no stream at this path")
+    if isinstance(error, ConnectionRefusedError):
+        return SourceError(f"{host} refused the connection: it is off, or the port is wrong")
+    if isinstance(error, ConnectionError | EOFError):
+        return SourceError(f"{host} closed the connection")
+    if isinstance(error, av.error.InvalidDataError) or error.errno == errno.EINVAL:
+        return SourceError(f"{host} sends something that is not video in a known format")
+    if error.errno == errno.EIO and not connected:
+        return SourceError(f"cannot reach {host}: the name is unknown, or it hung up")
+    return SourceError(f"{host}: {error.strerror or error}")

@@ -1,0 +1,179 @@
+"""The thread that keeps a source open and drains it."""
+
+import logging
+import statistics
+import threading
+import time
+from collections import deque
+from typing import Literal
+
+import av
+
+from ..outputs.audience import Audience
+from ..outputs.meters import Meters
+from ..sources.base import Jump, PasswordRefused, Source, SourceError
+from ..sources.opening import Origin
+from ..sources.redaction import redact
+from .worker import Arrival, Worker
+
+log = logging.getLogger(__name__)
+
+State = Literal["idle", "connecting", "live", "reconnecting"]
+
+_SHORT_OUTAGE = 60.0  # seconds in which a camera is expected back, and is tried often
+_SLOW_CAMERA = 20.0  # seconds of failures after which a camera is given longer to answer
+
+
+def retry_delay(outage: float, refusals: int) -> float:
+    """Seconds until the next try, `outage` seconds after the first failure."""
+    if refusals:
+        return min(30.0 * 2 ** min(refusals - 1, 5), 600.0)
+    if outage == 0:
+        return 0.2
+    return 1.0 if outage < _SHORT_OUTAGE else 4.0
+
+
+class Backoff:
+    """When a source may be tried next. It outlives readers, so that viewers cannot hammer a camera."""
+
+    def __init__(self) -> None:
+        self.error: str | None = None
+        self.next_try = 0.0
+        self._since: float | None = None
+        self._refusals = 0
+
+    @property
+    def outage(self) -> float:
+        return 0.0 if self._since is None else time.monotonic() - self._since
+
+    def failed(self, error: str, refused: bool = False) -> None:
+        self._refusals = self._refusals + 1 if refused else 0
+        self.next_try = time.monotonic() + retry_delay(self.outage, self._refusals)
+        self.error, self._since = error, self._since or time.monotonic()
+
+    def succeeded(self) -> None:
+        self.error, self._since, self._refusals = None, None, 0
+
+
+class Reader:
+    def __init__(
+        self, name: str, origin: Origin, backoff: Backoff, worker: Worker, audience: Audience, meters: Meters
+    ) -> None:
+        self._name, self._origin, self._backoff = name, origin, backoff
+        self._worker, self._audience, self._meters = worker, audience, meters
+        self._stopped = threading.Event()
+        self._handing_over = threading.Lock()
+        self._source: Source | None = None
+        self.state: State = "connecting"
+        self.started = time.monotonic()
+        threading.Thread(target=self._run, name="read", daemon=True).start()
+
+    def follow_demand(self) -> None:
+        if source := self._source:
+            source.demand = self._audience.demand
+
+    def still_waiting(self, cause: str) -> None:
+        with self._handing_over:
+            if self.state == "connecting":
+                self._worker.announce("waiting", "Connecting", cause)
+
+    def stop(self) -> None:
+        """No frame reaches the worker after this, though a blocked read may hold the thread a little longer."""
+        with self._handing_over:
+            self._stopped.set()
+        if source := self._source:
+            source.close()
+
+    def _run(self) -> None:
+        backoff = self._backoff
+        if backoff.error and backoff.next_try > time.monotonic() + 1:
+            self._report(backoff.error)
+        while not self._stopped.wait(max(0.0, backoff.next_try - time.monotonic())):
+            if self.state == "reconnecting":
+                self._meters.reconnects += 1
+            refused = False
+            try:
+                self._read()
+                cause = "the source ended the stream"
+            except SourceError as error:
+                cause, refused = str(error), isinstance(error, PasswordRefused)
+            except Exception as error:
+                cause = f"{type(error).__name__}: {error}"
+                if redact(cause) != backoff.error:
+                    log.exception("%s: the source failed", self._name)
+            if self._stopped.is_set():
+                return
+            cause = redact(cause)
+            if cause != backoff.error:
+                log.warning("%s: no signal: %s", self._name, cause)
+            backoff.failed(cause, refused)
+            self._report(cause)
+
+    def _report(self, cause: str) -> None:
+        with self._handing_over:
+            if not self._stopped.is_set():
+                self.state = "reconnecting"
+                self._worker.announce("lost", "No signal", cause)
+
+    def _read(self) -> None:
+        source = self._source = self._origin.open(patient=self._backoff.outage > _SLOW_CAMERA)
+        self.follow_demand()
+        rate, jumped, skipped = _NominalRate(), False, 0
+        try:
+            if self._stopped.is_set():
+                return
+            for item in source.frames():
+                now = time.monotonic()
+                with self._handing_over:
+                    if self._stopped.is_set():
+                        return
+                    if isinstance(item, Jump):
+                        jumped = True
+                        self._audience.sound.interrupt()
+                    elif isinstance(item, av.AudioFrame):
+                        self._audience.sound.offer(item, now)
+                    else:
+                        self._count(source, skipped)
+                        speed = self._origin.recording.controls.rate if self._origin.recording else 1.0
+                        arrived = now - source.decode_seconds
+                        arrival = Arrival(item, arrived, rate.after(item, speed), source.reduced_to)
+                        self._worker.offer(arrival, jumped)
+                        jumped, skipped = False, source.skipped
+                        self._go_live()
+        finally:
+            source.close()
+            self._source = None
+
+    def _count(self, source: Source, skipped_before: int) -> None:
+        self._meters.frames_in.add(source.decode_seconds)
+        for _ in range(source.skipped - skipped_before):
+            self._meters.dropped.add()
+
+    def _go_live(self) -> None:
+        if self.state != "live":
+            if self._backoff.error:
+                log.info("%s: the picture is back", self._name)
+            self._backoff.succeeded()
+            self.state = "live"
+
+
+class _NominalRate:
+    """The frame rate that a source's timestamps suggest, whatever a few of them do."""
+
+    def __init__(self) -> None:
+        self._gaps: deque[float] = deque(maxlen=31)
+        self._last: float | None = None
+
+    def after(self, frame: av.VideoFrame, speed: float) -> float:
+        now = frame.time if frame.pts is not None and frame.time_base else None
+        if now is not None and self._last is not None and 1 / 250 < (now - self._last) / speed < 10:
+            self._gaps.append((now - self._last) / speed)
+        self._last = now
+        if len(self._gaps) < 3:
+            stated = float(frame.duration * frame.time_base) if frame.duration and frame.time_base else 0
+            gap = stated if 1 / 250 < stated < 1 else 1 / 30
+        else:
+            # The mean of the usual gaps: a clock in milliseconds alternates between two.
+            usual = statistics.median_low(self._gaps)
+            gap = statistics.fmean(gap for gap in self._gaps if 0.6 < gap / usual < 1.5)
+        return max(0.5, round(2 / gap) / 2)

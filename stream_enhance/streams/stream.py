@@ -1,0 +1,185 @@
+"""One source, one enhancer and its viewers."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ..methods.enhancer import Enhancer
+from ..outputs.audience import Audience
+from ..outputs.meters import Meters
+from ..outputs.picture import Chunk
+from ..outputs.push import Push
+from ..outputs.viewer import Ended, Viewer
+from ..outputs.wish import Wish
+from ..sources.base import Guard
+from ..sources.file import Recording
+from ..sources.opening import Origin
+from .limits import LimitReached, Limits
+from .reader import Backoff, Reader, State
+from .settings import StreamSettings
+from .worker import Worker
+
+# Seconds that an on-demand source stays open with no viewer, so that a reload or the next snapshot is quick.
+_LINGER = {"network": 10.0, "camera": 5.0, "file": 3.0, "media": 3.0, "demo": 1.0, "browser": 1.0}
+_QUIET_CONNECTING = 3.0  # seconds before viewers are told that there is no picture yet
+_SNAPSHOT_PATIENCE = 12.0
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What the streams of one service share."""
+
+    limits: Limits
+    threads: int
+    hardware: str | None
+    admit_viewer: Callable[[], None]
+
+
+class Stream:
+    """Lives on the event loop. Viewers stay attached through outages and changes of settings."""
+
+    def __init__(
+        self, name: str, settings: StreamSettings, origin: Origin, guard: Guard | None, resources: Resources
+    ) -> None:
+        self.name, self.origin, self.guard = name, origin, guard
+        self.meters = Meters()
+        self.audience = Audience(self.meters, self._audience_changed, resources.threads, resources.hardware)
+        self.last_wanted = time.monotonic()
+        self.closed = False
+        self.push: Push | None = None
+        self._resources = resources
+        self._worker = Worker(name, settings, self.audience, self.meters, resources.threads)
+        self._backoff = Backoff()
+        self._reader: Reader | None = None
+        self._restart_push()
+        # Even an on-demand source is tried once, so that a wrong address or password shows at once.
+        self.touch()
+
+    @property
+    def settings(self) -> StreamSettings:
+        return self._worker.settings
+
+    @property
+    def enhancer(self) -> Enhancer:
+        return self._worker.enhancer
+
+    @property
+    def recording(self) -> Recording | None:
+        return self.origin.recording
+
+    @property
+    def state(self) -> State:
+        return self._reader.state if self._reader else "idle"
+
+    @property
+    def error(self) -> str | None:
+        return self._backoff.error or self._worker.error
+
+    @property
+    def size(self) -> tuple[int, int] | None:
+        return self._worker.size
+
+    @property
+    def overloaded(self) -> bool:
+        return self.meters.overloaded
+
+    @property
+    def report(self) -> dict[str, Any]:
+        return self.enhancer.report
+
+    def change(self, settings: StreamSettings, origin: Origin, guard: Guard | None) -> None:
+        """Reconnects only for another origin."""
+        push_changed = settings.push != self.settings.push
+        self.guard = guard
+        self._worker.configure(settings)
+        if origin is not self.origin:
+            self._disconnect()
+            self.origin.close()
+            self.origin, self._backoff = origin, Backoff()
+            self.touch()
+        if push_changed:
+            self._restart_push()
+
+    def touch(self) -> None:
+        """Someone wants this stream: connect, and stay connected for a while."""
+        self.last_wanted = time.monotonic()
+        if self._reader is None and not self.closed:
+            self._reader = Reader(
+                self.name, self.origin, self._backoff, self._worker, self.audience, self.meters
+            )
+
+    def watch(self, wish: Wish, admitted: bool = False) -> Viewer:
+        """Raises `LimitReached`. A viewer who is already `admitted` does not count against the limit again."""
+        if self.closed:
+            raise Ended
+        if not admitted:
+            self._resources.admit_viewer()
+        most = self._resources.limits.encoders
+        if wish not in self.audience.feeds and len(self.audience.feeds) >= most:
+            raise LimitReached(
+                f"this stream is already encoded in {most} different ways, which is the limit: "
+                "ask for the same view, height, quality and fps as another viewer"
+            )
+        viewer = self.audience.join(wish)
+        self._worker.refresh()
+        return viewer
+
+    async def snapshot(self, wish: Wish) -> bytes:
+        return (await self.still(wish)).data
+
+    async def still(self, wish: Wish) -> Chunk:
+        """A JPEG no older than this call, in frame and in settings."""
+        revision, deadline = self._worker.revision, time.monotonic() + _SNAPSHOT_PATIENCE
+        with self.watch(wish) as viewer:
+            async with asyncio.timeout(5 * _SNAPSHOT_PATIENCE):
+                while True:
+                    chunk = await viewer.next()
+                    if chunk.revision >= revision and (
+                        chunk.signal != "waiting" or time.monotonic() > deadline
+                    ):
+                        return chunk
+
+    def tend(self) -> None:
+        """Called a few times a second."""
+        now = time.monotonic()
+        if self.audience.feeds or self.origin.inlet.connected or not self.settings.on_demand:
+            self.touch()
+        if (reader := self._reader) is None:
+            return
+        if reader.state == "connecting":
+            if now - reader.started > _QUIET_CONNECTING:
+                reader.still_waiting(self.origin.awaited)
+            if self.origin.address.kind != "browser":
+                return
+        if now - self.last_wanted > _LINGER[self.origin.address.kind]:
+            self._disconnect()
+
+    def close(self) -> None:
+        self.closed = True
+        if self.push:
+            self.push.close()
+        self.audience.dismiss()
+        self._disconnect()
+        self.origin.close()
+        self._worker.close()
+
+    def _disconnect(self) -> None:
+        if self._reader:
+            self._reader.stop()
+            self._reader = None
+        self._worker.forget()
+
+    def _restart_push(self) -> None:
+        if self.push:
+            self.push.close()
+        url = self.settings.push
+        self.push = (
+            Push(self.name, url, lambda wish: self.watch(wish, admitted=True), self.guard) if url else None
+        )
+
+    def _audience_changed(self) -> None:
+        self.touch()
+        if self._reader:
+            self._reader.follow_demand()

@@ -1,0 +1,171 @@
+"""The thread that enhances a stream's newest frame."""
+
+import logging
+import threading
+import time
+from dataclasses import dataclass
+
+import av
+
+from ..methods.enhancer import Enhancer
+from ..outputs.audience import Audience
+from ..outputs.meters import Meters, Throttle
+from ..outputs.picture import Picture, Signal
+from ..sources.canvas import scaled_down, size_within
+from ..sources.notice import notice
+from .settings import StreamSettings
+
+log = logging.getLogger(__name__)
+
+_NOTICE_RATE = 5.0
+_STILL_SECONDS = 0.15  # with no newer frame for this long, a frame that a rate limit held back is shown
+
+
+@dataclass(frozen=True)
+class Arrival:
+    frame: av.VideoFrame
+    time: float
+    rate: float
+    reduced_to: int | None = None
+
+
+class Worker:
+    """Holds one frame. A newer one replaces it, so that overload costs frame rate and never delay."""
+
+    def __init__(
+        self, name: str, settings: StreamSettings, audience: Audience, meters: Meters, threads: int
+    ) -> None:
+        self._name, self._audience, self._meters, self._threads = name, audience, meters, threads
+        self._changed = threading.Condition()
+        self._throttle = Throttle()
+        self._held: Arrival | tuple[Signal, str, str] | None = None
+        self._enhanced: Arrival | None = None
+        self._due = self._urgent = self._closed = False
+        self._picture: Picture | None = None
+        self.settings = settings
+        self.enhancer = Enhancer(settings.method, threads=threads, **settings.params)
+        self.revision = 0
+        self.size: tuple[int, int] | None = None
+        """Of the last frame, after the stream's own height setting."""
+        self.error: str | None = None
+        threading.Thread(target=self._run, name="enhance", daemon=True).start()
+
+    def configure(self, settings: StreamSettings) -> None:
+        with self._changed:
+            params = Enhancer(settings.method, **settings.params).params
+            self.enhancer.configure(settings.method, params)
+            self.settings = settings
+            self.revision += 1
+            self._wake(urgent=True)
+
+    def offer(self, arrival: Arrival, jumped: bool) -> None:
+        demand = self._audience.demand
+        with self._changed:
+            first = not isinstance(self._held, Arrival)
+            if jumped or first:
+                self.enhancer.reset()
+            admitted = self._throttle.admits(arrival.time, self._fps(arrival))
+            if self._due and admitted and not self._urgent:
+                self._meters.skipped(self.revision)
+            self._held = arrival
+            self.revision += 1
+            self.size = size_within(arrival.frame.width, arrival.frame.height, self.settings.height)
+            if demand.watched and (admitted or jumped or first):
+                self._wake(urgent=jumped or first)
+
+    def announce(self, signal: Signal, title: str, cause: str) -> None:
+        """Show a notice until the next frame."""
+        with self._changed:
+            if self._held != (signal, title, cause):
+                self._held = signal, title, cause
+                self.revision += 1
+                self._wake(urgent=True)
+
+    def refresh(self) -> None:
+        """Someone has joined: see that every feed has the present picture."""
+        with self._changed:
+            self._wake(urgent=True)
+
+    def forget(self) -> None:
+        """Give back the frames and the enhancer's buffers."""
+        with self._changed:
+            self._held = self._enhanced = self._picture = None
+            self.revision += 1
+            self.enhancer = Enhancer(self.settings.method, threads=self._threads, **self.settings.params)
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify()
+
+    def _wake(self, urgent: bool) -> None:
+        self._due, self._urgent = True, self._urgent or urgent
+        self._changed.notify()
+
+    def _fps(self, arrival: Arrival) -> float | None:
+        limit = min(filter(None, (self.settings.fps, self._audience.demand.fps)), default=None)
+        return limit if limit and limit < arrival.rate else None
+
+    def _run(self) -> None:
+        while True:
+            with self._changed:
+                while not (self._due or self._closed or self._left_behind()):
+                    self._changed.wait(_STILL_SECONDS if self._audience.feeds else None)
+                if self._closed:
+                    return
+                held, revision, urgent = self._held, self.revision, self._urgent
+                self._due = self._urgent = False
+            if held is not None and self._audience.feeds:
+                self._show(held, revision, urgent)
+            del held
+
+    def _left_behind(self) -> bool:
+        held, now = self._held, time.monotonic()
+        return (
+            isinstance(held, Arrival)
+            and bool(self._audience.feeds)
+            and (self._picture is None or self._picture.revision != self.revision)
+            and now - held.time > max(_STILL_SECONDS, 2 / held.rate)
+            and self._throttle.admits(now, self._fps(held))
+        )
+
+    def _show(self, held: Arrival | tuple[Signal, str, str], revision: int, urgent: bool) -> None:
+        picture = self._picture
+        if not (picture and picture.revision == revision and all(map(picture.serves, self._audience.feeds))):
+            try:
+                picture = (
+                    self._enhance(held, revision)
+                    if isinstance(held, Arrival)
+                    else self._notice(*held, revision)
+                )
+                self.error = None
+            except Exception as error:
+                if self.error is None:
+                    log.exception("%s: cannot enhance", self._name)
+                self.error = f"enhancing failed: {type(error).__name__}: {error}"
+                self.enhancer.reset()
+                picture = self._notice("lost", "No picture", self.error, revision)
+        self._picture = picture
+        self._audience.show(picture, urgent)
+
+    def _notice(self, signal: Signal, title: str, cause: str, revision: int) -> Picture:
+        frame = notice(title, cause, self.size or size_within(1280, 720, self.settings.height))
+        return Picture(frame, frame, time.monotonic(), revision, _NOTICE_RATE, signal=signal)
+
+    def _enhance(self, arrival: Arrival, revision: int) -> Picture:
+        started = time.monotonic()
+        wanted = self._audience.demand.height
+        original = scaled_down(arrival.frame, min(filter(None, (wanted, self.settings.height)), default=None))
+        reduced_to = min(filter(None, (wanted, arrival.reduced_to)), default=None)
+        if reduced_to and reduced_to >= (self.settings.height or 1 << 30):
+            reduced_to = None
+        again = arrival is self._enhanced
+        enhanced = None
+        if any(wish.view != "original" for wish in self._audience.feeds):
+            if again and started - arrival.time > max(_STILL_SECONDS, 2 / arrival.rate):
+                self.enhancer.reset()  # a paused frame shows the new settings in full, with no smoothing
+            enhanced = self.enhancer.process(original, started if again else arrival.time)
+            self._enhanced = arrival
+            self._meters.stages["enhance"].add(time.monotonic() - started)
+        rate = self._fps(arrival) or arrival.rate
+        return Picture(original, enhanced, started if again else arrival.time, revision, rate, reduced_to)

@@ -1,0 +1,71 @@
+"""A real RTSP server on loopback."""
+
+import functools
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from .service import free_port
+from .waiting import wait_for
+
+SYSTEM_PYTHON = "/usr/bin/python3"
+
+
+@functools.cache
+def _installed():
+    check = [SYSTEM_PYTHON, "-c", "import gi; gi.require_version('GstRtspServer', '1.0')"]
+    return Path(SYSTEM_PYTHON).exists() and subprocess.run(check, capture_output=True).returncode == 0
+
+
+class RtspServer:
+    """`mounts` maps a name to an H.264 or H.265 MP4, which loops, or to a GStreamer pipeline.
+
+    A pipeline ends in an element named pay0, or, to receive a push, starts with one named depay0.
+    """
+
+    def __init__(self, mounts, user=None, password=None, port=None):
+        if not _installed():
+            pytest.skip("the RTSP server is missing: install gir1.2-gst-rtsp-server-1.0 and python3-gi")
+        self.mounts, self.port = dict(mounts), port or free_port()
+        self.process = None
+        self._login = {"user": user, "password": password}
+        self._folder = tempfile.TemporaryDirectory()
+        self._log = Path(self._folder.name, "log")
+
+    def url(self, name):
+        return f"rtsp://127.0.0.1:{self.port}/{name}"
+
+    @property
+    def connections(self):
+        """How many were made since it last started."""
+        return self._log.read_text().count("connected")
+
+    def start(self):
+        mounts = {name: str(mount) for name, mount in self.mounts.items()}
+        settings = json.dumps({"port": self.port, "mounts": mounts, **self._login})
+        with self._log.open("wb") as log:
+            command = [SYSTEM_PYTHON, Path(__file__).with_name("rtsp_server.py"), settings]
+            self.process = subprocess.Popen(command, stdout=log, stderr=log)
+
+        def listening():
+            assert self.process.poll() is None, self._log.read_text()
+            return "listening" in self._log.read_text()
+
+        wait_for(listening, "the RTSP server", timeout=60)
+        return self
+
+    def stop(self):
+        """As a power cut does."""
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *error):
+        self.stop()
+        self._folder.cleanup()
