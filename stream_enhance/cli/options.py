@@ -60,12 +60,12 @@ def methods_help() -> str:
     from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS
 
     common = CommonParams.model_json_schema()["properties"]
-    paragraphs = ["Every method takes:", *(_describe(name, schema) for name, schema in common.items())]
+    paragraphs = [["Every method takes:", *(_describe(name, schema) for name, schema in common.items())]]
     for name, method in METHODS.items():
-        paragraphs.append(f"{name}{' (the default)' * (name == DEFAULT_METHOD)}: {method.summary}")
         schemas = method.Params.model_json_schema()["properties"]
-        paragraphs += [_describe(key, schema) for key, schema in schemas.items() if schema != common.get(key)]
-    return "\n\n".join(paragraphs)
+        own = [_describe(key, schema) for key, schema in schemas.items() if schema != common.get(key)]
+        paragraphs.append([f"{name}{' (the default)' * (name == DEFAULT_METHOD)}: {method.summary}", *own])
+    return "\n\n".join("\n".join(lines) for lines in paragraphs)
 
 
 def _describe(name: str, schema: dict[str, Any]) -> str:

@@ -47,7 +47,7 @@ class Recording:
         self.controls = Controls(loop=loop)
         self._changed = threading.Condition()
         self._move: _Move | None = None
-        self._moving = False
+        self._mover: _Player | None = None  # the source that is carrying a move out
 
     @property
     def has_sound(self) -> bool:
@@ -99,7 +99,7 @@ class Recording:
     def settled(self) -> bool:
         """Whether the picture of the last seek or step has been handed over."""
         with self._changed:
-            return self._move is None and not self._moving
+            return self._move is None and self._mover is None
 
 
 class _Player(Source):
@@ -109,6 +109,7 @@ class _Player(Source):
         self._closed = False
         self._shown = 0.0  # the time of the picture on screen
         self._upcoming: Picture | None = None
+        self._skipped_ahead = False  # whether pictures may lie between that one and the upcoming one
         self._clock: _Clock | None = None
         self._sound: _Sound | None = None
 
@@ -135,22 +136,27 @@ class _Player(Source):
                     if self._closed:
                         return
                     move, recording._move = recording._move, None
-                    recording._moving = move is not None
+                    recording._mover = move and self
                 yield from self._play_on() if move is None else self._go(move)
-                recording._moving = False
+                self._settle()
         finally:
-            recording._moving = False
+            self._settle()
             self._stop_clock()
             self._reader.close()
+
+    def _settle(self) -> None:
+        with self._recording._changed:
+            if self._recording._mover is self:  # a closed source may end after the next one has begun
+                self._recording._mover = None
 
     def _go(self, move: _Move) -> Iterator[av.VideoFrame | Jump]:
         self._stop_clock()
         picture = None
-        if move.position is not None or move.steps < 0:
-            place = self._shown if move.position is None else self._reader.seek(move.position)
+        if move.position is not None or move.steps < 0 or self._skipped_ahead:
+            place = self._reader.seek(self._shown if move.position is None else move.position)
             for _ in range(-move.steps):
                 place = self._reader.seek(place - 2 * SAME_TIME)
-            self._upcoming = None
+            self._upcoming, self._skipped_ahead = None, False
             if (picture := self._reader.read()) is None:
                 raise SourceError(f"{self._recording.path.name} is damaged from {place:.1f} s on")
             yield JUMP
@@ -213,7 +219,7 @@ class _Player(Source):
         timeline = self._recording.timeline
         frame_rate = max(timeline.clips[timeline.index_at(self._shown)].frame_rate, 30)
         earliest = self._shown + (0.9 * rate / frame_rate if rate >= 2 else 0)
-        picture = self._reader.read()
+        picture, self._skipped_ahead = self._reader.read(), rate >= 2
         while picture and picture.time < earliest and (following := self._reader.read()):
             picture = following
         return picture

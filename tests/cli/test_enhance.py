@@ -5,16 +5,16 @@ import cv2
 import numpy as np
 import pytest
 from PIL import Image
-from tests.support.waiting import wait_for
 
 import stream_enhance
 from stream_enhance.cli.enhance import enhance
 from stream_enhance.methods.registry import METHODS
 from tests.support.clips import heard, make_clip, seen
 from tests.support.commands import run
+from tests.support.waiting import wait_for
 
 DARK = cv2.resize(np.random.default_rng(0).integers(0, 50, (6, 8, 3), np.uint8), (64, 48))
-COMMAND = [sys.executable, "-c", "from stream_enhance.cli.main import main; main()"]
+COMMAND = [sys.executable, "-m", "stream_enhance"]
 
 
 def pixels(path):

@@ -122,6 +122,13 @@ def test_a_step_pauses_and_play_goes_on_from_there(player):
     assert player.after(paused=False) == 11
 
 
+def test_a_step_out_of_fast_playback_is_one_frame(player):
+    player.recording.control(rate=4)
+    shown = player.watch(5)[-1][1]
+    assert isinstance(next(player.frames), av.AudioFrame)  # by now it has read ahead
+    assert player.after(step=1) == shown + 1
+
+
 def test_a_new_source_shows_the_paused_picture_again(player):
     assert player.after(paused=True, position=1) == 25
     player.frames.close()
