@@ -17,6 +17,7 @@ from .passwords import Passwords
 
 PORT = 8000
 TOKEN_KEY = "STREAM_ENHANCE_TOKEN"
+_OPTIONAL_KEYS = ("STREAM_ENHANCE_VIEW_TOKEN", "STREAM_ENHANCE_ICE_SERVER")
 _USER = 10001  # as in docker/Dockerfile
 _COMPILING_MEGABYTES = 512  # held for a moment when the kernels are compiled for a new processor
 
@@ -165,7 +166,7 @@ def _container(site: Site, config: dict[str, Any], cost: Cost) -> Manifest:
         timing = {"periodSeconds": period, "timeoutSeconds": 5, "failureThreshold": failures}
         return {"httpGet": {"path": path, "port": "http"}, **timing}
 
-    env = [from_secret(TOKEN_KEY, True), from_secret("STREAM_ENHANCE_VIEW_TOKEN", False)]
+    env = [from_secret(TOKEN_KEY, True), *(from_secret(key, False) for key in _OPTIONAL_KEYS)]
     env += [from_secret(key, _is_required(key, config)) for key in variables(config)]
     if site.host:
         env.append({"name": "STREAM_ENHANCE_ALLOW_HOSTS", "value": site.host})

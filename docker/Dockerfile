@@ -1,0 +1,22 @@
+# From the project's top folder: docker build -f docker/Dockerfile -t stream-enhance:0.1.0 .
+FROM python:3.13-slim-bookworm AS build
+WORKDIR /src
+COPY pyproject.toml constraints.txt README.md LICENSE NOTICE.md ./
+COPY stream_enhance stream_enhance
+COPY --chmod=755 docker/entrypoint.sh /opt/stream-enhance/entrypoint.sh
+RUN python -m venv /opt/stream-enhance \
+    && /opt/stream-enhance/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && /opt/stream-enhance/entrypoint.sh precompile
+
+FROM python:3.13-slim-bookworm
+COPY --from=build /opt/stream-enhance /opt/stream-enhance
+RUN install -d -o 10001 -g 10001 /data
+USER 10001:10001
+WORKDIR /data
+ENV HOME=/data NUMBA_CACHE_DIR=/data/kernels PYTHONUNBUFFERED=1
+VOLUME /data
+EXPOSE 8000
+HEALTHCHECK --interval=30s --timeout=10s --start-period=120s \
+    CMD ["python", "-c", "import http.client, sys; c = http.client.HTTPConnection('127.0.0.1', 8000, 5); c.request('GET', '/readyz'); sys.exit(c.getresponse().status != 200)"]
+ENTRYPOINT ["/opt/stream-enhance/entrypoint.sh"]
+CMD ["serve", "--host=0.0.0.0", "--port=8000", "--state-dir=/data/state"]
