@@ -8,8 +8,8 @@ from pathlib import Path
 
 import av
 
-from .base import JUMP, Jump, Source, SourceError
-from .file_pictures import SAME_TIME, Picture, PictureReader
+from .base import JUMP, Jump, Source
+from .cursor import Cursor
 from .file_sound import SAMPLE_RATE, read_sound
 from .normalise import MAX_PIXELS
 from .timeline import load_timeline
@@ -107,9 +107,6 @@ class _Player(Source):
         super().__init__()
         self._recording = recording
         self._closed = False
-        self._shown = 0.0  # the time of the picture on screen
-        self._upcoming: Picture | None = None
-        self._skipped_ahead = False  # whether pictures may lie between that one and the upcoming one
         self._clock: _Clock | None = None
         self._sound: _Sound | None = None
 
@@ -122,7 +119,7 @@ class _Player(Source):
         recording = self._recording
         # Cameras add and overwrite segments, so the folder is looked at again.
         recording.timeline = load_timeline(recording.path, recording.max_pixels)
-        self._reader = PictureReader(recording.timeline)
+        self._cursor = Cursor(recording.timeline)
         with recording._changed:
             waiting = recording._move or _Move(None, 0)
             position = recording.controls.position if waiting.position is None else waiting.position
@@ -136,13 +133,13 @@ class _Player(Source):
                     if self._closed:
                         return
                     move, recording._move = recording._move, None
-                    recording._mover = move and self
+                    recording._mover = self if move else None
                 yield from self._play_on() if move is None else self._go(move)
                 self._settle()
         finally:
             self._settle()
             self._stop_clock()
-            self._reader.close()
+            self._cursor.close()
 
     def _settle(self) -> None:
         with self._recording._changed:
@@ -151,20 +148,16 @@ class _Player(Source):
 
     def _go(self, move: _Move) -> Iterator[av.VideoFrame | Jump]:
         self._stop_clock()
-        picture = None
-        if move.position is not None or move.steps < 0 or self._skipped_ahead:
-            place = self._reader.seek(self._shown if move.position is None else move.position)
-            for _ in range(-move.steps):
-                place = self._reader.seek(place - 2 * SAME_TIME)
-            self._upcoming, self._skipped_ahead = None, False
-            if (picture := self._reader.read()) is None:
-                raise SourceError(f"{self._recording.path.name} is damaged from {place:.1f} s on")
+        cursor = self._cursor
+        if move.position is not None:
+            cursor.go(move.position)
+        if move.steps < 0:
+            cursor.back(-move.steps)
+        else:
+            cursor.advance(move.steps)
+        if move.position is not None or move.steps < 0:
             yield JUMP
-        for _ in range(move.steps):
-            picture, self._upcoming = self._upcoming or self._reader.read() or picture, None
-        if picture is None:
-            return
-        self._shown = picture.time
+        picture = cursor.picture
         with self._recording._changed:
             if self._recording._move is None or self._recording._move.position is None:
                 self._update(position=picture.time if move.position is None or move.steps else move.position)
@@ -182,9 +175,10 @@ class _Player(Source):
             self._sound = None
         elif self._sound is None:
             self._sound = _Sound(recording, clock.now(), clock.rate)
-        picture = self._upcoming = self._upcoming or self._read(clock.rate)
+        stride = self._stride(clock.rate)
+        picture = self._cursor.peek(stride)
         frame = picture.frame() if picture else None
-        picture_due = picture.time if picture else max(timeline.duration, self._shown)
+        picture_due = picture.time if picture else max(timeline.duration, self._cursor.picture.time)
         sound = self._sound if self._sound and self._sound.due < picture_due else None
         due = sound.due if sound else picture_due
 
@@ -203,7 +197,7 @@ class _Player(Source):
                 if wait > _LONGEST_WAIT:
                     return
             elif picture:
-                self._shown, self._upcoming = picture.time, None
+                self._cursor.advance(stride, keep=False)
                 self._update(position=picture.time)
             elif controls.loop:
                 recording._move = _Move(0.0, 0)
@@ -214,15 +208,18 @@ class _Player(Source):
         elif frame:
             yield frame
 
-    def _read(self, rate: float) -> Picture | None:
-        """The next picture worth showing. Fast playback shows about as many a second as normal playback."""
-        timeline = self._recording.timeline
-        frame_rate = max(timeline.clips[timeline.index_at(self._shown)].frame_rate, 30)
-        earliest = self._shown + (0.9 * rate / frame_rate if rate >= 2 else 0)
-        picture, self._skipped_ahead = self._reader.read(), rate >= 2
-        while picture and picture.time < earliest and (following := self._reader.read()):
-            picture = following
-        return picture
+    def _stride(self, rate: float) -> int:
+        """How far on the next picture worth showing is. Fast playback shows as many a second as normal."""
+        timeline, shown = self._recording.timeline, self._cursor.picture.time
+        frame_rate = max(timeline.clips[timeline.index_at(shown)].frame_rate, 30)
+        earliest, stride = shown + (0.9 * rate / frame_rate if rate >= 2 else 0), 1
+        while (
+            (picture := self._cursor.peek(stride))
+            and picture.time < earliest
+            and self._cursor.peek(stride + 1)
+        ):
+            stride += 1
+        return stride
 
     def _update(self, **changes: float | bool) -> None:
         self._recording.controls = replace(self._recording.controls, **changes)  # type: ignore[arg-type]

@@ -7,7 +7,7 @@ import av
 import numpy as np
 import pytest
 
-from stream_enhance.sources import file
+from stream_enhance.sources import file, file_pictures
 from stream_enhance.sources.base import JUMP, Demand
 from stream_enhance.sources.file import Recording
 from tests.support.clips import make_clip, number_of
@@ -113,6 +113,15 @@ def test_seeks_and_steps_are_exact(player):
     assert player.after(step=-1) == 98
     player.recording.control(step=-1)
     assert player.after(step=-1) == 96
+
+
+def test_small_moves_decode_each_picture_about_once(player, monkeypatch):
+    assert player.after(paused=True, position=3.6) == 90
+    decoded, decode = [], file_pictures.decode
+    monkeypatch.setattr(file_pictures, "decode", lambda *what: decoded.append(1) or decode(*what))
+    assert [player.after(step=-1) for _ in range(60)] == list(range(89, 29, -1))
+    assert [player.after(position=n / 25) for n in range(32, 92, 2)] == list(range(32, 92, 2))
+    assert len(decoded) < 250  # from a keyframe each time it would be over 1000
 
 
 def test_a_step_pauses_and_play_goes_on_from_there(player):
