@@ -1,7 +1,7 @@
 # From the project's top folder: docker build -f docker/Dockerfile -t stream-enhance:0.1.0 .
 FROM python:3.13-slim-bookworm AS build
 WORKDIR /src
-COPY pyproject.toml constraints.txt README.md LICENSE NOTICE.md ./
+COPY pyproject.toml constraints.txt LICENSE NOTICE.md ./
 COPY stream_enhance stream_enhance
 COPY --chmod=755 docker/entrypoint.sh /opt/stream-enhance/entrypoint.sh
 RUN python -m venv /opt/stream-enhance \
