@@ -17,7 +17,7 @@ class Picture:
     enhanced: av.VideoFrame | None
     """None while nobody wants it."""
     time: float
-    """When its packet arrived, by `time.monotonic`. This is the output clock; a camera's own is not trusted."""
+    """When its packet arrived, by `time.monotonic`. A camera's own clock is not trusted."""
     revision: int
     """Goes up with each frame and each change of settings."""
     rate: float

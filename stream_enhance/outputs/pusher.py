@@ -43,6 +43,6 @@ if __name__ == "__main__":
     try:
         push()
     except av.FFmpegError as error:
-        # The first error is the cause; closing the container raises another. Its full text would quote the URL.
+        # Closing the container raises a second error over the cause. The full text would quote the URL.
         cause = error.__context__ if isinstance(error.__context__, av.FFmpegError) else error
         print(cause.strerror, flush=True)

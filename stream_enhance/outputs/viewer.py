@@ -55,7 +55,7 @@ class Viewer:
             if self._queue:
                 return self._queue.popleft()[1]
             if not self._in_step:
-                # Asked for here and not when skipping, so that a stalled viewer costs the others no keyframes.
+                # Here and not when skipping, so that a stalled viewer costs the others no keyframes.
                 self.want_keyframe()
             self._filled.clear()
             await self._filled.wait()

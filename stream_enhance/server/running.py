@@ -64,7 +64,7 @@ class Server(uvicorn.Server):
         self._on_ready()
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        """Uvicorn's own handler raises the signal again at the end, which makes a clean stop look like a failure."""
+        """Uvicorn's own raises the signal again at the end, so that a clean stop looks like a failure."""
         self.force_exit, self.should_exit = self.should_exit, True
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
@@ -103,7 +103,7 @@ def _keep_unsent_small(transport: asyncio.Transport) -> None:
     transport.set_write_buffer_limits(_UNSENT_BYTES, _UNSENT_BYTES // 2)
     sock = transport.get_extra_info("socket")
     with contextlib.suppress(OSError):
-        # Unlike a small send buffer, this does not limit the throughput of a fast link with a long round trip.
+        # Unlike a small send buffer, this does not slow a fast link with a long round trip.
         if hasattr(socket, "TCP_NOTSENT_LOWAT"):
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
         else:

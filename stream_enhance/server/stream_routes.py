@@ -62,7 +62,7 @@ async def put_stream(
 ) -> StreamStatus:
     """Add a stream, or replace one while its viewers stay attached."""
     policy: SourcePolicy = request.app.state.policy
-    old = streams[name] if name in streams else None
+    old = streams.get(name)
     guard = old.guard if old else None
     try:
         check_name(name)

@@ -34,7 +34,7 @@ class Sessions:
         self._open: dict[tuple[str, str, str], Session] = {}
 
     async def load(self) -> None:
-        """aiortc takes a third of a second to import, which neither the start nor the event loop should wait for."""
+        """aiortc is slow to import, which neither the start nor the event loop should wait for."""
         for module in ("whep", "whip"):
             await asyncio.to_thread(importlib.import_module, f"..outputs.webrtc.{module}", __package__)
 

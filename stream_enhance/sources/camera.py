@@ -16,7 +16,7 @@ _HD = {"video_size": "1280x720", "framerate": "30"}
 
 
 def ways_to_open(device: str, platform: str) -> tuple[str, str, list[dict[str, str]]]:
-    """FFmpeg's input format, its name for the device, and options from the most wanted to the camera's own."""
+    """FFmpeg's input format, its name for the device, and options to try in order."""
     if platform == "darwin":
         # AVFoundation refuses FFmpeg's default rate of 29.97.
         return "avfoundation", f"{device}:none", [_HD, {"framerate": "30"}, {"framerate": "15"}, {}]

@@ -49,11 +49,13 @@ class Film:
         self._sky = np.array(self._weather.sky, np.float32)
         street = Street(height)
         self._distance = street.distance
-        self._radiance = self._light(street)
+        random = np.random.default_rng(1)
+        # No two photosites are quite alike, which also keeps the sky's gradient from forming bands.
+        unevenness = random.standard_normal((*self._distance.shape, 1), np.float32) * np.float32(0.7 / 255)
+        self._radiance = (cv2.sqrt(self._light(street)) + unevenness) ** 2
         self._backdrop = Canvas(height * 16 // 9, height, BT601)
         _expose(self._radiance, self._backdrop, 0, 0)
         self._label = f"SYNTHETIC DEMO  -  {scene.upper()}"
-        random = np.random.default_rng(1)
         rows, columns = self._backdrop.pixels.shape
         noise = random.standard_normal((rows + _NOISE_ROWS) * columns, np.float32) * self._weather.noise
         self._noise = np.round(noise).astype(np.int8)

@@ -4,6 +4,7 @@ Metres throughout: x to the right of the road's middle, y up, z away from the ca
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -87,7 +88,7 @@ class Street:
     def _draw_ground(self) -> None:
         self._flat(-60, 60, 4, SKY_DISTANCE, (0.07, 0.13, 0.04))
         self._flat(-FRONTS, FRONTS, 4, SKY_DISTANCE, (0.27, 0.25, 0.22))
-        for z in np.arange(4, 30, 0.9):
+        for z in np.arange(4, 30, 0.9).tolist():
             self._flat(-FRONTS, FRONTS, z, z + 0.025, (0.17, 0.16, 0.14))
         self._flat(-KERB - 0.2, KERB + 0.2, 4, SKY_DISTANCE, (0.42, 0.41, 0.39))
         self._flat(-KERB, KERB, 4, SKY_DISTANCE, (0.10, 0.10, 0.105))
@@ -104,7 +105,7 @@ class Street:
                 x, x + 8.5, 0, self._random.uniform(9, 34), self._random.uniform(190, 260), (0.25, 0.27, 0.31)
             )
         edges = [5, 14, 22, 31, 41, 52, 64, 78, 94, 112, 134, 160]
-        for number, (near, far) in reversed(list(enumerate(zip(edges, edges[1:], strict=False)))):
+        for number, (near, far) in reversed(list(enumerate(pairwise(edges)))):
             for side in (-1, 1):
                 self._draw_house(
                     side * FRONTS, near, far, _WALLS[(2 * number + (side > 0) * 3 + number // 3) % 6]

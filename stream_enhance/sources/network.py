@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import av
 from av.container import InputContainer
 
+from .access_units import Assembler
 from .address import Address
 from .base import Guard, SourceError
 from .fetching import Fetcher, refusal
@@ -26,7 +27,7 @@ _MOST_EARLY = 1.0  # seconds; a longer gap between timestamps is a jump of the c
 
 
 class NetworkSource(LiveSource):
-    """With a `guard`, the address is checked at each connect, as is every HTTP redirect and playlist entry."""
+    """A `guard` checks the address at each connect, and every HTTP redirect and playlist entry."""
 
     def __init__(
         self,
@@ -57,6 +58,7 @@ class NetworkSource(LiveSource):
         if family == "rtsp":
             # The session description names the codec, so there is nothing to probe for.
             options |= {"rtsp_transport": "tcp", "allowed_media_types": "video", "probesize": "32"}
+            options["fflags"] = "+noparse+nofillin"  # see `access_units`
             return av.open(
                 address.url(), "r", options=options, timeout=self._timeout, metadata_errors="replace"
             )
@@ -75,6 +77,8 @@ class NetworkSource(LiveSource):
 
     def packets(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
         packets = super().packets(container, stream)
+        if container.format.name == "rtsp":
+            return _whole_frames(packets, stream)
         if container.format.name == "hls" or container.duration:
             return self._paced(packets)
         return packets
@@ -93,6 +97,24 @@ class NetworkSource(LiveSource):
 
     def explain(self, error: av.FFmpegError | OSError, connected: bool) -> SourceError:
         return explain(error, self._address, connected)
+
+
+def _whole_frames(pieces: Iterator[av.Packet], stream: av.VideoStream) -> Iterator[av.Packet]:
+    codec = stream.codec_context.codec.canonical_name
+    assembler = Assembler(codec)
+    parser = av.CodecContext.create(stream.codec_context.codec, "r")
+    for piece in pieces:
+        if codec in ("h264", "hevc"):
+            units = [(b"".join(u.pieces), u.pts, u.keyframe) for u in assembler.add(bytes(piece), piece.pts)]
+        elif codec.startswith("mpeg"):
+            units = [(bytes(whole), piece.pts, True) for whole in parser.parse(bytes(piece))]
+        else:  # FFmpeg joins JPEG, VP8, VP9 and AV1 by the marker bit
+            units = [(bytes(piece), piece.pts, True)]
+        for data, pts, keyframe in units:
+            packet = av.Packet(len(data))  # FFmpeg's own buffer has the padding that decoders read into
+            packet.update(data)
+            packet.pts, packet.time_base, packet.is_keyframe = pts, piece.time_base, keyframe
+            yield packet
 
 
 def explain(error: av.FFmpegError | OSError, address: Address, connected: bool) -> SourceError:

@@ -36,7 +36,7 @@ class Origin:
         return "waiting for a browser to send its camera" if self.address.kind == "browser" else ""
 
     def probe(self) -> None:
-        """Look into a file, which blocks. Raises `SourceError` or `ValueError` for one that cannot be played."""
+        """Look into a file, which blocks. One that cannot be played raises `SourceError` or `ValueError`."""
         kind, target = self.address.kind, self.address.target
         if kind in ("file", "media"):
             path = resolve_media(self._media_dir, target) if kind == "media" else Path(target)

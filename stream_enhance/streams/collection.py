@@ -59,6 +59,9 @@ class StreamSet:
         except KeyError:
             raise UnknownStream(name) from None
 
+    def get(self, name: str) -> Stream | None:
+        return self._streams.get(name)
+
     def __contains__(self, name: str) -> bool:
         return name in self._streams
 

@@ -78,7 +78,7 @@ class Reader:
                 self._worker.announce("waiting", "Connecting", cause)
 
     def stop(self) -> None:
-        """No frame reaches the worker after this, though a blocked read may hold the thread a little longer."""
+        """No frame reaches the worker after this, though the thread may take a moment to end."""
         with self._handing_over:
             self._stopped.set()
         if source := self._source:

@@ -40,15 +40,25 @@ class StreamSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", hide_input_in_errors=True)
 
     source: str = Field(max_length=2048, repr=False, description="A URL, media:FILE, demo or browser")
-    user: str | None = Field(None, max_length=256)
-    password: str | None = Field(None, max_length=256, repr=False, description="As typed, with no escapes")
+    user: str | None = Field(default=None, max_length=256)
+    password: str | None = Field(
+        default=None, max_length=256, repr=False, description="As typed, with no escapes"
+    )
     method: str = DEFAULT_METHOD
     params: dict[str, Any] = Field(default_factory=dict)
-    height: int | None = Field(None, ge=MIN_HEIGHT, le=MAX_HEIGHT, description="Scale down to this first")
-    fps: float | None = Field(None, ge=0.1, le=240, description="Enhance at most this many frames a second")
-    on_demand: bool = Field(True, description="Connect only while someone watches")
-    push: str | None = Field(None, max_length=2048, repr=False, description="An RTSP or RTMP URL to send to")
-    temporary: bool = Field(False, description="Not stored, and removed soon after its last viewer leaves")
+    height: int | None = Field(
+        default=None, ge=MIN_HEIGHT, le=MAX_HEIGHT, description="Scale down to this first"
+    )
+    fps: float | None = Field(
+        default=None, ge=0.1, le=240, description="Enhance at most this many frames a second"
+    )
+    on_demand: bool = Field(default=True, description="Connect only while someone watches")
+    push: str | None = Field(
+        default=None, max_length=2048, repr=False, description="An RTSP or RTMP URL to send to"
+    )
+    temporary: bool = Field(
+        default=False, description="Not stored, and removed soon after its last viewer leaves"
+    )
 
     @field_validator("source")
     @classmethod

@@ -111,7 +111,7 @@ class Stream:
             )
 
     def watch(self, wish: Wish, admitted: bool = False) -> Viewer:
-        """Raises `LimitReached`. A viewer who is already `admitted` does not count against the limit again."""
+        """Raises `LimitReached`. One who is already `admitted` is not refused for the number of viewers."""
         if self.closed:
             raise Ended
         if not admitted:

@@ -60,7 +60,7 @@ class Sender:
         )
 
     async def send_report(self) -> None:
-        """Ties timestamps to the clock by when their frames were due, not sent: this is what syncs the tracks."""
+        """Ties timestamps to when their frames were due, not sent, which is what syncs the tracks."""
         packetizer, ssrc = self._packetizer, self._channel.ssrc
         now = time.monotonic()
         info = rtp.RtcpSenderInfo(

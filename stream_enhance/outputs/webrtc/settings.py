@@ -32,7 +32,7 @@ class IceServer:
         """The Link header by which WHIP and WHEP tell a client of it."""
         link = f'<{self.url}>; rel="ice-server"'
         if self.user and self.password:
-            link += f'; username={_quoted(self.user)}; credential={_quoted(self.password)}; credential-type="password"'
+            link += f"; username={_quoted(self.user)}; credential={_quoted(self.password)}"
         return link
 
 

@@ -1,0 +1,96 @@
+"""Join the pieces of H.264 and H.265 that RTP delivers into frames, without waiting for the next frame.
+
+FFmpeg's parser knows that a frame has ended only when the next one starts, which costs a whole frame
+of delay, and FFmpeg hides RTP's marker bit. But cameras fill every fragment of a slice except the
+last, and cut every frame into the same number of slices. Once a camera has kept to that for a while, a
+frame is passed on at its last piece. A camera that ever breaks the pattern is parsed the slow way.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+_START = b"\0\0\0\1"
+_FRAMES_TO_TRUST = 10
+_SMALLEST_FRAGMENT = 500  # assumed until a fragment has been seen
+_MOST_BYTES = 64 << 20
+
+
+@dataclass
+class AccessUnit:
+    pts: int | None = None
+    keyframe: bool = False
+    slices: int = 0
+    size: int = 0
+    pieces: list[bytes] = field(default_factory=list)
+
+
+class Assembler:
+    def __init__(self, codec: str) -> None:
+        self._hevc = codec == "hevc"
+        self._unit = AccessUnit()
+        self._foreseen = False  # the unit looked complete at its last piece
+        self._passed_on = False
+        self._in_slice = False
+        self._last_size = 0
+        self._full_size: int | None = None
+        self._slices: int | None = None
+        self._regular, self._frames = True, 0
+
+    def add(self, piece: bytes, pts: int | None) -> Iterator[AccessUnit]:
+        """A piece is whole NAL units, the start of one, or its continuation."""
+        if piece.startswith(_START):
+            for nal in piece.split(_START)[1:]:
+                yield from self._start_nal(nal, pts)
+            self._last_size = len(piece) - len(_START) - (2 if self._hevc else 1)
+        else:
+            self._regular &= not (self._foreseen and self._in_slice)
+            self._full_size = min(self._full_size or self._last_size, self._last_size)
+            self._last_size = len(piece)
+            self._append(piece)
+        closed = self._last_size < (self._full_size or _SMALLEST_FRAGMENT) - 2
+        if closed and self._in_slice and self._unit.slices == self._slices:
+            self._foreseen = True
+            if self._regular and self._frames >= _FRAMES_TO_TRUST and not self._passed_on:
+                self._passed_on = True
+                yield self._unit
+
+    def _start_nal(self, nal: bytes, pts: int | None) -> Iterator[AccessUnit]:
+        padded = nal[:3].ljust(3, b"\0")
+        if self._hevc:
+            kind = padded[0] >> 1 & 0x3F
+            is_slice, first, key, leads = (
+                kind < 32,
+                padded[2] >= 0x80,
+                16 <= kind <= 23,
+                kind in (32, 33, 34, 35, 39),
+            )
+        else:
+            kind = padded[0] & 0x1F
+            recovery_point = kind == 6 and padded[1] == 6
+            is_slice, first, key, leads = (
+                1 <= kind <= 5,
+                padded[1] >= 0x80,
+                kind in (5, 7) or recovery_point,
+                6 <= kind <= 9,
+            )
+        if self._unit.slices and (leads or (is_slice and first)):
+            yield from self._finish()
+        unit, self._in_slice = self._unit, is_slice
+        unit.keyframe |= key
+        if is_slice:
+            unit.slices, unit.pts = unit.slices + 1, pts
+        self._append(_START + nal)
+
+    def _append(self, data: bytes) -> None:
+        if not self._passed_on and self._unit.size < _MOST_BYTES:
+            self._unit.pieces.append(data)
+            self._unit.size += len(data)
+
+    def _finish(self) -> Iterator[AccessUnit]:
+        unit, passed_on = self._unit, self._passed_on
+        self._slices = self._slices or unit.slices
+        self._regular &= unit.slices == self._slices
+        self._frames += 1
+        self._unit, self._foreseen, self._passed_on = AccessUnit(), False, False
+        if not passed_on:
+            yield unit
