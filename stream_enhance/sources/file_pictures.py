@@ -14,6 +14,7 @@ from .timeline import Continuity, Timeline
 
 TIME_BASE = Fraction(1, 90000)
 SAME_TIME = 0.0006  # seconds; Matroska rounds timestamps to the millisecond
+_MOST_REORDERED = 16  # frames; some phones stamp a packet to be decoded after it is shown
 
 TimedPacket = tuple[float | None, av.Packet]
 
@@ -142,13 +143,15 @@ class _FileReader:
     ) -> list[TimedPacket]:
         """The packets from the last keyframe before `target` to just past it, if there is one."""
         group: list[TimedPacket] = []
+        beyond = 0
         for time, packet in packets:
             if packet.is_keyframe and time is not None and time <= target:
                 group = [(time, packet)]
             elif group or from_start:
                 group.append((time, packet))
             decoded_at = time if self._timed_by_order else self._seconds(packet.dts)
-            if decoded_at is not None and decoded_at > target:
+            beyond += decoded_at is not None and decoded_at > target
+            if beyond > _MOST_REORDERED:
                 break
         return group
 

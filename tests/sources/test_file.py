@@ -11,6 +11,7 @@ from stream_enhance.sources import file, file_pictures
 from stream_enhance.sources.base import JUMP, Demand
 from stream_enhance.sources.file import Recording
 from tests.support.clips import make_clip, number_of
+from tests.support.needs import footage
 
 
 class Resting(Exception):
@@ -78,6 +79,31 @@ def test_picture_and_sound_fall_due_at_the_rate_and_in_sync(player, rate):
     assert np.diff(times) == pytest.approx(0.02, abs=0.001)
     onsets = times[np.diff(loud, prepend=0) > 0]
     assert onsets == pytest.approx([second / rate for second in range(4)], abs=0.08)
+
+
+# Frames and seconds, as ffprobe counts them.
+REAL = {
+    "h264.ts": (30, 1.0),
+    "h264_4k60_fullrange_rot90.mp4": (18, 0.3),
+    "h264_fullrange_rot180.mp4": (36, 1.21),
+    "h264_interlaced_avchd.mts": (13, 0.52),  # 13 frames at 25 a second; its header says less
+    "h264_vfr_flir.mp4": (84, 11.35),
+    "hevc_hlg10.mp4": (9, 0.3),
+    "hevc_hlg_dolbyvision_rot90.mov": (4, 0.11),
+    "hevc_rot90_phone.mov": (35, 1.17),
+    "mjpeg_pcm_640.avi": (78, 2.6),
+    "raw_annexb.h264": (19, 0.76),
+}
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_real_files_play_whole_at_their_own_speed(monkeypatch, name):
+    player = Watcher(monkeypatch, footage(f"formats/{name}"), loop=False)
+    frames, seconds = REAL[name]
+    player.watch(frames)
+    with pytest.raises(Resting):
+        player.watch(1)
+    assert player.now == pytest.approx(seconds, abs=0.04)
 
 
 def test_no_sound_is_decoded_for_nobody(player):

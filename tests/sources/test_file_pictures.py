@@ -8,6 +8,7 @@ from stream_enhance.sources.file_pictures import PictureReader
 from stream_enhance.sources.file_sound import read_sound
 from stream_enhance.sources.timeline import load_timeline
 from tests.support.clips import beeps, ffmpeg, make_clip, number_of
+from tests.support.needs import footage
 
 HEVC = {"codec": "libx265", "options": {"x265-params": "keyint=25:log-level=none", "preset": "ultrafast"}}
 KINDS = {
@@ -25,6 +26,15 @@ KINDS = {
     "g711u.mov": {"sound": "pcm_mulaw"},
     "mpeg2.mpg": {"codec": "mpeg2video", "sound": "mp2", "options": {"g": "12", "bf": "2"}},
     "vp8.webm": {"codec": "libvpx", "sound": "libopus", "options": {"g": "25"}},
+    "wmv.asf": {"codec": "wmv2", "sound": "pcm_s16le", "options": {"g": "25"}},
+    "fragments.mp4": {"muxing": {"movflags": "frag_keyframe+delay_moov"}},
+    "no_duration.webm": {
+        "codec": "libvpx",
+        "sound": "libopus",
+        "options": {"g": "25"},
+        "muxing": {"live": "1"},
+    },
+    "bare.mjpeg": {"codec": "mjpeg", "sound": None, "options": {"g": "1"}},
     "bare.h264": {"sound": None},
     "bare.hevc": {**HEVC, "sound": None},
     "12:30 café 100%d.mp4": {},
@@ -80,6 +90,11 @@ def test_sound_follows_the_rate_and_keeps_its_pitch(tmp_path, rate):
     sound = sound_of(load_timeline(make_clip(tmp_path / "clip.mp4")), rate=rate)
     assert beeps(sound) == pytest.approx([second / rate for second in range(4)], abs=0.06)
     assert np.abs(np.fft.rfft(sound)).argmax() * 48000 / len(sound) == pytest.approx(1000, abs=20)
+
+
+def test_a_seek_is_exact_where_decoding_times_are_wrong():
+    timeline = load_timeline(footage("formats/hevc_hlg_dolbyvision_rot90.mov"))
+    assert [read_all(timeline, n / 30)[0][0] for n in range(4)] == pytest.approx([n / 30 for n in range(4)])
 
 
 def test_a_variable_frame_rate_is_kept(tmp_path):

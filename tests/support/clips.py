@@ -25,9 +25,9 @@ def number_of(picture):
 def make_clip(
     path, seconds=4, *, fps=25, first=0, size=(160, 96), codec="libx264", sound="aac", times=None, **more
 ):
-    """`times` gives each frame's own time. `options` go to the encoder, and `delay` starts the sound late."""
+    """`times` are the frames' own. In `more`: encoder `options`, `muxing` options, the sound's `delay`."""
     options = more.get("options") or {"g": str(fps), "bf": "2", "sc_threshold": "0"}
-    with av.open(f"file:{path}", "w", format=more.get("format")) as output:
+    with av.open(f"file:{path}", "w", options=more.get("muxing", {})) as output:
         video = output.add_stream(codec, fps, options, width=size[0], height=size[1])
         video.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
         if times is not None:
