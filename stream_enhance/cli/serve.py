@@ -146,6 +146,7 @@ def serve(
 def named_sources(arguments: list[str], defaults: dict[str, Any]) -> dict[str, "StreamSettings"]:
     """Raises `ValueError` for a source that cannot be read, or a name that is given twice."""
     from ..sources.address import parse_source, split_name
+    from ..sources.redaction import redact
     from ..streams.settings import StreamSettings, check_name, name_from
 
     pairs = [(None, text) if os.path.exists(text) else split_name(text) for text in arguments]
@@ -153,6 +154,10 @@ def named_sources(arguments: list[str], defaults: dict[str, Any]) -> dict[str, "
     streams: dict[str, StreamSettings] = {}
     for name, source in pairs:
         address = parse_source(source)
+        if address.kind == "file" and not os.path.exists(source):
+            raise ValueError(
+                f"there is no file or folder {redact(source)}; a camera's URL starts with rtsp://"
+            )
         if name is None:
             name = stem = name_from(address.default_name)
             number = 1

@@ -86,5 +86,5 @@ class Throttle:
         self._due = min(self._due, now + 1.5 * period)  # the rate may have just been raised
         if now < self._due - 0.45 * period:
             return False
-        self._due = max(self._due, now) + period
+        self._due = (now if now - self._due > period else self._due) + period
         return True

@@ -1,13 +1,21 @@
 """What a viewer asks for. Viewers with equal wishes share one encoder."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 View = Literal["enhanced", "original", "compare"]
 Format = Literal["jpeg", "h264"]
 
 DEFAULT_QUALITY = 80
 MIN_HEIGHT, MAX_HEIGHT = 16, 8192
+
+
+_Number = TypeVar("_Number", int, float)
+
+
+def least(first: _Number | None, second: _Number | None) -> _Number | None:
+    """The tighter of two ceilings, where None is no ceiling."""
+    return min(first, second) if first and second else first or second
 
 
 @dataclass(frozen=True)

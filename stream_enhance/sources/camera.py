@@ -47,7 +47,7 @@ class CameraSource(LiveSource):
 
     def connect(self) -> InputContainer:
         interface, name, choices = ways_to_open(self._device, sys.platform)
-        if interface not in av.formats_available:
+        if not any(interface in names.split(",") for names in av.formats_available):
             raise SourceError(f"this build of PyAV cannot open cameras: it lacks {interface}")
         for options in choices[:-1]:
             try:

@@ -94,8 +94,8 @@ class Street:
         self._flat(-KERB, KERB, 4, SKY_DISTANCE, (0.10, 0.10, 0.105))
         for x in (-KERB + 0.25, KERB - 0.35):
             self._flat(x, x + 0.1, 4, 300, (0.65, 0.48, 0.06))
-        for z in (5.0, 8.5, *range(20, 200, 6)):
-            self._flat(-0.06, 0.06, z, z + 2, _WHITE)
+        for dash in (5.0, 8.5, *range(20, 200, 6)):
+            self._flat(-0.06, 0.06, dash, dash + 2, _WHITE)
         for x in np.arange(-3.15, 3.0, 0.95):
             self._flat(x, x + 0.5, 13, 16, _WHITE)
 
@@ -110,7 +110,7 @@ class Street:
                 self._draw_house(
                     side * FRONTS, near, far, _WALLS[(2 * number + (side > 0) * 3 + number // 3) % 6]
                 )
-        for z in range(130, 8, -1):
+        for z in map(float, range(130, 8, -1)):
             for x, y, _ in (lamp for lamp in LAMPS if lamp[2] == z):
                 post = x * 1.4
                 self._facing(post - 0.06, post + 0.06, 0, y + 0.2, z, _IRON)

@@ -4,6 +4,7 @@ FFmpeg follows redirects and playlist entries by itself, and asks nobody.
 """
 
 import http.client
+import io
 import ssl
 import urllib.error
 import urllib.request
@@ -58,6 +59,8 @@ class _Body:
 class Fetcher:
     def __init__(self, address: Address, guard: Guard, timeout: float) -> None:
         self._address, self._timeout = address, timeout
+        self.failure: SourceError | OSError | None = None
+        """Why a playlist stopped. FFmpeg sees only an empty reply."""
         passwords = urllib.request.HTTPPasswordMgrWithDefaultRealm()
         if address.user is not None:
             origin = f"{address.scheme}://{urlsplit(address.target).netloc}/"
@@ -81,10 +84,17 @@ class Fetcher:
         def io_open(url: str, flags: int, wishes: dict[str, str]) -> Any:
             if first:
                 return first.pop()
+            if self.failure:
+                return io.BytesIO()
             part = {}
             if "end_offset" in wishes:
                 part["Range"] = f"bytes={wishes.get('offset', 0)}-{int(wishes['end_offset']) - 1}"
-            return _Body(self._get(url, part))
+            # FFmpeg would try the next entry, and PyAV would print each exception that it has to drop.
+            try:
+                return _Body(self._get(url, part))
+            except (SourceError, OSError) as error:
+                self.failure = error.with_traceback(None)
+                return io.BytesIO()
 
         # FFmpeg cannot see the content type from here, and would go by the suffix alone.
         container = "mpjpeg" if kind == "multipart/x-mixed-replace" else "hls" if "mpegurl" in kind else None

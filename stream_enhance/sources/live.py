@@ -1,5 +1,6 @@
 """What cameras have in common: one thread drains the input, another decodes and never falls far behind."""
 
+import errno
 import logging
 import threading
 import time
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 _MOST_BEHIND = 1.0  # seconds that a packet may wait for the decoder
 _UNDECODABLE_SECONDS = 3.0
 _LONGEST_KEYFRAME_WAIT = 20.0
-_failed_hardware: set[str] = set()
+_failed_hardware: set[tuple[str, str]] = set()
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ class LiveSource(Source):
             with self.connect() as container:
                 connected = True
                 self._receive(container)
-            raise SourceError("the camera ended the stream")
+            raise ConnectionAbortedError(errno.ECONNABORTED, "the stream ended")
         except (av.FFmpegError, OSError) as error:
             failure: Exception = self.explain(error, connected)
         except Exception as error:
@@ -114,9 +115,8 @@ class LiveSource(Source):
             self._changed.notify()
 
     def _receive(self, container: InputContainer) -> None:
-        stream = container.streams.best("video") if container.streams.video else None
-        if not isinstance(stream, av.VideoStream):
-            stream = next(iter(container.streams.video), None)
+        # Of an HLS playlist's variants, the largest.
+        stream = max(container.streams.video, key=lambda s: s.height if s.codec_context else -1, default=None)
         if stream is None or stream.codec_context is None:
             raise SourceError("it holds no video in a known format")
         for other in container.streams:
@@ -153,15 +153,7 @@ class LiveSource(Source):
 
     def _make_decoder(self, model: av.VideoCodecContext) -> av.VideoCodecContext:
         """A decoder that does not belong to the container, which the other thread may close at any time."""
-        decoder = None
-        if self._hardware and self._hardware not in _failed_hardware:
-            try:
-                accelerator = HWAccel(self._hardware, allow_software_fallback=True)
-                decoder = av.CodecContext.create(model.codec, "r", accelerator)
-            except (av.FFmpegError, ValueError, RuntimeError, NotImplementedError) as error:
-                _failed_hardware.add(self._hardware)
-                log.warning("cannot decode with %s, so decoding in software: %s", self._hardware, error)
-        decoder = decoder or av.CodecContext.create(model.codec, "r")
+        decoder = _accelerated(model.codec, self._hardware) or av.CodecContext.create(model.codec, "r")
         assert isinstance(decoder, av.VideoCodecContext)
         decoder.extradata = model.extradata
         if model.name == "rawvideo" and model.pix_fmt:
@@ -170,3 +162,18 @@ class LiveSource(Source):
         decoder.thread_count, decoder.thread_type = self._threads, "AUTO"
         decoder.options = {"max_pixels": str(self._max_pixels)}
         return decoder
+
+
+def _accelerated(codec: av.Codec, hardware: str | None) -> av.CodecContext | None:
+    if hardware is None or (hardware, codec.name) in _failed_hardware:
+        return None
+    try:
+        decoder = av.CodecContext.create(codec, "r", HWAccel(hardware, allow_software_fallback=True))
+        if decoder.is_hwaccel:
+            return decoder
+        cause = "this build of PyAV, or the device, does not support it"
+    except (av.FFmpegError, ValueError, RuntimeError) as error:
+        cause = str(error)
+    _failed_hardware.add((hardware, codec.name))
+    log.warning("cannot decode %s with %s, so decoding in software: %s", codec.name, hardware, cause)
+    return None

@@ -40,6 +40,7 @@ class NetworkSource(LiveSource):
     ) -> None:
         super().__init__(max_pixels, threads, hardware)
         self._address, self._guard = address, guard
+        self._fetcher: Fetcher | None = None
         self._timeout = _PATIENT_TIMEOUT if patient else _TIMEOUT
 
     def connect(self) -> InputContainer:
@@ -73,7 +74,8 @@ class NetworkSource(LiveSource):
             return av.open(
                 address.url(), "r", options=options, timeout=_HTTP_TIMEOUT, metadata_errors="replace"
             )
-        return Fetcher(address, self._guard, self._timeout).open_container(options, _HTTP_TIMEOUT)
+        self._fetcher = Fetcher(address, self._guard, self._timeout)
+        return self._fetcher.open_container(options, _HTTP_TIMEOUT)
 
     def packets(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
         packets = super().packets(container, stream)
@@ -96,7 +98,8 @@ class NetworkSource(LiveSource):
             yield packet
 
     def explain(self, error: av.FFmpegError | OSError, connected: bool) -> SourceError:
-        return explain(error, self._address, connected)
+        cause = (self._fetcher and self._fetcher.failure) or error
+        return cause if isinstance(cause, SourceError) else _explain(cause, self._address, connected)
 
 
 def _whole_frames(pieces: Iterator[av.Packet], stream: av.VideoStream) -> Iterator[av.Packet]:
@@ -117,7 +120,7 @@ def _whole_frames(pieces: Iterator[av.Packet], stream: av.VideoStream) -> Iterat
             yield packet
 
 
-def explain(error: av.FFmpegError | OSError, address: Address, connected: bool) -> SourceError:
+def _explain(error: av.FFmpegError | OSError, address: Address, connected: bool) -> SourceError:
     """FFmpeg's own text quotes the URL, password and all, so only the kind of error is used."""
     host = re.split(r"[/?#]", address.target)[2]
     if isinstance(error, av.error.HTTPUnauthorizedError | av.error.HTTPForbiddenError):
@@ -128,6 +131,8 @@ def explain(error: av.FFmpegError | OSError, address: Address, connected: bool) 
         return SourceError(f"{host} has no stream at this path")
     if isinstance(error, ConnectionRefusedError):
         return SourceError(f"{host} refused the connection: it is off, or the port is wrong")
+    if isinstance(error, EOFError) and not connected:
+        return SourceError(f"{host} hung up, or sends something that is not video")
     if isinstance(error, ConnectionError | EOFError):
         return SourceError(f"{host} closed the connection")
     if isinstance(error, av.error.InvalidDataError) or error.errno == errno.EINVAL:

@@ -5,12 +5,14 @@ import statistics
 import threading
 import time
 from collections import deque
+from dataclasses import replace
 from typing import Literal
 
 import av
 
 from ..outputs.audience import Audience
 from ..outputs.meters import Meters
+from ..outputs.wish import least
 from ..sources.base import Jump, PasswordRefused, Source, SourceError
 from ..sources.opening import Origin
 from ..sources.redaction import redact
@@ -70,7 +72,10 @@ class Reader:
 
     def follow_demand(self) -> None:
         if source := self._source:
-            source.demand = self._audience.demand
+            demand, settings = self._audience.demand, self._worker.settings
+            source.demand = replace(
+                demand, height=least(demand.height, settings.height), fps=least(demand.fps, settings.fps)
+            )
 
     def still_waiting(self, cause: str) -> None:
         with self._handing_over:

@@ -99,6 +99,8 @@ class Stream:
             self.origin.close()
             self.origin, self._backoff = origin, Backoff()
             self.touch()
+        if self._reader:
+            self._reader.follow_demand()
         if push_changed:
             self._restart_push()
 

@@ -11,6 +11,7 @@ from ..methods.enhancer import Enhancer
 from ..outputs.audience import Audience
 from ..outputs.meters import Meters, Throttle
 from ..outputs.picture import Picture, Signal
+from ..outputs.wish import least
 from ..sources.canvas import scaled_down, size_within
 from ..sources.notice import notice
 from .settings import StreamSettings
@@ -103,7 +104,7 @@ class Worker:
         self._changed.notify()
 
     def _fps(self, arrival: Arrival) -> float | None:
-        limit = min(filter(None, (self.settings.fps, self._audience.demand.fps)), default=None)
+        limit = least(self.settings.fps, self._audience.demand.fps)
         return limit if limit and limit < arrival.rate else None
 
     def _run(self) -> None:
@@ -155,8 +156,8 @@ class Worker:
     def _enhance(self, arrival: Arrival, revision: int) -> Picture:
         started = time.monotonic()
         wanted = self._audience.demand.height
-        original = scaled_down(arrival.frame, min(filter(None, (wanted, self.settings.height)), default=None))
-        reduced_to = min(filter(None, (wanted, arrival.reduced_to)), default=None)
+        original = scaled_down(arrival.frame, least(wanted, self.settings.height))
+        reduced_to = least(wanted, arrival.reduced_to)
         if reduced_to and reduced_to >= (self.settings.height or 1 << 30):
             reduced_to = None
         again = arrival is self._enhanced

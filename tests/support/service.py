@@ -83,6 +83,9 @@ class Service:
         assert reply.is_success, reply.text
         return reply.json()
 
+    def remove(self, name):
+        self.http.delete(f"/streams/{quote(name)}").raise_for_status()
+
     def wait_live(self, name, timeout=60):
         """Asks for pictures, which also wakes a stream that connects on demand."""
 

@@ -3,9 +3,10 @@
 The rungs are fixed so that viewers on the same one share an encoder.
 """
 
+import math
 from dataclasses import dataclass, replace
 
-from ..wish import Wish
+from ..wish import Wish, least
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,7 @@ RUNGS = (
     Rung(80_000, 180, 8),
 )
 
-_HEAVY_LOSS = 0.1  # resending repairs less than this
-_LIGHT_LOSS = 0.05
+_HEAVY_LOSS = 0.06  # resending repairs less than this
 _LONG_QUEUE = 0.4  # seconds added to the round trip
 _SETTLING = 1.5  # seconds in which reports still describe the rung before
 _FIRST_HOLD, _LONGEST_HOLD = 8.0, 120.0
@@ -45,11 +45,13 @@ class Ladder:
         if self.step == 0:
             return self._top
         rung, top = RUNGS[self.step - 1], self._top
-        fps = min(filter(None, (rung.fps, top.fps)), default=None)
+        fps = least(rung.fps, top.fps)
         return replace(top, bitrate=rung.bitrate, height=min(rung.height, top.height or rung.height), fps=fps)
 
-    def report(self, now: float, loss: float, round_trip: float | None, bitrate: float) -> None:
-        """Take a receiver's report: the share that it lost of the `bitrate` sent since its last."""
+    def report(self, now: float, loss: float, round_trip: float | None, bitrate: float, packets: int) -> None:
+        """Take a receiver's report: the share that it lost of the `packets` sent since its last."""
+        # A calm scene takes few packets, of which a large share can be lost by chance.
+        sure_loss = loss - 2.5 * math.sqrt(_HEAVY_LOSS / max(packets, 1))
         queued = False
         if round_trip is not None:
             self._shortest_trip = min(self._shortest_trip, round_trip)
@@ -59,11 +61,11 @@ class Ladder:
                 and round_trip > 0.9 * self._last_trip
             )
             self._last_trip = round_trip
-        if loss > _LIGHT_LOSS or queued:
+        if sure_loss > 0 or queued:
             self._troubled = now
         if now - self._changed < _SETTLING:
             return
-        if (loss > _HEAVY_LOSS or queued) and self.step < len(RUNGS):
+        if (sure_loss > _HEAVY_LOSS or queued) and self.step < len(RUNGS):
             room = 0.75 * bitrate * (1 - loss)
             fitting = next((n for n, rung in enumerate(RUNGS, 1) if rung.bitrate <= room), len(RUNGS))
             failed_climb = now - self._climbed < _FIRST_HOLD

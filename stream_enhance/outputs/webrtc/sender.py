@@ -37,10 +37,11 @@ class Sender:
         self._cname = parameters.rtcp.cname or ""
         self._resends = _MOST_RESENDS
         self._last_time = 0.0
-        self._reported = time.monotonic(), 0
+        self._reported = time.monotonic(), 0, 0
         self.heard = time.monotonic()
         self.on_keyframe_request: Callable[[], None] = lambda: None
-        self.on_report: Callable[[float, float | None, float], None] = lambda loss, round_trip, bitrate: None
+        self.on_report: Callable[[float, float | None, float, int], None] = lambda *report: None
+        """Gets the share lost, the round trip, and the bitrate and packets sent since the last report."""
         channel.on_feedback = self._feedback
 
     async def send_picture(self, chunk: Chunk) -> None:
@@ -87,13 +88,18 @@ class Sender:
             self.on_keyframe_request()
 
     def _take_report(self, report: rtp.RtcpReceiverInfo) -> None:
-        (before, octets), now = self._reported, time.monotonic()
+        (before, octets, packets), now = self._reported, time.monotonic()
         if now - before < 0.3:
             return
-        self._reported = now, self._packetizer.octets
+        self._reported = now, self._packetizer.octets, self._packetizer.packets
         trip = (((_ntp(now) >> 16) - report.lsr - report.dlsr) & 0xFFFFFFFF) / 65536
         bitrate = 8 * (self._packetizer.octets - octets) / (now - before)
-        self.on_report(report.fraction_lost / 256, trip if report.lsr and trip < 60 else None, bitrate)
+        self.on_report(
+            report.fraction_lost / 256,
+            trip if report.lsr and trip < 60 else None,
+            bitrate,
+            self._packetizer.packets - packets,
+        )
 
 
 _NTP_ORIGIN = clock.current_ntp_time() - int(time.monotonic() * (1 << 32))

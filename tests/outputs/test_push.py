@@ -1,0 +1,68 @@
+import socket
+import subprocess
+
+import av
+
+from tests.support.clips import number_of
+from tests.support.http_camera import HttpCamera, mjpeg
+from tests.support.needs import program
+from tests.support.rtsp import RtspServer
+from tests.support.service import free_port
+from tests.support.waiting import wait_for
+
+
+def numbers_in(path):
+    if not path.exists() or path.stat().st_size < 2000:
+        return set()
+    with av.open(path, format="h264") as container:
+        return {number_of(frame) for frame in container.decode(video=0)}
+
+
+def test_a_real_rtsp_server_receives_the_push_again_after_a_restart(live, tmp_path):
+    def recorder(name):
+        sink = f"filesink location={tmp_path / name} buffer-mode=unbuffered async=false"
+        return f"rtph264depay name=depay0 ! video/x-h264,stream-format=byte-stream ! {sink}"
+
+    with (
+        HttpCamera({"/": mjpeg}) as camera,
+        RtspServer({"in": recorder("first")}, "u", "push-p@ss") as server,
+    ):
+        push = server.url("in").replace("//", "//u:push-p@ss@")
+        assert "push-p" not in live.put("cam", camera.url("/"), method="off", push=push)["push"]
+        wait_for(lambda: len(numbers_in(tmp_path / "first")) > 10, "the push", interval=0.3)
+        server.stop()
+        assert "push-p" not in wait_for(lambda: live.stream("cam")["push_error"], "the push to fail")
+        server.mounts["in"] = recorder("second")
+        server.start()
+        wait_for(lambda: len(numbers_in(tmp_path / "second")) > 10, "the push to return", interval=0.3)
+        assert live.stream("cam")["push_error"] is None
+        live.put("cam", camera.url("/"))
+        wait_for(lambda: live.stats("cam")["viewers"] == 0, "the push to end")
+
+
+def test_an_rtmp_server_receives_the_push(live, tmp_path):
+    url, received = f"rtmp://127.0.0.1:{free_port()}/live/key", tmp_path / "a.h264"
+    command = [program("ffmpeg"), "-v", "error", "-listen", "1", "-analyzeduration", "100000", "-i", url]
+    with (
+        HttpCamera({"/": mjpeg}) as camera,
+        subprocess.Popen(
+            [*command, "-frames:v", "40", "-c", "copy", received], stdin=subprocess.DEVNULL
+        ) as server,
+    ):
+        try:
+            live.put("cam", camera.url("/"), method="off", push=url)
+            assert server.wait(60) == 0
+        finally:
+            server.kill()
+    assert len(numbers_in(received)) > 10
+
+
+def test_a_server_that_never_answers_holds_up_nothing(live):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        live.put("cam", "demo", height=90, push=f"rtsp://127.0.0.1:{silent.getsockname()[1]}/in")
+        silent.settimeout(60)
+        connection, _ = silent.accept()
+        with connection:
+            assert connection.recv(100).startswith(b"OPTIONS")
+            assert live.snapshot("cam").shape[0] == 90
+            assert live.stream("cam")["push_error"] is None, "the answers came only after the push gave up"
