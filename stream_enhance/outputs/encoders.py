@@ -35,7 +35,7 @@ _HARDWARE_ENCODERS = {
     "videotoolbox": ("h264_videotoolbox", {"realtime": "1"}),
     "amf": ("h264_amf", {"usage": "ultralowlatency", "forced_idr": "1", "header_spacing": "1"}),
 }
-_BURST_SECONDS = 0.4  # of the bitrate that one picture may take, which bounds its time on a thin link
+BURST_SECONDS = 0.4  # of the bitrate that one picture may take, which bounds its time on a thin link
 _failed_hardware: set[str] = set()
 
 
@@ -103,7 +103,7 @@ class H264Encoder:
         context.options = {
             **options,
             "maxrate": str(ceiling),
-            "bufsize": str(round(ceiling * _BURST_SECONDS)),
+            "bufsize": str(round(ceiling * BURST_SECONDS)),
         }
         context.open()
         return context

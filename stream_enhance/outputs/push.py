@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from ..sources.address import parse_source
 from ..sources.base import Guard
-from ..sources.redaction import redact
+from ..sources.redaction import redact_urls
 from . import pusher
 from .recording import SteadyViewer
 from .viewer import Ended, Viewer
@@ -42,7 +42,7 @@ class Push:
                 return
             except Exception as error:
                 cause = str(error) or type(error).__name__
-            cause = redact(f"cannot push to {self._address.host}: {cause}")
+            cause = redact_urls(f"cannot push to {self._address.host}: {cause}")
             if cause != self.error:
                 log.warning("%s: %s", self._name, cause)
             self.error, self.sending = cause, False

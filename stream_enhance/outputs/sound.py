@@ -35,6 +35,8 @@ class SoundFeed:
             self._encoder = _opus()
             self._start = max(now, self._start + self._samples_out / SAMPLE_RATE)
             self._samples_in = self._samples_out = 0
+        elif expected - now > frame.samples / frame.sample_rate:
+            return  # no frame comes early, so the first was late: leave one out to get back in step
         frame.pts, frame.time_base = self._samples_in, Fraction(1, frame.sample_rate)
         self._samples_in += frame.samples
         for packet in self._encoder.encode(frame):

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from ..outputs.viewer import Ended
-from ..sources.redaction import redact
+from ..sources.redaction import redact_urls
 from ..streams.collection import NotSaved, UnknownStream
 from ..streams.limits import LimitReached
 
@@ -50,7 +50,7 @@ def add_error_replies(app: FastAPI) -> None:
             )
         if status in (204, 304):
             return Response(status_code=status, headers=headers)
-        detail = redact(cause or str(error)).encode(errors="replace").decode()
+        detail = redact_urls(cause or str(error)).encode(errors="replace").decode()
         return JSONResponse({"detail": detail}, status, headers)
 
     for kind in (RequestValidationError, HTTPException, *_STATUSES, Exception):

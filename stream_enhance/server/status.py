@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from ..sources.address import Kind
-from ..sources.redaction import redact, shown, shown_push
+from ..sources.redaction import redact_urls, shown, shown_push
 from ..streams.reader import State
 from ..streams.stream import Stream
 
@@ -67,7 +67,7 @@ def status_of(stream: Stream) -> StreamStatus:
         push_error=stream.push.error if stream.push else None,
         temporary=settings.temporary,
         state=stream.state,
-        error=stream.error and redact(stream.error).encode(errors="replace").decode(),
+        error=stream.error and redact_urls(stream.error).encode(errors="replace").decode(),
         report=stream.report,
         stats=Stats(
             fps=round(meters.frames_out.rate(), 1),

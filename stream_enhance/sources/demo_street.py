@@ -100,7 +100,7 @@ class Street:
             self._flat(x, x + 0.5, 13, 16, _WHITE)
 
     def _draw_town(self) -> None:
-        for x in range(-70, 70, 9):
+        for x in map(float, range(-70, 70, 9)):
             self._facing(
                 x, x + 8.5, 0, self._random.uniform(9, 34), self._random.uniform(190, 260), (0.25, 0.27, 0.31)
             )
@@ -110,7 +110,7 @@ class Street:
                 self._draw_house(
                     side * FRONTS, near, far, _WALLS[(2 * number + (side > 0) * 3 + number // 3) % 6]
                 )
-        for z in map(float, range(130, 8, -1)):
+        for z in range(130, 8, -1):
             for x, y, _ in (lamp for lamp in LAMPS if lamp[2] == z):
                 post = x * 1.4
                 self._facing(post - 0.06, post + 0.06, 0, y + 0.2, z, _IRON)

@@ -24,6 +24,13 @@ def refusal(address: Address) -> PasswordRefused:
     return PasswordRefused(f"{address.host} refused the user or password")
 
 
+def camera_tls() -> ssl.SSLContext:
+    """Cameras sign their own certificates, and FFmpeg accepts them where it connects by itself."""
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    tls.check_hostname, tls.verify_mode = False, ssl.CERT_NONE
+    return tls
+
+
 class _Check(urllib.request.BaseHandler):
     """urllib passes each request through here, those of redirects included."""
 
@@ -65,13 +72,10 @@ class Fetcher:
         if address.user is not None:
             origin = f"{address.scheme}://{urlsplit(address.target).netloc}/"
             passwords.add_password(None, origin, address.user, address.password or "")
-        # Cameras sign their own certificates, and FFmpeg accepts them for every other kind of source.
-        tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        tls.check_hostname, tls.verify_mode = False, ssl.CERT_NONE
         self._opener = urllib.request.build_opener(
             _Check(guard),
             urllib.request.ProxyHandler({}),
-            urllib.request.HTTPSHandler(context=tls),
+            urllib.request.HTTPSHandler(context=camera_tls()),
             urllib.request.HTTPDigestAuthHandler(passwords),
             urllib.request.HTTPBasicAuthHandler(passwords),
         )

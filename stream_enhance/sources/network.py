@@ -4,16 +4,18 @@ import errno
 import re
 import time
 from collections.abc import Iterator
+from fractions import Fraction
 
 import av
 from av.container import InputContainer
 
 from .access_units import Assembler
-from .address import Address
+from .address import Address, parse_source
 from .base import Guard, SourceError
 from .fetching import Fetcher, refusal
 from .live import LiveSource
 from .normalise import MAX_PIXELS
+from .rtsp_relay import RtspRelay
 
 _TIMEOUT, _PATIENT_TIMEOUT = 4.0, 15.0
 _HTTP_TIMEOUT = 25.0  # HLS is silent for a whole segment; a dead socket is noticed sooner, by its own timeout
@@ -23,11 +25,22 @@ _PROTOCOLS = {"rtsp": "rtsp,rtsps,tcp,tls", "rtmp": "rtmp,rtmps,tcp,tls", "http"
 _FORMATS = (
     "rtsp,flv,live_flv,hls,mpegts,mov,matroska,avi,asf,mpjpeg,mjpeg,jpeg_pipe,image2,h264,hevc,aac,mp3,ac3"
 )
+# The session description names the codec, so there is nothing to probe for. For `fflags`, see `access_units`.
+_RTSP_OPTIONS = {
+    "rtsp_transport": "tcp",
+    "allowed_media_types": "video",
+    "probesize": "32",
+    "fflags": "+noparse+nofillin",
+}
+# Segments are often named without a suffix; the two whitelists do the work of that check.
+_HLS_OPTIONS = {"live_start_index": "-2", "extension_picky": "0"}
+_UNTIMED_FORMATS = ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc")
+_MOST_REDIRECTS = 3
 _MOST_EARLY = 1.0  # seconds; a longer gap between timestamps is a jump of the camera's clock
 
 
 class NetworkSource(LiveSource):
-    """A `guard` checks the address at each connect, and every HTTP redirect and playlist entry."""
+    """A `guard` checks the address at each connect, and every redirect and playlist entry."""
 
     def __init__(
         self,
@@ -50,32 +63,39 @@ class NetworkSource(LiveSource):
                 self._guard(address.target)
         except ValueError as error:
             raise SourceError(str(error)) from error
-        options = {
-            "protocol_whitelist": _PROTOCOLS[family],
-            "format_whitelist": _FORMATS,
-            "fpsprobesize": "0",
-        }
-        options["max_pixels"] = str(self._max_pixels)
+        options = {"protocol_whitelist": _PROTOCOLS[family], "format_whitelist": _FORMATS}
+        options |= {"fpsprobesize": "0", "max_pixels": str(self._max_pixels)}
         if family == "rtsp":
-            # The session description names the codec, so there is nothing to probe for.
-            options |= {"rtsp_transport": "tcp", "allowed_media_types": "video", "probesize": "32"}
-            options["fflags"] = "+noparse+nofillin"  # see `access_units`
-            return av.open(
-                address.url(), "r", options=options, timeout=self._timeout, metadata_errors="replace"
-            )
+            options |= _RTSP_OPTIONS
+            if self._guard:
+                return self._connect_relayed(options, self._guard)
+            return _open(address.url(), options, self._timeout)
         options |= {"analyzeduration": "300000", "rw_timeout": str(round(self._timeout * 1e6))}
         if family == "rtmp":
-            return av.open(
-                address.url(), "r", options=options, timeout=self._timeout, metadata_errors="replace"
-            )
-        # Segments are often named without a suffix; the two whitelists do the work of that check.
-        options |= {"live_start_index": "-2", "extension_picky": "0"}
+            return _open(address.url(), options, self._timeout)
+        options |= _HLS_OPTIONS
         if self._guard is None:
-            return av.open(
-                address.url(), "r", options=options, timeout=_HTTP_TIMEOUT, metadata_errors="replace"
-            )
+            return _open(address.url(), options, _HTTP_TIMEOUT)
         self._fetcher = Fetcher(address, self._guard, self._timeout)
         return self._fetcher.open_container(options, _HTTP_TIMEOUT)
+
+    def _connect_relayed(self, options: dict[str, str], guard: Guard) -> InputContainer:
+        address = self._address
+        for _ in range(_MOST_REDIRECTS + 1):
+            relay = RtspRelay(address, self._timeout)
+            try:
+                return _open(relay.url, options, self._timeout)
+            except av.FFmpegError:
+                if relay.redirect is None:
+                    raise
+            try:
+                address = parse_source(relay.redirect)
+                if not address.scheme.startswith("rtsp"):
+                    raise ValueError("it leads to something other than RTSP")
+                guard(address.target)
+            except ValueError as error:
+                raise SourceError(f"a redirect was refused: {error}") from error
+        raise SourceError(f"{self._address.host} redirects without end")
 
     def packets(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
         packets = super().packets(container, stream)
@@ -83,7 +103,7 @@ class NetworkSource(LiveSource):
             return _whole_frames(packets, stream)
         if container.format.name == "hls" or container.duration:
             return self._paced(packets)
-        return packets
+        return _timed_on_arrival(packets) if container.format.name in _UNTIMED_FORMATS else packets
 
     def _paced(self, packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
         """Segments and files arrive much faster than they play."""
@@ -100,6 +120,18 @@ class NetworkSource(LiveSource):
     def explain(self, error: av.FFmpegError | OSError, connected: bool) -> SourceError:
         cause = (self._fetcher and self._fetcher.failure) or error
         return cause if isinstance(cause, SourceError) else _explain(cause, self._address, connected)
+
+
+def _open(url: str, options: dict[str, str], timeout: float) -> InputContainer:
+    return av.open(url, "r", options=options, timeout=timeout, metadata_errors="replace")
+
+
+def _timed_on_arrival(packets: Iterator[av.Packet]) -> Iterator[av.Packet]:
+    """FFmpeg makes up 25 frames a second for a format that has no timestamps."""
+    for packet in packets:
+        packet.pts = packet.dts = round(time.monotonic() * 90_000)
+        packet.time_base, packet.duration = Fraction(1, 90_000), 0
+        yield packet
 
 
 def _whole_frames(pieces: Iterator[av.Packet], stream: av.VideoStream) -> Iterator[av.Packet]:

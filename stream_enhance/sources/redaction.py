@@ -25,8 +25,14 @@ def add_secret(secret: str | None) -> None:
 
 
 def redact(text: str) -> str:
+    """For the log."""
     for secret in sorted(_secrets, key=len, reverse=True):
         text = text.replace(secret, MASK)
+    return redact_urls(text)
+
+
+def redact_urls(text: str) -> str:
+    """For replies. If they masked known secrets too, a viewer could test guesses by having them echoed."""
     return _PARAMETER.sub(rf"\1{MASK}", _LOGIN.sub(rf"\1{MASK}@", text))
 
 

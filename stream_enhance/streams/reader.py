@@ -15,7 +15,7 @@ from ..outputs.meters import Meters
 from ..outputs.wish import least
 from ..sources.base import Jump, PasswordRefused, Source, SourceError
 from ..sources.opening import Origin
-from ..sources.redaction import redact
+from ..sources.redaction import redact_urls
 from .worker import Arrival, Worker
 
 log = logging.getLogger(__name__)
@@ -104,11 +104,11 @@ class Reader:
                 cause, refused = str(error), isinstance(error, PasswordRefused)
             except Exception as error:
                 cause = f"{type(error).__name__}: {error}"
-                if redact(cause) != backoff.error:
+                if redact_urls(cause) != backoff.error:
                     log.exception("%s: the source failed", self._name)
             if self._stopped.is_set():
                 return
-            cause = redact(cause)
+            cause = redact_urls(cause)
             if cause != backoff.error:
                 log.warning("%s: no signal: %s", self._name, cause)
             backoff.failed(cause, refused)

@@ -2,8 +2,11 @@
 
 import contextlib
 import itertools
+import socket
 import subprocess
+import threading
 import time
+from urllib.parse import quote
 
 import av
 import numpy as np
@@ -58,9 +61,48 @@ def segments(camera_clip, tmp_path_factory):
     return {f"/hls/{path.name}": path.read_bytes() for path in folder.iterdir()}
 
 
+@either_way
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
-def test_rtsp_with_a_password_as_typed(rtsp, codec):
-    assert consecutive(numbers(rtsp.signed(codec), 25))
+def test_rtsp_with_a_password_as_typed(rtsp, codec, guard):
+    assert consecutive(numbers(rtsp.signed(codec), 20, guard))
+
+
+@either_way
+def test_rtsp_with_digest_authentication(camera_clip, guard):
+    with RtspServer({"cam": camera_clip}, "admin", PASSWORD, digest=True) as camera:
+        assert consecutive(numbers(camera.url("cam").replace("//", f"//admin:{PASSWORD}@"), 3, guard))
+
+
+@contextlib.contextmanager
+def answering(reply):
+    """An RTSP address that gives one reply."""
+
+    def answer():
+        with server.accept()[0] as connection:
+            connection.recv(4096)
+            connection.sendall(reply.encode())
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=answer, daemon=True).start()
+        yield f"rtsp://127.0.0.1:{server.getsockname()[1]}/a"
+
+
+def test_an_rtsp_redirect_is_followed_only_past_the_guard(rtsp):
+    def forbid_the_camera(url):
+        if str(rtsp.port) in url:
+            raise ValueError("not there")
+
+    target = rtsp.url("h264").replace("//", f"//admin:{quote(PASSWORD, safe='')}@")
+    usual = f"RTSP/1.0 302 Moved\r\nCSeq: 1\r\nLocation: {target}\r\n\r\n"
+    odd = usual.replace(" 302", "  302").replace("Location", "Loca\rTION")
+    for reply, guard in ((usual, lambda url: None), (odd, None)):
+        with answering(reply) as url:
+            assert consecutive(numbers(url, 2, guard))
+    connections = rtsp.connections
+    for reply, cause in ((usual, "not there"), (odd, "not video")):
+        with answering(reply) as url, pytest.raises(SourceError, match=cause):
+            numbers(url, 2, forbid_the_camera)
+    assert rtsp.connections == connections
 
 
 def test_rtsp_carries_jpeg_too(rtsp):
@@ -110,6 +152,19 @@ def test_hls_plays_across_segments_at_its_own_pace(segments, guard):
         started = time.monotonic()
         assert numbers(camera.url("/a.m3u8"), 32, guard) == list(range(32))
         assert time.monotonic() - started > 1.1
+
+
+@either_way
+def test_live_hls_follows_the_playlist_as_it_grows(segments, guard):
+    lengths = itertools.count(2)
+
+    def playlist(handler):
+        entries = "".join(f"#EXTINF:0.5,\na{number}.ts\n" for number in range(min(next(lengths), 8)))
+        handler.begin()
+        handler.wfile.write(f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-MEDIA-SEQUENCE:0\n{entries}".encode())
+
+    with HttpCamera({**segments, "/hls/live.m3u8": playlist}) as camera:
+        assert consecutive(numbers(camera.url("/hls/live.m3u8"), 55, guard))
 
 
 def test_rtmp(camera_clip):

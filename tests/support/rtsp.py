@@ -26,12 +26,12 @@ class RtspServer:
     A pipeline ends in an element named pay0, or, to receive a push, starts with one named depay0.
     """
 
-    def __init__(self, mounts, user=None, password=None, port=None):
+    def __init__(self, mounts, user=None, password=None, port=None, digest=False):
         if not _installed():
             pytest.skip("the RTSP server is missing: install gir1.2-gst-rtsp-server-1.0 and python3-gi")
         self.mounts, self.port = dict(mounts), port or free_port()
         self.process = None
-        self._login = {"user": user, "password": password}
+        self._login = {"user": user, "password": password, "digest": digest}
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name, "log")
 

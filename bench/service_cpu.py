@@ -1,0 +1,62 @@
+"""The whole service, RTSP in and one H.264 viewer out, against ffmpeg transcoding with no filter.
+
+python -m bench.service_cpu [--height 1080] [--method auto] [--seconds 8] [--rounds 2]
+"""
+
+import argparse
+import statistics
+import subprocess
+import time
+
+from bench.rig import CLIPS, camera_clip, cores_used, http_viewer, verdict
+from stream_enhance.outputs.encoders import BURST_SECONDS, X264_OPTIONS, full_bitrate
+from tests.support.rtsp import RtspServer
+from tests.support.service import Service
+
+
+def ffmpeg_cores(url: str, height: int, seconds: float) -> float:
+    ceiling = full_bitrate((height * 16 // 9, height), 30)
+    options = {**X264_OPTIONS, "maxrate": ceiling, "bufsize": round(ceiling * BURST_SECONDS)}
+    options |= {"force_key_frames": "expr:gte(t,n_forced*2)", "threads": 1}
+    command = ["ffmpeg", "-nostdin", "-v", "error", "-threads", "1", "-rtsp_transport", "tcp"]
+    command += ["-analyzeduration", "500000", "-i", url, "-c:v", "libx264"]
+    command += [text for name, value in options.items() for text in (f"-{name}:v", str(value))]
+    with subprocess.Popen([*command, "-f", "mpegts", "-"], stdout=subprocess.DEVNULL) as ffmpeg:
+        try:
+            time.sleep(3)
+            assert ffmpeg.poll() is None, "ffmpeg ended"
+            return cores_used(ffmpeg.pid, seconds)
+        finally:
+            ffmpeg.kill()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--height", type=int, choices=CLIPS, default=1080)
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--seconds", type=float, default=8)
+    parser.add_argument("--rounds", type=int, default=2)
+    options = parser.parse_args()
+    ours, theirs, rates = [], [], []
+    with RtspServer({"cam": camera_clip(options.height)}) as camera, Service() as service:
+        for _ in range(options.rounds):
+            service.put("cam", camera.url("cam"), method=options.method)
+            with http_viewer(service, "/streams/cam/stream.ts"):
+                time.sleep(3)
+                frames, started = service.stats("cam")["frames_out"], time.monotonic()
+                ours.append(cores_used(service.process.pid, options.seconds))
+                stats = service.stats("cam")
+                rates.append((stats["frames_out"] - frames) / (time.monotonic() - started))
+            service.remove("cam")
+            theirs.append(ffmpeg_cores(camera.url("cam"), options.height, options.seconds))
+    service_cores, reference = statistics.mean(ours), statistics.mean(theirs)
+    print(f"{options.height}p30, {options.method}; milliseconds a frame: {stats['stage_ms']}")
+    verdict(f"{statistics.mean(rates):.1f} fps (29 or more)", statistics.mean(rates) >= 29)
+    ratio = service_cores / reference
+    verdict(
+        f"{service_cores:.2f} cores, ffmpeg {reference:.2f}: {ratio:.2f} times (1.5 or less)", ratio <= 1.5
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+"""Four streams, viewers coming and going, a camera killed every 30 s, methods switching.
+
+Memory, threads and file descriptors are read once a round, with the same viewers attached each time.
+The last readings are compared with those of minute 2. It ends with status 1 if any has grown.
+
+python -m bench.soak [--minutes 20]
+"""
+
+import argparse
+import contextlib
+import itertools
+import random
+import statistics
+import sys
+import time
+
+import psutil
+
+from bench.rig import camera_clip, http_viewer, megabytes, verdict, webrtc_viewer
+from stream_enhance.methods.registry import METHODS
+from tests.support.rtsp import RtspServer
+from tests.support.service import Service
+from tests.support.waiting import wait_for
+
+ROUND_SECONDS = 30
+NAMES = ("steady", "killed", "file", "demo")
+ROUTES = (
+    "whep",
+    "whep?view=compare&height=360",
+    "mjpeg",
+    "mjpeg?height=180&fps=10",
+    "stream.mp4",
+    "stream.ts",
+)
+
+
+def churn(service: Service, chance: random.Random, methods: "itertools.cycle[str]", until: float) -> None:
+    while time.monotonic() < until:
+        with contextlib.ExitStack() as viewers:
+            for name in chance.sample(NAMES, 2):
+                route = chance.choice(ROUTES)
+                viewer = webrtc_viewer if route.startswith("whep") else http_viewer
+                viewers.enter_context(viewer(service, f"/streams/{name}/{route}"))
+                service.http.patch(f"/streams/{name}", json={"method": next(methods)}).raise_for_status()
+            service.snapshot(chance.choice(NAMES))
+            time.sleep(chance.uniform(1, 3))
+
+
+def outage(service: Service, camera: RtspServer, seconds: float) -> float:
+    """Seconds from the camera's return to its picture."""
+    camera.stop()
+    wait_for(lambda: service.stream("killed")["state"] == "reconnecting", "the outage to be noticed")
+    time.sleep(seconds)
+    camera.start()
+    returned = time.monotonic()
+    wait_for(lambda: service.stream("killed")["state"] == "live", "the picture to return")
+    return time.monotonic() - returned
+
+
+def reading(service: Service) -> tuple[float, int, int]:
+    for name in NAMES:
+        service.http.patch(f"/streams/{name}", json={"method": "auto"})
+    time.sleep(3)
+    process = psutil.Process(service.process.pid)
+    return megabytes(process.pid), process.num_threads(), process.num_fds()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=20)
+    rounds = max(2, round(parser.parse_args().minutes * 60 / ROUND_SECONDS))
+    chance, methods, clip = random.Random(0), itertools.cycle(METHODS), camera_clip(720)
+    readings, returns = [], []
+    with RtspServer({"cam": clip}) as steady, RtspServer({"cam": clip}) as killed:
+        sources = f"steady={steady.url('cam')}", f"killed={killed.url('cam')}", f"file={clip}", "demo"
+        with Service(*sources) as service, contextlib.ExitStack() as wall:
+            for name in NAMES:
+                wall.enter_context(http_viewer(service, f"/streams/{name}/mjpeg?height=180&fps=5"))
+            started = time.monotonic()
+            for number in range(1, rounds + 1):
+                returns.append(outage(service, killed, chance.uniform(1, 4)))
+                churn(service, chance, methods, started + number * ROUND_SECONDS - 5)
+                readings.append(reading(service))
+                print(
+                    "{:5.1f} min {:6.0f} MB {:3} threads {:3} descriptors".format(
+                        (time.monotonic() - started) / 60, *readings[-1]
+                    ),
+                    flush=True,
+                )
+            tracebacks = service.log().count("Traceback")
+            if tracebacks:
+                print(service.log())
+    # Three readings at each end, so that one session that is still closing decides nothing.
+    at = min(4, rounds // 2)
+    early, late = (
+        [statistics.median(column) for column in zip(*part, strict=True)]
+        for part in (readings[max(0, at - 2) : at + 1], readings[-3:])
+    )
+    checks = {
+        f"memory: {early[0]:.0f} MB, then {late[0]:.0f} MB (within 10%)": late[0] <= 1.1 * early[0],
+        f"threads: {early[1]:.0f}, then {late[1]:.0f}": late[1] <= early[1] + 2,
+        f"descriptors: {early[2]:.0f}, then {late[2]:.0f}": late[2] <= early[2] + 2,
+        f"picture back at most {max(returns):.1f} s after the camera (5 or less)": max(returns) <= 5,
+        f"{tracebacks} tracebacks in the log": tracebacks == 0,
+    }
+    for text, holds in checks.items():
+        verdict(text, holds)
+    sys.exit(not all(checks.values()))
+
+
+if __name__ == "__main__":
+    main()
