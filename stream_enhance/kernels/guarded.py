@@ -142,9 +142,11 @@ def _colour_row(
         )
         # Near black, a step or two of chroma is the codec's rounding and must not be amplified.
         trust = lesser(luma * per_luma, (magnitude(u) + magnitude(v)) * per_chroma + luma * (per_luma * 0.2))
-        trust = clamp(trust - trust_from, 0, 1) * strength
-        u = u + ((u - luma * tint_u - between(maps, 1, x, weight)) * gain - u) * trust
-        v = v + ((v - luma * tint_v - between(maps, 2, x, weight)) * gain - v) * trust
+        trust = clamp(trust - trust_from, 0, 1)
+        faded = clamp(1.3 - gain * 0.3, 0.25, 1)
+        own, gain = (faded - faded * trust) * strength + (1 - strength), gain * trust * strength
+        u = u * own + (u - luma * tint_u - between(maps, 1, x, weight)) * gain
+        v = v * own + (v - luma * tint_v - between(maps, 2, x, weight)) * gain
         store(out_u, x, clamp(u, 0 - most, most) * (ONE / FINE) + grey)
         store(out_v, x, clamp(v, 0 - most, most) * (ONE / FINE) + grey)
 

@@ -32,11 +32,14 @@ def dark_channel(scene: Scene) -> np.ndarray:
 
 def measure(scene: Scene, dark: np.ndarray) -> Conditions:
     luma = scene.metered(scene.luma(scene.sample_shift))
-    darkest, brightest = (scene.metered(grid) for grid in scene.extremes)
-    black = float(percentiles(darkest, [1.5])[0])
-    white = float(percentiles(brightest, [99.8])[0])
-    lower, upper = percentiles(luma, [25, 75]).tolist()
-    edges = float(percentiles(scene.metered(scene.contrast), [98])[0])
+    samples = scene.metered(scene.yuv_samples[0])
+    # Cell means are safe to take from outside the window too: text does not make a whole cell black.
+    black = float(
+        min(percentiles(samples, [0.5])[0], percentiles(scene.luma(scene.sample_shift).ravel(), [1])[0])
+    )
+    white = float(percentiles(scene.metered(scene.extremes[1]), [99.8])[0])
+    shadow, lower, upper = percentiles(luma, [20, 25, 75]).tolist()
+    edges = float(percentiles(np.abs(samples - luma), [98])[0])
     veils = scene.inside(dark, scene.sample_shift)
     third = max(len(veils) // 3, 1)
     depth = float(veils[:third].mean() - veils[-third:].mean())
@@ -45,25 +48,37 @@ def measure(scene: Scene, dark: np.ndarray) -> Conditions:
 
     # Haze lifts black. So does a view of bare ground, but that is one even tone with marks far brighter
     # than it, where fog outshines all but lamps and thickens towards the horizon.
-    ground = ramp(white - light, 0.14, 0.22) * ramp(upper - lower, 0.17, 0.12) * ramp(depth, 0.2, 0.13)
-    lifted = ramp(black, 0.13, 0.23) * (1 - ground) * ramp(white - black, 0.02, 0.06)
+    ground = (
+        ramp(white - light, 0.24, 0.34)
+        * ramp(upper - lower, 0.17, 0.12)
+        * ramp(depth, 0.2, 0.13)
+        * ramp(mean, 0.18, 0.24)
+    )
+    lifted = (
+        ramp(black / min(max(mean / 0.45, 0.55), 1), 0.13, 0.21)
+        * (1 - ground)
+        * ramp(white - black, 0.02, 0.06)
+    )
     # Behind a dark foreground, fog shows as a veil that grows upwards and leaves no strong edge.
-    distant = ramp(depth, 0.28, 0.42) * ramp(edges, 0.42, 0.3)
+    distant = ramp(depth, 0.28, 0.42) * ramp(edges, 0.17, 0.12)
 
     rgb = scene.metered(scene.rgb(scene.sample_shift))
     red, green, blue = (rgb.mean(1) + 0.01).tolist()
     highlights = percentiles(rgb, [99])[:, 0] + 0.01
     # Water takes red first. Any other cast must be strong even in the highlights to be no scene's own colour.
-    water = (
+    cyan = (
         ramp(red / green, 0.88, 0.78)
+        * ramp(blue / green, 1.12, 1.02)
         * ramp((blue - red) / green, 0.03, 0.12)
-        * ramp(highlights[0] / highlights[1], 0.97, 0.92)
+    )
+    water = cyan * ramp(highlights[0] / highlights[1], 0.97, 0.92) + (1 - cyan) * ramp(
+        red / min(green, blue), 0.66, 0.55
     )
     tinted = ramp(highlights.min() / highlights.max(), 0.72, 0.6)
-    cast = max(water, tinted) * ramp(black, 0.06, 0.11)
+    cast = max(water, tinted) * ramp(black, 0.05, 0.1)
 
     # Deep shadow under a bright sky needs light too, though the mean is fine.
-    key = min(mean, lower + 0.19)
+    key = min(mean, 1.6 * shadow + 0.12)
     DBG.update(
         black=black,
         white=white,
@@ -75,4 +90,4 @@ def measure(scene: Scene, dark: np.ndarray) -> Conditions:
         ground=ground,
         distant=distant,
     )
-    return Conditions(ramp(key, 0.29, 0.13), max(lifted, distant), cast)
+    return Conditions(ramp(key, 0.3, 0.14), max(lifted, distant), cast)

@@ -12,7 +12,7 @@ from stream_enhance.methods.noise import LEVEL, Noise
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Timeline
 
-K = dict(q=0.6, reach=3.0, eps=1.0, cq=1.0, creach=5.0, cr=1, treach=3.0, mem=0.4)
+K = dict(q=0.6, reach=2.6, eps=0.7, cq=1.0, creach=3.0, cr=1, treach=3.0, mem=0.4)
 
 _UNSCALED = np.ones(3, np.int16)
 _NO_MAP = np.empty((0, 1, 1), np.int16)

@@ -28,9 +28,9 @@ class _Memory:
     def __init__(self, method: str, layout: tuple[int, int, int]) -> None:
         self.layout = layout
         # glibc returns freed memory to the system beyond twice the largest block it has seen freed. Faulting
-        # a frame's grids in again costs as much as enhancing it, so show it a block of their size. It is
+        # a frame's grids in again costs as much as enhancing it, so show it a large block. It is
         # never touched, and glibc ignores blocks from 32 MiB.
-        np.empty(min(max(8 * layout[0] * layout[1], 8 << 20), 31 << 20), np.uint8)
+        np.empty(31 << 20, np.uint8)
         self.timeline = Timeline()
         self.method = METHODS[method](Smoother(self.timeline))
         self.guard: Guard | None = None

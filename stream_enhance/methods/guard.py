@@ -14,9 +14,9 @@ from stream_enhance.methods.noise import LEVEL, NoiseMeter
 from stream_enhance.methods.picture import Picture
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
-from stream_enhance.methods.treatment import Treatment, most_gain, untreated
+from stream_enhance.methods.treatment import Treatment, limit_near_black, most_gain, untreated
 
-G = dict(head=0.92, tf=0.35, tl=6.0, tc=2.0, eps=0.03, drop=0.85)
+G = dict(head=0.98, tf=0.35, tl=4.0, tc=2.0, eps=0.03, drop=0.85)
 
 # Under the guard, methods estimate on no more cells than this: it smooths away anything finer.
 _MOST_CELLS = 40_000
@@ -45,8 +45,13 @@ class Guard:
             self.report = {"gain": 1.0, "noise": noise.luma / LEVEL, "denoising": 0.0}
             return False
         treatment = treatment or untreated(scene)
+        limit_near_black(treatment, scene, noise)
         maps = self._maps(treatment, scene, cap)
-        need = np.clip(2 * (treatment.gain - 1), restless, 1) * np.float32(params.strength)
+        # A bright picture has little noise, and what looks like noise in it is mostly texture.
+        visible = 0.35 + 0.65 * ramp(float(scene.luma(scene.sample_shift).mean()), 0.4, 0.2)
+        need = np.clip(2 * (treatment.gain - 1), restless, max(visible, restless)) * np.float32(
+            params.strength
+        )
         if params.denoise:
             self._denoiser.prepare(scene, noise, params.denoise, need, bands)
         else:
@@ -72,9 +77,11 @@ class Guard:
             np.maximum(result[0] - luma, 0) / (np.maximum(luma, 0) + LEVEL) + 1
         )
         rough[4:] = cells[1:] - treatment.tint[:, None, None] * luma - result[1:] / treatment.chroma_gain
+        rough[1] -= treatment.bend * luma
         held = self._hold(rough)
         maps = np.empty_like(rough)
         maps[:2] = guided(luma, held[1], 1, G["eps"] ** 2)
+        maps[0] += treatment.bend
         for layer in range(2, 6):
             maps[layer] = box(held[layer], 1)
         return maps

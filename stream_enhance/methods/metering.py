@@ -8,6 +8,7 @@ from stream_enhance.methods.scene import Scene
 # Bars take no more than this share of a side, and text is looked for in this share at top and bottom.
 _WIDEST_BAR = 0.36
 _TEXT_BAND = 0.14
+_FEWEST_STROKES = 7
 
 
 def _bar(lines: np.ndarray) -> int:
@@ -21,23 +22,28 @@ def _bar(lines: np.ndarray) -> int:
     return count + 1 if count and lit[max(count - 2, 0)] < 0.15 else 0
 
 
-def _text(samples: np.ndarray, cells: np.ndarray) -> int:
-    """How many of the first rows reach past the last with strokes in it: pure white or black, unlike their cell."""
-    band = max(1, round(len(samples) * _TEXT_BAND))
-    samples, cells = samples[:band], cells[:band]
-    strokes = np.count_nonzero((np.abs(samples - 0.5) > 0.42) & (np.abs(samples - cells) > 0.25), axis=1)
-    rows = np.flatnonzero(strokes)
-    return int(rows[-1]) + 2 if strokes.sum() >= 2 else 0
+def _text(scene: Scene, rows: np.ndarray) -> int:
+    """How many of these rows of the sample grid reach past the last with writing in it.
+
+    Writing is many strokes of pure white or black in a line; a lamp or a road marking makes few.
+    """
+    shift = scene.sample_shift
+    columns = np.arange(0, scene.picture.width, 1 << scene.finest - 1)
+    pixels = scene.pixels(0, (rows << shift) + (1 << shift - 1), columns)
+    strokes = (np.abs(pixels[:, 2:] - 0.5) > 0.36) & (np.abs(pixels[:, 2:] - pixels[:, :-2]) > 0.35)
+    written = np.flatnonzero(np.count_nonzero(strokes[:, 1:] > strokes[:, :-1], axis=1) >= _FEWEST_STROKES)
+    return int(written[-1]) + 2 if len(written) else 0
 
 
 def exclude_overlays(scene: Scene) -> None:
     """Narrow the scene's window, and continue the picture into its bars so that filters see no edge there."""
     shift = scene.sample_shift
-    cells, samples = scene.luma(shift), scene.yuv_samples[0]
+    cells = scene.luma(shift)
     height, width = cells.shape
     left, right = _bar(cells.T), width - _bar(cells.T[::-1])
     top, bottom = _bar(cells[:, left:right]), height - _bar(cells[::-1, left:right])
-    text_top, text_bottom = _text(samples, cells), height - _text(samples[::-1], cells[::-1])
+    band = np.arange(max(1, round(height * _TEXT_BAND)))
+    text_top, text_bottom = _text(scene, band), height - _text(scene, height - 1 - band)
     if (left, top, right, bottom) != (0, 0, width, height):
         scene.continue_outwards(left, top, right, bottom)
     top, bottom = max(top, text_top), min(bottom, text_bottom)

@@ -39,7 +39,7 @@ def _deviation(scene: Scene, index: int) -> float:
     )
     lanes = np.empty((*_PATCHES, LANES), np.float32)
     patch_roughness(picture.planes[index], rows, columns, lanes)
-    calm = float(percentiles(lanes.sum(2).ravel(), [35])[0])
+    calm = float(percentiles(lanes.sum(2).ravel(), [25])[0])
     return calm / (PATCH_ROWS * LANES * _ROUGHNESS_OF_NOISE * float(picture.levels[min(index, 1), 1]))
 
 

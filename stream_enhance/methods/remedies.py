@@ -15,30 +15,35 @@ K = dict(
     cs=1.0,
     clo=0.0,
     chi=1.0,
-    om=0.75,
+    om=0.8,
     t0=0.25,
-    hr=3,
+    hr=1,
     he=0.05,
-    hb=0.03,
-    hs=0.5,
-    hw=0.5,
-    grey=0.5,
-    hc=0.9,
-    hm=0.4,
+    hb=0.015,
+    hs=0.7,
+    hw=-0.2,
+    grey=0.25,
+    hc=0.75,
+    hm=0.45,
     hmx=0.5,
-    la=0.0,
-    T=0.55,
-    al=0.6,
-    be=0.05,
-    ga=0.25,
+    la=1.0,
+    sk=2.0,
+    ss=15.0,
+    lr=0.5,
+    lq=30,
+    T=0.59,
+    al=1.0,
+    be=0.08,
+    ga=0.2,
     de=0.05,
-    sl=0.0,
-    dc=0.87,
+    dc=0.7,
     pp=95,
     fl=0.0,
-    lamp=0.3,
-    wb=0.0,
+    lamp=0.4,
+    wb=0.45,
     dr=2,
+    kb=0.75,
+    tx=1.2,
 )
 
 
@@ -71,6 +76,8 @@ def remove_haze(
     thickest = smooth.number("thickest", thickest)
     veil = dark * (amount * K["om"] / max(thickest + K["la"] * (1 - thickest), 0.3))
     gain = 1 / np.maximum(1 - _smoothed(cells[0], veil, round(K["hr"]), K["he"]), K["t0"])
+    # The sky is all veil and holds nothing to recover but the steps between its levels.
+    gain = np.minimum(gain, K["sk"] + K["ss"] * np.maximum(thickest - dark, 0))
     pivot = float(light[0])
 
     darkest, brightest = (
@@ -97,7 +104,17 @@ def remove_haze(
     treatment.chroma_gain = treatment.chroma_gain * gain * (scale * colour)
     luma = np.clip(result[0], 0, 1)
     mean = smooth.number("after", scene.metered(luma).mean())
-    treatment.amplify(1 + amount * K["hmx"] * max(min((K["hm"] - mean) / 0.2, 1), -1) * (1 - luma))
+    lower_before, lower_after = smooth(
+        "lower", percentiles(scene.metered(np.stack((cells[0], luma))), [K["lq"]])[:, 0]
+    ).tolist()
+    near = smooth.number("near", percentiles(veils, [2])[0])
+    wanted = lower_before * (K["lr"] + 0.35 * ramp(near, 0.25, 0.08))
+    lift = max(
+        amount * K["hmx"] * (K["hm"] - mean) / 0.2,
+        (wanted / max(lower_after, 0.02) - 1) / (1 - min(lower_after, 0.5)),
+    )
+    lift = min(max(lift, -0.5), 1.2)
+    treatment.amplify(1 + lift * np.square(1 - luma))
 
 
 def brighten(treatment: Treatment, scene: Scene, amount: float, cap: float, smooth: Smoother) -> None:
@@ -110,17 +127,27 @@ def brighten(treatment: Treatment, scene: Scene, amount: float, cap: float, smoo
     mean, high, top = np.exp(smooth("exposure", np.log(np.maximum((mean, high, top), LEVEL / 2)))).tolist()
     anchor = mean ** K["al"] * high ** (1 - K["al"])
     # A lit lamp shows that the camera exposed for the scene as it is: a night, which should look like one.
-    target = K["T"] * (mean / 0.06) ** K["be"] * (1 - K["lamp"] * ramp(top, 0.5, 0.9))
-    level = _smoothed(luma, luma, round(K["dr"]), K["de"] * anchor * 10) / anchor
-    gain = (target / anchor) * (np.maximum(level, 0) + 0.15) ** -K["ga"]
-    gain = 1 + amount * (np.clip(gain, 1, np.maximum(cap / treatment.gain, 1)) - 1)
-    # Signs, plates and lit walls keep their place below white.
-    gain = np.minimum(gain, np.maximum(0.85 / (level * anchor + 1e-4), 1))
-    chroma = gain ** K["dc"]
-    treatment.result = treatment.result * np.stack((gain, chroma, chroma))
-    treatment.result[0] -= K["fl"] * LEVEL * (gain - 1)
-    treatment.gain, treatment.chroma_gain = (
-        treatment.gain * gain * (1 - K["sl"] * (1 - 1 / gain)),
-        treatment.chroma_gain * chroma,
+    target = K["T"] * (mean / 0.06) ** K["be"] * (1 - K["lamp"] * ramp(top, 0.65, 0.95))
+    # A busy scene holds many small shadows, and looks right at a lower mean than a plain wall does.
+    busy = smooth.number(
+        "busy",
+        scene.metered(scene.contrast).mean()
+        / (scene.metered(scene.luma(scene.sample_shift)).mean() + 4 * LEVEL),
     )
+    target *= 1 - K["tx"] * (min(busy, 0.5) - 0.2)
+    around = _smoothed(luma, luma, round(K["dr"]), K["de"] * anchor * 10)
+    # The curve luma / (dark + bend * luma) takes the anchor to the target.
+    dark = min(max(anchor / target - K["kb"] * anchor, 1 / cap), 1.0)
+    dark = 1 / (1 + amount * (1 / dark - 1))
+    treatment.bend = K["kb"] * (1 - dark)
+    local = (np.maximum(around, 0) / anchor + 0.3) ** (K["ga"] * (1 - dark))
+    gain = 1 / np.clip(dark * local + treatment.bend * luma, treatment.gain / cap, 1)
+    cast = smooth("lamplight", scene.metered(treatment.result[1:]).mean(1) / (float(metered.mean()) + LEVEL))
+    cast = cast * (K["wb"] * (1 - dark))
+    chroma = gain ** K["dc"]
+    result = np.empty_like(treatment.result)
+    result[0] = treatment.result[0] * gain - K["fl"] * LEVEL * (gain - 1)
+    result[1:] = (treatment.result[1:] - cast[:, None, None] * luma) * chroma
+    treatment.result, treatment.tint = result, treatment.tint + cast
+    treatment.gain, treatment.chroma_gain = treatment.gain * gain, treatment.chroma_gain * chroma
     treatment.pivot *= 1 - amount

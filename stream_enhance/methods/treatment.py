@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stream_enhance.methods.estimate import Estimate, flat
-from stream_enhance.methods.grids import mixed, ramp
+from stream_enhance.methods.grids import dilated, mixed, ramp
 from stream_enhance.methods.noise import LEVEL, Noise
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
@@ -25,6 +25,7 @@ class Treatment:
     gain: np.ndarray  # on the differences in luma within a cell
     chroma_gain: np.ndarray  # on the differences in chroma
     pivot: float = 0.0  # the luma that stays where it is as the gain varies: black, or the haze's light
+    bend: float = 0.0  # how fast 1 / gain grows with the luma of any pixel, which makes a curve of the gain
     tint: np.ndarray = field(default_factory=lambda: np.zeros(2, np.float32))  # a cast, in chroma per luma
 
     def blend(self, cells: np.ndarray, share: np.ndarray | float) -> None:
@@ -55,13 +56,25 @@ def from_estimate(estimate: Estimate, scene: Scene) -> Treatment:
     rgb = np.clip(estimate.outcome(scene, scene.sample_shift, transmission), 0, 1)
     gain = np.maximum(estimate.scale / transmission, 0.25)
     pivot = estimate.scale * float(scene.matrix.to_yuv[0] @ estimate.light) + estimate.offset
-    return Treatment(mixed(rgb, scene.matrix.to_yuv), gain, gain, pivot, estimate.tint(scene))
+    return Treatment(mixed(rgb, scene.matrix.to_yuv), gain, gain, pivot, tint=estimate.tint(scene))
+
+
+def _grain(noise: Noise) -> float:
+    """Grain dithers the levels and averages away; without any, gain shows the steps between levels."""
+    return ramp(noise.luma, 0.15 * LEVEL, 0.5 * LEVEL)
 
 
 def most_gain(noise: Noise) -> float:
-    """Grain dithers the levels and averages away; without any, gain shows the steps between levels."""
-    quantised = 8 + 22 * ramp(noise.luma, 0.15 * LEVEL, 0.5 * LEVEL)
-    return min(quantised, max(0.2 / max(noise.luma, 1e-6), 2.0))
+    return min(8 + 52 * _grain(noise), max(0.2 / max(noise.luma, 1e-6), 2.0))
+
+
+def limit_near_black(treatment: Treatment, scene: Scene, noise: Noise) -> None:
+    """Where a codec has flattened the last few levels above black, gain would show only its blocks."""
+    flattened = 1 - _grain(noise)
+    if flattened:
+        cells = scene.yuv(scene.sample_shift)
+        signal = np.clip(dilated(cells[0], 1) * (1 / (8 * LEVEL)) - 0.3, 0.15, 1)
+        treatment.blend(cells, 1 - flattened * (1 - signal))
 
 
 def limit_brightening(treatment: Treatment, scene: Scene, cap: float, smooth: Smoother) -> None:
