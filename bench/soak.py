@@ -60,7 +60,7 @@ def outage(service: Service, camera: RtspServer, seconds: float) -> float:
 def reading(service: Service) -> tuple[float, int, int]:
     for name in NAMES:
         service.http.patch(f"/streams/{name}", json={"method": "auto"})
-    time.sleep(3)
+    time.sleep(4)
     process = psutil.Process(service.process.pid)
     return megabytes(process.pid), process.num_threads(), process.num_fds()
 

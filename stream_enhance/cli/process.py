@@ -3,15 +3,18 @@
 import contextlib
 import ctypes
 import gc
+import itertools
 import logging
 import os
 import sys
+import threading
 import time
 from typing import NoReturn
 
 from ..sources.redaction import RedactingFormatter
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_TRIM_SECONDS = 3
 
 
 def set_up_logging(verbose: bool) -> None:
@@ -40,12 +43,23 @@ def tune() -> None:
         with contextlib.suppress(OSError, ValueError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
         with contextlib.suppress(AttributeError):  # not glibc
-            mallopt = ctypes.CDLL(None).mallopt
+            libc = ctypes.CDLL(None)
+            mallopt, _ = libc.mallopt, libc.malloc_trim
             # Frames are reused from the heap, since fresh pages cost as much as enhancing them. Each
             # short-lived thread would otherwise get an arena of its own, which keeps its peak for good.
             mallopt(_M_MMAP_THRESHOLD, 32 << 20)
             mallopt(_M_TRIM_THRESHOLD, 64 << 20)
             mallopt(_M_ARENA_MAX, 1)
+            threading.Thread(target=_give_memory_back, args=(libc,), name="trim", daemon=True).start()
+
+
+def _give_memory_back(libc: ctypes.CDLL) -> None:
+    """glibc keeps what is freed inside its heap, so the busiest moment would set the size for good."""
+    for turn in itertools.count(1):
+        time.sleep(_TRIM_SECONDS)
+        if turn % 10 == 0:
+            gc.collect()  # Python counts objects, not bytes, and can leave a few large cycles for hours
+        libc.malloc_trim(0)
 
 
 def compile_kernels() -> None:

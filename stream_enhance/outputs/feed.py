@@ -47,7 +47,7 @@ class Feed:
             return
         fps = self.wish.fps if self.wish.fps and self.wish.fps < picture.rate else None
         with self._changed:
-            if self._picture is picture:
+            if self._picture is picture or self._closed:
                 return
             waiting, self._picture = self._picture, picture
             if self._throttle.admits(picture.time, fps) or urgent:
@@ -69,6 +69,9 @@ class Feed:
             with self._changed:
                 self._changed.wait_for(lambda: self._due or self._closed, self._patience())
                 if self._closed:
+                    # Now, since a closed WebRTC session refers to this feed until the collector runs.
+                    del self._h264, self._composer, self._encoded
+                    self._picture = None
                     return
                 picture, self._due = self._picture, False
             if picture is None:

@@ -106,6 +106,10 @@ def _parse_url(scheme: str, rest: str, user: str | None, password: str | None) -
 
 def _split_login(rest: str) -> tuple[str | None, str]:
     """Split at the @ before the host, though the password may hold any of @ / ? # unescaped."""
+    if re.match(r"[\w~-]+:\d{2,5}/.*@", rest):
+        raise ValueError(
+            "the URL can be read in two ways: write a / in the password as %2F, or an @ in the path as %40"
+        )
     if _PLAIN_URL.fullmatch(rest):
         return None, rest
     cuts = [at.start() for at in re.finditer("@", rest) if _HOST_AND_REST.fullmatch(rest, at.end())]

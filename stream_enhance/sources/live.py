@@ -77,6 +77,8 @@ class LiveSource(Source):
                     yield frame
         finally:
             self.close()
+            # The exception's traceback refers to this source, which would keep the decoder's frames alive.
+            self._failure = self._decoder = None
 
     def _take(self) -> _Waiting | None:
         with self._changed:
@@ -108,8 +110,7 @@ class LiveSource(Source):
         except (av.FFmpegError, OSError) as error:
             failure: Exception = self.explain(error, connected)
         except Exception as error:
-            # Its traceback would tie this source, and the decoder's frames, into a reference cycle.
-            failure = error.with_traceback(None) if isinstance(error, SourceError) else error
+            failure = error
         with self._changed:
             self._failure = failure
             self._changed.notify()

@@ -90,6 +90,11 @@ def test_refusals(text):
         parse_source(text)
 
 
+def test_a_password_that_reads_as_a_port_and_path_is_refused_rather_than_shown():
+    with pytest.raises(ValueError, match="%2F"):
+        parse_source("rtsp://admin:1234/secret@camera.test/live")
+
+
 def test_names_on_the_command_line(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for path in ("a/clip.mp4", "b/clip.mp4", "50% #1.mp4"):
