@@ -15,7 +15,8 @@ if [ "${STREAM_ENHANCE_KERNELS:-}" != native ] && has_v3; then
 fi
 
 if [ "${1:-}" = precompile ]; then
-    NUMBA_CACHE_DIR="$here/kernels" "$here/bin/python" -P -c 'from stream_enhance.methods.warmup import warm_up; warm_up()'
+    NUMBA_CACHE_DIR="$here/kernels" "$here/bin/python" -P \
+        -c 'from stream_enhance.cli.process import compile_kernels; compile_kernels()'
     exec chmod -R a+rX "$here/kernels"
 fi
 
@@ -25,6 +26,10 @@ if ! { mkdir -p "$NUMBA_CACHE_DIR" && [ -w "$NUMBA_CACHE_DIR" ]; } 2>/dev/null; 
 fi
 for cache in "$here"/kernels/*; do
     copy=$NUMBA_CACHE_DIR/${cache##*/}
-    [ -e "$copy" ] || { rm -rf "$copy.partial" && cp -R "$cache" "$copy.partial" && mv "$copy.partial" "$copy"; }
+    if [ ! -e "$copy" ]; then
+        rm -rf "$copy.partial"
+        cp -R --no-preserve=mode "$cache" "$copy.partial"
+        mv "$copy.partial" "$copy"
+    fi
 done
 exec "$here/bin/stream-enhance" "$@"
