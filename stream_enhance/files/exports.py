@@ -68,6 +68,9 @@ class Exports:
         for record in sorted(folder.glob("*/export.json"), key=os.path.getmtime) if folder else ():
             with suppress(OSError, ValidationError):
                 self._exports[record.parent.name] = Export.model_validate_json(record.read_bytes())
+        for leftover in folder.glob("[0-9a-f]" * 16) if folder else ():
+            if not os.path.exists(leftover / "export.json"):  # the service was killed during this one
+                shutil.rmtree(leftover, ignore_errors=True)
 
     def all(self) -> list[Export]:
         with self._lock:

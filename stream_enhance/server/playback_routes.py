@@ -1,6 +1,7 @@
 """Controls of a stream that plays a file, and stills."""
 
 import asyncio
+import re
 import time
 from urllib.parse import quote
 
@@ -9,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from stream_enhance.files.exports import clock_text, file_stem
 from stream_enhance.outputs.wish import Wish
+from stream_enhance.sources.clip import name_of
 from stream_enhance.sources.file import FASTEST, SLOWEST, Recording
 from stream_enhance.streams.stream import Stream
 
@@ -88,7 +90,9 @@ async def still(stream: NamedStream, view: ViewQuery = "enhanced") -> Response:
         name = f"{stream.name}_{time.strftime('%Y-%m-%d_%H-%M-%S')}"
     else:
         name = f"{file_stem(recording.path)}_{clock_text(recording.controls.position)}"
-    disposition = f"attachment; filename*=utf-8''{quote(f'{name}_{view}.jpg', safe='')}"
+    name += f"_{view}.jpg"
+    plain = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)  # for clients such as curl, which read only this
+    disposition = f"attachment; filename=\"{plain}\"; filename*=utf-8''{quote(name, safe='')}"
     headers = {"Content-Disposition": disposition, "Cache-Control": "no-store"}
     return Response(jpeg, media_type="image/jpeg", headers=headers)
 
@@ -105,13 +109,8 @@ def _describe(recording: Recording) -> Playback:
         frame_rate=round(timeline.clips[timeline.index_at(controls.position)].frame_rate, 3),
         has_sound=timeline.has_sound,
         segments=[
-            Segment(name=_text(clip.path.name), start=round(start, 4), duration=round(clip.duration, 4))
+            Segment(name=name_of(clip.path), start=round(start, 4), duration=round(clip.duration, 4))
             for clip, start in zip(timeline.clips, timeline.starts, strict=True)
         ],
-        skipped=[Skipped(name=_text(name), cause=cause) for name, cause in timeline.skipped],
+        skipped=[Skipped(name=name, cause=cause) for name, cause in timeline.skipped],
     )
-
-
-def _text(file_name: str) -> str:
-    """A file's name need not be valid Unicode, but JSON must."""
-    return file_name.encode(errors="replace").decode()

@@ -29,9 +29,14 @@ _PLAYLIST_MARKS = (b"#EXTM3U", b"ffconcat", b"v=0", b"[playlist]", b"<?xml", b"<
 Span = tuple[int, int]
 
 
+def name_of(path: Path) -> str:
+    """A file's name need not be valid Unicode, but a message or JSON must."""
+    return path.name.encode(errors="replace").decode()
+
+
 class Unplayable(SourceError):
     def __init__(self, path: Path, cause: str) -> None:
-        super().__init__(f"{path.name} cannot be played: {cause}")
+        super().__init__(f"{name_of(path)} cannot be played: {cause}")
         self.cause = cause
 
 

@@ -10,7 +10,7 @@ from itertools import accumulate
 from pathlib import Path
 
 from .base import SourceError
-from .clip import VIDEO_SUFFIXES, Clip, Unplayable, probe
+from .clip import VIDEO_SUFFIXES, Clip, Unplayable, name_of, probe
 from .joined import recordings_in
 from .normalise import MAX_PIXELS
 
@@ -59,7 +59,7 @@ def load_timeline(path: Path, max_pixels: int = MAX_PIXELS) -> Timeline:
         found = list(pool.map(examine, files))
     clips = tuple(clip for item in found if not isinstance(item, str) for clip in item)
     skipped = tuple(
-        (file.name, item) for file, item in zip(files, found, strict=True) if isinstance(item, str)
+        (name_of(file), item) for file, item in zip(files, found, strict=True) if isinstance(item, str)
     )
     if not clips:
         example = " ({}: {})".format(*skipped[0]) if skipped else ""

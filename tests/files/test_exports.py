@@ -20,6 +20,7 @@ def test_a_finished_export_survives_a_restart_and_a_failed_one_gives_its_cause(t
         assert (failed.state, "gone.mp4 cannot be played" in failed.error) == ("failed", True)
         with pytest.raises(LimitReached, match="delete some"):
             exports.add(order(tmp_path / "clip.mp4"))
+    (tmp_path / "exports/0123456789abcdef").mkdir()  # as a kill leaves it
     with closing(Exports(tmp_path / "exports")) as exports:
         (kept,) = exports.all()
         assert (kept.id, len(seen(exports.video(kept)))) == (done.id, 25)

@@ -27,6 +27,7 @@ def root(tmp_path_factory):
     for index in range(1, 60):
         (root / f"media/long/{index}.mp4").hardlink_to(first)
     (root / "media/broken.mp4").write_bytes((root / "media/clip.mp4").read_bytes()[:3000])
+    (root / "media/drive" / os.fsdecode(b"latin-1 \xe9.mp4")).write_text("no video")
     (root / "media/notes.txt").write_text("no video")
     (root / "media/link.mp4").symlink_to(make_clip(root / "outside/private.mp4", 1))
     (root / "media/away").symlink_to(root / "outside")
@@ -76,6 +77,7 @@ def test_a_paused_seek_shows_the_right_frame_to_each_of_two_viewers(service, htt
         ("1.mp4", 0),
         ("2.ts", 2),
     ]
+    assert [segment["name"] for segment in state["skipped"]] == ["latin-1 ?.mp4"]
     assert (state["duration"], state["frame_rate"], state["has_sound"]) == (4, 25, True)
 
 
@@ -86,7 +88,7 @@ def test_a_slider_redraws_the_paused_frame_and_a_still_saves_it(service, http):
     http.patch("/streams/still", json={"params": {"strength": 0.2}}).raise_for_status()
     wait_for(lambda: service.snapshot("still").mean() > before.mean() + 5, "the redrawn frame")
     response = http.get("/streams/still/still.jpg")
-    assert "clip_00m01.0s_enhanced.jpg" in response.headers["content-disposition"]
+    assert 'filename="clip_00m01.0s_enhanced.jpg"' in response.headers["content-disposition"]
     assert (number_of(picture(response)), picture(response).shape) == (25, (96, 160, 3))
     assert picture(response).mean() > before.mean() + 5
 
@@ -111,7 +113,7 @@ def test_the_listing_has_thumbnails_and_causes(http):
     assert not {"notes.txt", "link.mp4", "away"} & items.keys()
     assert (items["clip.mp4"]["duration"], items["clip.mp4"]["source"]) == (4, "media:clip.mp4")
     assert "no index" in items["broken.mp4"]["problem"]
-    assert (items["drive"]["kind"], items["drive"]["videos"]) == ("folder", 2)
+    assert (items["drive"]["kind"], items["drive"]["videos"]) == ("folder", 3)
     inside = http.get("/media", params={"folder": "drive"}).json()["items"]
     shown = [number_of(picture(http.get(f"/{item['thumbnail']}"))) for item in (items["drive"], *inside)]
     assert shown == [12, 12, 62]
