@@ -55,10 +55,9 @@ function exportRow({ name }, onRemove) {
   const progress = el("progress", { "aria-label": `Export of ${name}` });
   const download = el("a.button.square", { download: name, title: "Download", "aria-label": `Download ${name}` }, icon("download"));
   const remove = iconButton("close", "Cancel export", onRemove);
-  download.classList.add("push");
-  const words = el("div.clip", {}, el("p.clip", { title: name }, name), state);
+  const words = el("div.clip.grow", {}, el("p.clip", { title: name }, name), state);
   const problem = el("p.problem");
-  const element = el("div.job", {}, el("div.row", {}, words, el("div.row.push", {}, download, remove)), progress, problem);
+  const element = el("div.job", {}, el("div.row", {}, words, download, remove), progress, problem);
   return {
     element,
     show(job) {

@@ -7,10 +7,11 @@ export function tuningPanel({ methods, control }, change) {
   // What every method takes comes first; a paper's own constants are folded away.
   const isCommon = (name) => methods.every((method) => name in method.schema.properties);
   const ordered = methods.toSorted((a, b) => b.default - a.default || (a.name === "off") - (b.name === "off"));
-  const picker = choices("Method", ordered.map(({ name, summary }) => [name, name, summary]), (method) => {
+  const choose = (method) => {
     build(method);
     change({ method });
-  });
+  };
+  const picker = choices("Method", ordered.map(({ name, summary }) => [name, name, summary]), choose, ".even");
   for (const input of picker.inputs) input.disabled = !control;
   const summary = el("p.hint");
   const [sees, doing] = [el("dd"), el("dd")];

@@ -65,7 +65,7 @@ function cameraFields(methods, old) {
   const user = el("input", { ...typed, value: old?.user });
   const password = el("input", { type: "password", autocomplete: "new-password", placeholder: old?.has_password && "unchanged" });
   const method = el("select", {}, methods.map((each) => el("option", { selected: old ? each.name === old.method : each.default }, each.name)));
-  const height = el("input", { type: "number", min: 1, value: old?.height, placeholder: "as the source" });
+  const height = el("input", { type: "number", min: 16, value: old?.height, placeholder: "as the source" });
   const fps = el("input", { type: "number", min: 0, step: "any", value: old?.fps, placeholder: "as the source" });
   const stayOn = el("input.push", { type: "checkbox", role: "switch", checked: old?.on_demand === false });
   const push = el("input", { ...typed, value: old?.push, placeholder: "rtsp://server:8554/name" });

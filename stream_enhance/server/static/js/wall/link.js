@@ -35,7 +35,7 @@ export class WallLinks {
   #reconcile() {
     const links = [...this.#links];
     const orphans = this.#wish.streams.filter((name) => !this.#owners.has(name) && !this.#resting.has(name));
-    const home = links.find((link) => link.isHome);
+    const home = links.find((link) => link.isHome && link.answered);
     if (home) for (const name of orphans) if (this.#local.has(name)) this.#owners.set(name, home);
     const next = orphans.find((name) => !this.#owners.has(name));
     if (next && links.every((link) => link.answered)) this.#open(next);

@@ -21,7 +21,7 @@ export async function showWall(page) {
   let view = "enhanced";
 
   const grid = el("div.wall");
-  const count = el("span.hint");
+  const count = el("span.badge");
   const notice = el("p.notice", { role: "status" });
   const search = el("input", { type: "search", placeholder: "Find a camera", "aria-label": "Find a camera", oninput: filter });
   const views = choices("View", [["original", "Original"], ["enhanced", "Enhanced"]], setView, ".joined");
@@ -72,7 +72,7 @@ export async function showWall(page) {
     }
     grid.style.setProperty("--columns", Math.min(4, Math.max(2, Math.ceil(Math.sqrt(tiles.size)))));
     grid.style.setProperty("--phone-columns", tiles.size > 3 ? 2 : 1);
-    setText(count, plural(tiles.size, "camera"));
+    setText(count, String(tiles.size));
     search.hidden = tiles.size < SEARCH_FROM && !search.value;
     empty.hidden = tiles.size > 0;
     filter();
