@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from .writing import whole_file
 
 MAX_EXPORTS = 4  # running or waiting
 MAX_KEPT = 50  # finished
+_ABANDONED_AFTER = 86400  # seconds; a younger one may belong to another service with this folder
 
 logger = logging.getLogger(__name__)
 
@@ -69,8 +71,10 @@ class Exports:
             with suppress(OSError, ValidationError):
                 self._exports[record.parent.name] = Export.model_validate_json(record.read_bytes())
         for leftover in folder.glob("[0-9a-f]" * 16) if folder else ():
-            if not os.path.exists(leftover / "export.json"):  # the service was killed during this one
-                shutil.rmtree(leftover, ignore_errors=True)
+            with suppress(OSError):
+                unfinished = not (leftover / "export.json").exists()
+                if unfinished and time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER:
+                    shutil.rmtree(leftover)
 
     def all(self) -> list[Export]:
         with self._lock:

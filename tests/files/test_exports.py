@@ -1,3 +1,4 @@
+import os
 from contextlib import closing
 
 import pytest
@@ -21,6 +22,7 @@ def test_a_finished_export_survives_a_restart_and_a_failed_one_gives_its_cause(t
         with pytest.raises(LimitReached, match="delete some"):
             exports.add(order(tmp_path / "clip.mp4"))
     (tmp_path / "exports/0123456789abcdef").mkdir()  # as a kill leaves it
+    os.utime(tmp_path / "exports/0123456789abcdef", (0, 0))
     with closing(Exports(tmp_path / "exports")) as exports:
         (kept,) = exports.all()
         assert (kept.id, len(seen(exports.video(kept)))) == (done.id, 25)
@@ -31,4 +33,6 @@ def test_closing_ends_running_exports_and_leaves_nothing(tmp_path):
     with closing(Exports(tmp_path / "exports")) as exports:
         export = exports.add(order(make_clip(tmp_path / "clip.mp4", 1)))
         wait_for(lambda: export.state == "running", "the export to start")
+        Exports(tmp_path / "exports").close()  # a second service leaves it alone
+        assert exports.video(export).parent.exists()
     assert list((tmp_path / "exports").iterdir()) == []
