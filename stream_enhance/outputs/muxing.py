@@ -11,6 +11,8 @@ Container = Literal["mp4", "ts"]
 
 _TIME_BASE = Fraction(1, 90_000)
 _MOST_AHEAD = 0.5  # seconds
+_SETTLING_FRAMES = 10
+_USUAL_RATES = (5, 10, 12, 12.5, 15, 20, 24, 25, 30, 50, 60)
 _CONTAINERS = {
     "mp4": (
         "mp4",
@@ -24,19 +26,21 @@ class Grid:
     """Puts times on the frame rate's grid, from zero. FFmpeg complains of two frames within one period."""
 
     def __init__(self) -> None:
-        self._start: float | None = None
-        self._last = self._rate = 0.0
+        self._start = self._last = self.rate = 0.0
+        self._count = 0
 
     def place(self, time: float, rate: float) -> float:
-        if not 0.95 < self._rate / rate < 1.05:
-            self._rate = rate
-        if self._start is None:
+        # A reader settles on a rate from the first frames, so after those it changes only when it must.
+        if self._count < _SETTLING_FRAMES or rate > 1.5 * self.rate:
+            self.rate = next((usual for usual in _USUAL_RATES if usual >= 0.98 * rate), rate)
+        self._count += 1
+        if self._count == 1:
             self._start = time
             return 0.0
         gap = time - self._start - self._last
         # A source that is faster than it claims must not run away from the clock.
-        periods = 0.25 if gap < -_MOST_AHEAD else max(1, round(gap * self._rate))
-        self._last += periods / self._rate
+        periods = 0.25 if gap < -_MOST_AHEAD else max(1, round(gap * self.rate))
+        self._last += periods / self.rate
         return self._last
 
 
@@ -54,7 +58,7 @@ class Track:
         packet = av.Packet(data)
         packet.stream, packet.time_base, packet.is_keyframe = self._stream, _TIME_BASE, keyframe
         packet.pts = packet.dts = round(self._grid.place(time, rate) / _TIME_BASE)
-        packet.duration = round(1 / rate / _TIME_BASE)
+        packet.duration = round(1 / self._grid.rate / _TIME_BASE)
         self._container.mux(packet)
 
 

@@ -109,6 +109,7 @@ async def watch(
     from ..outputs.webrtc.whep import WhepSession
 
     streams.admit_viewer()
+    stream.check_encoders(wish)
     streams.pending_viewers += 1
     pending = True
 

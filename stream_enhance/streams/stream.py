@@ -118,15 +118,18 @@ class Stream:
             raise Ended
         if not admitted:
             self._resources.admit_viewer()
+        self.check_encoders(wish)
+        viewer = self.audience.join(wish)
+        self._worker.refresh()
+        return viewer
+
+    def check_encoders(self, wish: Wish) -> None:
         most = self._resources.limits.encoders
         if wish not in self.audience.feeds and len(self.audience.feeds) >= most:
             raise LimitReached(
                 f"this stream is already encoded in {most} different ways, which is the limit: "
                 "ask for the same view, height, quality and fps as another viewer"
             )
-        viewer = self.audience.join(wish)
-        self._worker.refresh()
-        return viewer
 
     async def snapshot(self, wish: Wish) -> bytes:
         return (await self.still(wish)).data

@@ -83,9 +83,9 @@ def test_a_still_picture_is_followed_by_its_boundary_and_repeated(live):
     live.put("waiting", "browser", height=90)
     with raw_get(live, "/streams/waiting/mjpeg") as connection:
         received = b""
-        while received.count(b"\xff\xd9") < 2:
+        while not received.endswith(b"\xff\xd9\r\n--frame\r\n") or received.count(b"\xff\xd9") < 2:
             received += connection.recv(1 << 16)
-        assert received.endswith(b"\xff\xd9\r\n--frame\r\n")
+            assert received.count(b"\xff\xd9") < 10, "no pause ever came after a boundary"
 
 
 def test_a_slow_viewer_skips_to_the_present_and_delays_nobody(live):

@@ -103,6 +103,14 @@ def test_bad_offers_are_refused_and_leave_nothing(live):
     assert [stream["name"] for stream in live.http.get("/streams").json()] == ["demo"]
 
 
+def test_an_offer_need_not_state_its_direction(live):
+    reply = live.http.post(
+        "/streams/demo/whep", content=an_offer().replace("a=recvonly\r\n", ""), headers=SDP
+    )
+    assert "a=sendonly" in reply.text
+    live.http.delete(reply.url.join(reply.headers["Location"])).raise_for_status()
+
+
 def test_checks_go_only_to_addresses_that_may_be_reached():
     hosts = ["127.0.0.1", "192.0.2.7", "169.254.0.1", "::ffff:169.254.0.1", "224.0.0.1", "abc.local"]
     lines = [f"a=candidate:1 1 udp 1 {host} 9 typ host" for host in hosts]

@@ -1,6 +1,7 @@
 """What WHEP and WHIP share: one answered offer, and the task that ends it."""
 
 import asyncio
+import contextlib
 import logging
 import secrets
 from abc import ABC, abstractmethod
@@ -10,7 +11,7 @@ from ipaddress import ip_address
 from aiortc import RTCConfiguration, RTCIceServer, RTCPeerConnection, RTCSessionDescription
 
 from ..viewer import Ended
-from .adapter import listen_as_set
+from .adapter import NoFreePort, listen_as_set
 from .settings import WebRtcSettings
 
 log = logging.getLogger(__name__)
@@ -47,12 +48,11 @@ class Session(ABC):
     async def answer(self, offer: str, ended: Callable[[], None]) -> str:
         """`ended` is called once all is given back, also if this raises."""
         try:
-            await self._take(offer)
-            listen_as_set(self.peer, self._settings)
-            await self.peer.setLocalDescription(await self.peer.createAnswer())
+            await self._negotiate(offer)
         except BaseException:
             ended()
-            await self.peer.close()
+            with contextlib.suppress(AttributeError):  # a damaged offer can leave a track with no transport
+                await self.peer.close()
             raise
         self.task = asyncio.create_task(self._live(ended))
         return self.peer.localDescription.sdp
@@ -60,17 +60,21 @@ class Session(ABC):
     def close(self) -> None:
         self._closing.set()
 
-    async def _take(self, offer: str) -> None:
+    async def _negotiate(self, offer: str) -> None:
         lines = [line.strip() for line in offer.splitlines() if line.strip()]
         kinds = [line[2:].partition(" ")[0] for line in lines if line.startswith("m=")]
         if not offer.startswith("v=0") or kinds.count("video") != 1 or len(kinds) > 3:
             raise BadOffer("the body must be an SDP offer with one video track")
         self.prepare(offer)
+        description = "\r\n".join([*_with_directions(reachable_only(lines, self._settings.bind)), ""])
         try:
-            description = "\r\n".join([*reachable_only(lines, self._settings.bind), ""])
             await self.peer.setRemoteDescription(RTCSessionDescription(description, "offer"))
-        except Exception as error:  # aiortc's parser raises every kind
-            raise BadOffer(f"the SDP offer cannot be used: {error or type(error).__name__}") from error
+            listen_as_set(self.peer, self._settings)
+            await self.peer.setLocalDescription(await self.peer.createAnswer())
+        except NoFreePort:
+            raise
+        except Exception as error:  # aiortc raises every kind, at any of these steps
+            raise BadOffer(f"the SDP offer cannot be used: {str(error) or type(error).__name__}") from error
 
     async def _live(self, ended: Callable[[], None]) -> None:
         running, closing = asyncio.create_task(self.run()), asyncio.create_task(self._closing.wait())
@@ -92,6 +96,11 @@ class Session(ABC):
     def _state_changed(self) -> None:
         if self.peer.connectionState in ("failed", "closed"):
             self.close()
+
+
+def _with_directions(lines: list[str]) -> list[str]:
+    """SDP's default is sendrecv, but aiortc needs it said. A track's own line comes later, and wins."""
+    return [part for line in lines for part in ([line, "a=sendrecv"] if line.startswith("m=") else [line])]
 
 
 def reachable_only(lines: list[str], bind: tuple[str, ...]) -> list[str]:
