@@ -11,7 +11,7 @@ though it was estimated on a grid.
 from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.rows import between, follow, under_chroma
 from stream_enhance.kernels.scalar import Array, Number
-from stream_enhance.kernels.simd import LANES, clamp, floats, greater, load, store
+from stream_enhance.kernels.simd import LANES, clamp, floats, greater, load, prefetch, store
 
 # Positions in the `numbers` array, which is in stored units. Those for chroma come in pairs, U then V.
 FLOOR, SCALE, PIVOT, STRENGTH, ROUNDING, TINT, CHROMA_PIVOT, FACTORS, NUMBER_COUNT = (
@@ -46,6 +46,8 @@ def _luma_row(
     # Two short loops overlap better in the processor than one long one.
     for x in range(0, width, LANES):
         line = between(maps, 0, x, weight) * floats(load(stored, x) - zero) + between(maps, 1, x, weight)
+        prefetch(stored, x + 2 * len(stored))
+        prefetch(out, x + len(out))
         store(gains, x, scale / greater(line, floor))
     gains[width] = gains[width - 1]
     for x in range(0, width, LANES):

@@ -5,27 +5,42 @@ precision that the gain would otherwise show as bands.
 """
 
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.rows import between, between_shorts, follow, under_chroma
-from stream_enhance.kernels.scalar import HALF, ONE, Array, Number
+from stream_enhance.kernels.rows import between, between_shorts, follow
+from stream_enhance.kernels.scalar import HALF, Array, Number, f32
 from stream_enhance.kernels.simd import (
     LANES,
     clamp,
+    evens,
     floats,
     greater,
     lesser,
+    levels_for,
     load,
     magnitude,
+    odds,
+    prefetch,
     share,
     shorts,
     store,
 )
 
 FINE = 64
+# The int16 that stands for a chroma gain of 1, and for a whole share.
+UNIT_GAIN = 2048
+WHOLE = 32767
 
-# Positions in the `numbers` array. Lengths are in 64ths of a stored level, gains are plain.
-FLOOR, PIVOT, MOST_LIFT, MOST_DROP, HEADROOM, STRENGTH, ROUNDING = range(7)
-TINT_U, TINT_V, TRUST_FROM, TRUST_PER_LUMA, TRUST_PER_CHROMA, TEMPORAL_REACH = range(7, 13)
-TONE_FACTORS, COLOUR_FACTORS, NUMBER_COUNT = 13, 16, 19
+# Positions in the `numbers` array. Lumas are in 32nds of a stored level, tints and strength of WHOLE.
+FLOOR, PIVOT, MOST_LIFT, STRENGTH, TINT_U, TINT_V, TEMPORAL_REACH, TONE_FACTORS, NUMBER_COUNT = (
+    0,
+    1,
+    2,
+    3,
+    4,
+    5,
+    6,
+    7,
+    10,
+)
 
 
 @part
@@ -74,30 +89,50 @@ def _tone_row(
     numbers: Array,
     levels: Array,
     lines: Array,
+    stored: Array,
     out: Array,
 ) -> None:
-    zero, white = levels[0] * FINE, levels[1] * FINE
-    floor, pivot, strength = numbers[FLOOR], numbers[PIVOT], numbers[STRENGTH]
-    most_lift, most_drop, knee = numbers[MOST_LIFT], 0 - numbers[MOST_DROP], numbers[HEADROOM] * HALF
-    black, top = levels[0] + numbers[ROUNDING], white * knee
+    """Leaves each pixel's luma in lines[0] and its lift in lines[1], in 32nds: three times white must fit."""
+    zero, white = levels[0] * FINE, levels[1] * 32
+    floor, pivot, most_lift, strength = numbers[FLOOR], numbers[PIVOT], numbers[MOST_LIFT], numbers[STRENGTH]
     values, lifts = lines[0], lines[1]
     # Two short loops overlap better in the processor than one long one.
     for x in range(0, width, LANES):
+        prefetch(stored, x + 3 * len(stored))
+        prefetch(clean, x + len(clean))
+        prefetch(out, x + len(out))
         value = floats(load(clean, x) - zero)
         line = greater(between(maps, 0, x, weight) * value + between(maps, 1, x, weight), floor)
-        store(values, x, value)
-        store(lifts, x, (value - between(maps, 2, x, weight)) * white / line + (pivot - value))
+        store(lifts, x, shorts((value - between(maps, 2, x, weight)) / line))
+    unbounded = f32(16000) / most_lift
     for x in range(0, width, LANES):
-        value = load(values, x)
-        above_black = greater(value, 0)
-        lift = clamp(load(lifts, x), above_black * most_drop, above_black * most_lift)
-        # Past half of the room below white, the lift bends so as never to use it all.
-        half_room = greater(top - value * knee, 1)
-        excess = greater(lift - half_room, 0)
-        lift = lift - excess * excess / (excess + half_room)
+        value = (load(clean, x) - zero) >> 1
+        lit = greater(value, 0)
+        lift = clamp(load(lifts, x), -12000, 20000) + (pivot - value)
+        # Black stays black, and a shadow keeps an eighth of its light.
+        lift = clamp(lift, (lit >> 3) - lit, lesser(lit, unbounded) * most_lift)
+        # Past half of the room below white the lift flattens in three steps, and never uses all of it.
+        room = greater(white - value, 0)
+        half, quarter = room >> 1, room >> 2
+        lift = lesser(lesser(lift, (lift >> 1) + quarter), (lift >> 2) + (half - (room >> 4)))
+        lift = lesser(lesser(lift, (lift >> 4) + (half + quarter - (room >> 5))), room - (room >> 4))
+        store(values, x, lit)
         store(lifts, x, lift)
-        store(out, x, (value + lift * strength) * (ONE / FINE) + black)
+        store(
+            out,
+            x,
+            levels_for(out, value + (share(lift, strength) if strength < WHOLE else lift) + zero * HALF, 5),
+        )
     values[width], lifts[width] = values[width - 1], lifts[width - 1]
+
+
+@part
+def _pairs(row: Array, x: Number, subsampled: Number) -> Array:
+    """Twice the mean of the luma-sized row's values beside each chroma value from `x` on."""
+    if not subsampled:
+        return load(row, x) * 2
+    left, right = load(row, 2 * x), load(row, 2 * x + LANES)
+    return evens(left, right) + odds(left, right)
 
 
 @part
@@ -106,49 +141,59 @@ def _denoise_chroma(
 ) -> None:
     limits = bases[1 if weight > HALF else 0, 2]
     for x in range(0, width, LANES):
+        prefetch(stored, x + len(stored))
         raw, limit = _fine(stored, x) - zero, load(limits, x)
         store(out, x, raw + clamp(between_shorts(bases, layer, x, weight) - raw, 0 - limit, limit))
 
 
 @part
+def _colour_gains(width: Number, subsampled: Number, maps: Array, weight: Number, lines: Array) -> None:
+    """Colour follows the gain that a pixel's own luma got, so that a lamp has no fringe. Replaces lines 0 and 1."""
+    values, lifts = lines[0], lines[1]
+    for x in range(0, width, LANES):
+        luma = _pairs(values, x, subsampled)
+        before = luma + FINE
+        ratio = floats(before + greater(_pairs(lifts, x, subsampled), 0)) / floats(before)
+        store(values, x, luma)
+        store(lifts, x, shorts(ratio * floats(between_shorts(maps, 0, x, weight))))
+
+
+@part
 def _colour_row(
-    clean: Array,
     width: Number,
-    subsampled: Number,
     maps: Array,
     weight: Number,
     numbers: Array,
-    levels: Array,
+    grey: Number,
     lines: Array,
     out_u: Array,
     out_v: Array,
 ) -> None:
-    grey, most, strength = levels[0] + numbers[ROUNDING], levels[1] * (FINE / 2), numbers[STRENGTH]
-    tint_u, tint_v = numbers[TINT_U], numbers[TINT_V]
-    trust_from, per_luma, per_chroma = numbers[TRUST_FROM], numbers[TRUST_PER_LUMA], numbers[TRUST_PER_CHROMA]
-    values, lifts, lumas, gains = lines[0], lines[1], lines[2], lines[3]
+    strength, tint_u, tint_v = numbers[STRENGTH], numbers[TINT_U], numbers[TINT_V]
+    lumas, gains, clean_u, clean_v, kept = lines[0], lines[1], lines[2], lines[3], lines[4]
     for x in range(0, width, LANES):
-        luma = greater(under_chroma(values, values, x, subsampled), 0)
-        # Colour follows the gain that the pixel's own luma got, so a lamp has no fringe.
-        ratio = greater(under_chroma(lifts, lifts, x, subsampled), 0) / (luma + FINE) + 1
-        store(lumas, x, luma)
-        store(gains, x, ratio * between(maps, 0, x, weight))
-    for x in range(0, width, LANES):
-        u, v, luma, gain = (
-            floats(load(clean[0], x)),
-            floats(load(clean[1], x)),
-            load(lumas, x),
-            load(gains, x),
+        luma, gain = load(lumas, x), load(gains, x)
+        # Near black, a step or two of chroma is the codec's rounding. It is not amplified, but faded.
+        evidence = lesser(
+            luma, (magnitude(load(clean_u, x)) + magnitude(load(clean_v, x)) >> 1) * 3 + (luma >> 2)
         )
-        # Near black, a step or two of chroma is the codec's rounding and must not be amplified.
-        trust = lesser(luma * per_luma, (magnitude(u) + magnitude(v)) * per_chroma + luma * (per_luma * 0.2))
-        trust = clamp(trust - trust_from, 0, 1)
-        faded = clamp(1.3 - gain * 0.3, 0.25, 1)
-        own, gain = (faded - faded * trust) * strength + (1 - strength), gain * trust * strength
-        u = u * own + (u - luma * tint_u - between(maps, 1, x, weight)) * gain
-        v = v * own + (v - luma * tint_v - between(maps, 2, x, weight)) * gain
-        store(out_u, x, clamp(u, 0 - most, most) * (ONE / FINE) + grey)
-        store(out_v, x, clamp(v, 0 - most, most) * (ONE / FINE) + grey)
+        trust = clamp(evidence - (2 * FINE + FINE // 2), 0, 4 * FINE - 1) * 128
+        faded = clamp(UNIT_GAIN * 5 // 4 - (gain >> 2), UNIT_GAIN // 4, UNIT_GAIN)
+        own, gain = faded - share(faded, trust), share(gain >> 1, trust) * 2
+        if strength < WHOLE:
+            own, gain = UNIT_GAIN + share(own - UNIT_GAIN, strength), share(gain >> 1, strength) * 2
+        store(kept, x, own)
+        store(gains, x, gain)
+    for layer in range(1, 3):
+        clean, tint, out = lines[1 + layer], tint_u if layer == 1 else tint_v, out_u if layer == 1 else out_v
+        for x in range(0, width, LANES):
+            value = load(clean, x)
+            clear = clamp(
+                value - share(load(lumas, x), tint) - between_shorts(maps, layer, x, weight), -16000, 16000
+            )
+            # In quarters of a level; each of the two products was rounded down by half of one.
+            result = share(value, load(kept, x)) + share(clear, load(gains, x)) + (grey * 4 + 1)
+            store(out, x, levels_for(out, result, 2))
 
 
 @loop
@@ -171,56 +216,34 @@ def apply_guarded(
 ) -> None:
     """Chroma rows `first` to `end` of the three planes, and the luma rows that belong to them.
 
-    `maps` is tone (a, b, veil) and colour (saturation, U veil, V veil). `noise_maps` is flat (mean,
+    `maps` is tone (a, b, veil) and int16 colour (saturation, U veil, V veil). `noise_maps` is flat (mean,
     flatness) at `noise_shift`, and one step coarser steer (keep, limit) and bases (U, V, limit). `past` is
     the last frame's denoised luma, and is updated; without rows, nothing is denoised.
     """
-    rows, lines, held = float_scratch
-    noise_rows, noise_lines, noise_held = short_scratch
+    tone_rows, tone_lines, tone_held = float_scratch
+    rows, lines, held = short_scratch
     flat, steer, bases, unscaled = noise_maps
     luma, denoising = source[0], past.shape[0] > 0
     chroma_width = (width + subsampled) >> subsampled
-    spare, grey = noise_lines[5], levels[1, 0] * FINE
+    spare, grey = lines[5], levels[1, 0]
     for row in range(first, end):
         for y in range(row << subsampled, min((row + 1) << subsampled, luma.shape[0])):
-            clean = past[y] if denoising else noise_lines[0]
+            clean = past[y] if denoising else lines[4]
             if denoising:
-                weight = follow(flat, unscaled, noise_shift, y, noise_rows[0], noise_held[0], spare)
-                nearer = follow(steer, unscaled, noise_shift + 1, y, noise_rows[1], noise_held[1], spare)
-                steering = noise_rows[1, 1 if nearer > HALF else 0]
-                _denoise_row(
-                    luma,
-                    y,
-                    width,
-                    noise_rows[0],
-                    weight,
-                    steering,
-                    numbers[TEMPORAL_REACH],
-                    noise_lines[0],
-                    clean,
-                )
+                weight = follow(flat, unscaled, noise_shift, y, rows[0], held[0], spare)
+                nearer = follow(steer, unscaled, noise_shift + 1, y, rows[1], held[1], spare)
+                steering = rows[1, 1 if nearer > HALF else 0]
+                _denoise_row(luma, y, width, rows[0], weight, steering, numbers[TEMPORAL_REACH], spare, clean)
             else:
                 for x in range(0, width, LANES):
                     store(clean, x, _fine(luma[y], x))
-            weight = follow(maps[0], numbers[TONE_FACTORS:], shift, y, rows[0], held[0], lines[5])
-            _tone_row(clean, width, rows[0], weight, numbers, levels[0], lines, target[0][y])
-        weight = follow(
-            bases, unscaled, noise_shift + 1 - subsampled, row, noise_rows[2], noise_held[2], spare
-        )
-        _denoise_chroma(source[1][row], chroma_width, noise_rows[2], 0, weight, grey, noise_lines[1])
-        _denoise_chroma(source[2][row], chroma_width, noise_rows[2], 1, weight, grey, noise_lines[2])
-        weight = follow(
-            maps[1], numbers[COLOUR_FACTORS:], shift - subsampled, row, rows[1], held[1], lines[5]
-        )
-        _colour_row(
-            noise_lines[1:],
-            chroma_width,
-            subsampled,
-            rows[1],
-            weight,
-            numbers,
-            levels[1],
-            lines,
-            target[1][row],
-            target[2][row],
-        )
+            weight = follow(
+                maps[0], numbers[TONE_FACTORS:], shift, y, tone_rows[0], tone_held[0], tone_lines[0]
+            )
+            _tone_row(clean, width, tone_rows[0], weight, numbers, levels[0], lines, luma[y], target[0][y])
+        weight = follow(bases, unscaled, noise_shift + 1 - subsampled, row, rows[2], held[2], spare)
+        _denoise_chroma(source[1][row], chroma_width, rows[2], 0, weight, grey * FINE, lines[2])
+        _denoise_chroma(source[2][row], chroma_width, rows[2], 1, weight, grey * FINE, lines[3])
+        weight = follow(maps[1], unscaled, shift - subsampled, row, rows[3], held[3], spare)
+        _colour_gains(chroma_width, subsampled, rows[3], weight, lines)
+        _colour_row(chroma_width, rows[3], weight, numbers, grey, lines, target[1][row], target[2][row])

@@ -32,21 +32,12 @@ def patch_roughness(plane: Array, rows: Array, columns: Array, out: Array) -> No
 
 
 @loop
-def flat_cells(
-    luma: Array,
-    epsilon: Number,
-    zero: Number,
-    span: Number,
-    out: Array,
-    spare: Array,
-    first: Number,
-    end: Number,
-) -> None:
+def flat_cells(luma: Array, epsilon: Number, zero: Number, span: Number, out: Array, spare: Array) -> None:
     """Each cell's 3x3 mean as zero + span * mean (out[0]), and how flat it is there, of 32767 (out[1])."""
     last, width = luma.shape[0] - 1, luma.shape[1]
     small, offset, scale, ninth = f32(epsilon), f32(zero) + HALF, f32(span), f32(1 / 9)
     sums, squares = spare[0], spare[1]
-    for y in range(first, end):
+    for y in range(last + 1):
         above, here, below = luma[y - (y > 0)], luma[y], luma[y + (y < last)]
         for x in range(width):
             sums[x + 1] = above[x] + here[x] + below[x]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.scalar import HALF, ONE, QUARTER, Array, Number, f32
+from stream_enhance.kernels.scalar import ONE, QUARTER, Array, Number, f32
 from stream_enhance.kernels.simd import LANES, clamp, evens, greater, lesser, load, odds, store
 
 MEAN, LEAST, MOST = range(3)
@@ -55,19 +55,28 @@ def reduce_cells(
 
 
 @loop
-def halve_grids(grids: Array, out: Array) -> None:
-    """The means of 2x2 cells of each layer; the border is repeated."""
+def halve_grids(grids: Array, how: Number, out: Array) -> None:
+    """The MEAN, LEAST or MOST of 2x2 cells of each layer; the border is repeated."""
     last = grids.shape[1] - 1
     width = grids.shape[2]
+    scale = QUARTER if how == MEAN else ONE
     for layer in range(grids.shape[0]):
         for row in range(out.shape[1]):
             upper = grids[layer, 2 * row]
             lower = grids[layer, 2 * row + 1 if 2 * row < last else last]
-            means = out[layer, row]
+            cells = out[layer, row]
             for x in range(width >> 1):
-                means[x] = (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]) * QUARTER
+                cells[x] = (
+                    _joined(
+                        _joined(upper[2 * x], lower[2 * x], how),
+                        _joined(upper[2 * x + 1], lower[2 * x + 1], how),
+                        how,
+                    )
+                    * scale
+                )
             if width & 1:
-                means[width >> 1] = (upper[width - 1] + lower[width - 1]) * HALF
+                edge = _joined(upper[width - 1], lower[width - 1], how)
+                cells[width >> 1] = _joined(edge, edge, how) * scale
 
 
 @loop

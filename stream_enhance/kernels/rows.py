@@ -42,6 +42,8 @@ def follow(
 ) -> Number:
     """Bring `rows[0]` and `rows[1]` to the widened rows of `maps` around pixel row `y`.
 
+    `rows[2]` becomes their difference.
+
     A cell of the maps is 2**shift pixels wide, and each layer is multiplied by its factor. `held` remembers
     which map rows are there already. Returns the weight of `rows[1]`.
     """
@@ -55,6 +57,9 @@ def follow(
             held[side] = source
             for layer in range(maps.shape[0]):
                 _widen(maps[layer, source], factors[layer], shift, rows[side, layer], spare)
+                even, odd, step = rows[0, layer], rows[1, layer], rows[2, layer]
+                for x in range(0, maps.shape[2] << shift, LANES):
+                    store(step, x, load(odd, x) - load(even, x))
     weight = position - f32(above)
     return ONE - weight if above & 1 else weight
 
@@ -62,14 +67,12 @@ def follow(
 @part
 def between(rows: Array, layer: Number, x: Number, weight: Number) -> Array:
     """A float map's values from pixel `x` on, in the row that `follow` prepared."""
-    first = load(rows[0, layer], x)
-    return first + (load(rows[1, layer], x) - first) * weight
+    return load(rows[0, layer], x) + load(rows[2, layer], x) * weight
 
 
 @part
 def between_shorts(rows: Array, layer: Number, x: Number, weight: Number) -> Array:
-    first = load(rows[0, layer], x)
-    return first + share(load(rows[1, layer], x) - first, weight * f32(32767))
+    return load(rows[0, layer], x) + share(load(rows[2, layer], x), weight * f32(32767))
 
 
 @part

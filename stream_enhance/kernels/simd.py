@@ -164,8 +164,8 @@ zip_low, zip_high = (
 
 
 def _truncate(builder: Any, value: Any, bits: int, low: int, high: int) -> Any:
-    whole = builder.fptosi(value, _of(_I32))
-    whole = _clamp(builder, whole, _of(_I32)([low] * LANES), _of(_I32)([high] * LANES))
+    whole = builder.fptosi(value, _of(_I32)) if value.type == _of(ir.FloatType()) else value
+    whole = _clamp(builder, whole, whole.type([low] * LANES), whole.type([high] * LANES))
     return builder.trunc(whole, _of(ir.IntType(bits)))
 
 
@@ -213,8 +213,8 @@ def load(_typing: Any, row: Any, x: Any) -> Any:
 
 @intrinsic
 def store(_typing: Any, row: Any, x: Any, vector: Any) -> Any:
-    """The inverse of `load`. A uint8 row takes floats, and truncates and saturates them."""
-    if row.ndim != 1 or row.layout != "C" or vector != (_SHORTS if row.dtype == types.int16 else _FLOATS):
+    """The inverse of `load`. A uint8 row takes either kind of vector, and truncates and saturates it."""
+    if row.ndim != 1 or row.layout != "C" or row.dtype not in (types.uint8, vector.element):
         return None
 
     def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
@@ -223,3 +223,36 @@ def store(_typing: Any, row: Any, x: Any, vector: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(row, types.intp, vector), build
+
+
+@intrinsic
+def levels_for(_typing: Any, row: Any, vector: Any, bits: Any) -> Any:
+    """An int16 vector with `bits` fractional bits, as `row` stores it: rounded, or exact in a float row."""
+
+    def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        _, value, count = _vectors(
+            context, builder, _SHORTS(vector, vector, types.intp), [values[1], *values[1:]]
+        )
+        if row.dtype == types.float32:
+            return _halve_floats(
+                builder, *(builder.sitofp(part, _of(ir.FloatType())) for part in (value, count))
+            )
+        one = value.type([1] * LANES)
+        return builder.ashr(builder.add(value, builder.shl(one, builder.sub(count, one))), count)
+
+    return (_FLOATS if row.dtype == types.float32 else _SHORTS)(row, vector, types.intp), build
+
+
+@intrinsic
+def prefetch(_typing: Any, row: Any, x: Any) -> Any:
+    """Start bringing row[x] into the cache. It reads nothing, so any `x` is safe."""
+
+    def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        data = context.make_array(row)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _I32(0), _I32(2), _I32(1)])
+        return context.get_dummy_value()
+
+    return types.none(row, types.intp), build

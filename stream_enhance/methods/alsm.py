@@ -64,7 +64,7 @@ class Alsm(Method):
 
     def estimate(self, scene: Scene, params: AlsmParams) -> Estimate:
         shift = scene.shift
-        light = self.smooth("light", 1 - darkest(scene, 0.1).mean(1))
+        light = self.smooth("light", lambda: 1 - darkest(scene, 0.1).mean(1))
         absorbed = np.maximum(1 - (scene.rgb(shift) / np.maximum(light, 1 / 255)[:, None, None]).max(0), 0)
         pixels = math.sqrt(params.superpixel)
         side = max(pixels / (1 << shift), _FEWEST_CELLS)

@@ -1,9 +1,9 @@
 """Measures darkness, haze and colour cast, and treats what it finds."""
 
-from dataclasses import asdict, astuple
+from dataclasses import astuple
 
 from stream_enhance.methods.base import CommonParams, Method, setting
-from stream_enhance.methods.conditions import Conditions, dark_channel, measure
+from stream_enhance.methods.conditions import Conditions, measure
 from stream_enhance.methods.estimate import Estimate
 from stream_enhance.methods.remedies import brighten, remove_cast, remove_haze
 from stream_enhance.methods.scene import Scene
@@ -26,8 +26,7 @@ class Auto(Method):
     Params = AutoParams
 
     def treatment(self, scene: Scene, params: AutoParams, cap: float) -> Treatment | None:
-        dark = dark_channel(scene)
-        found = self.smooth("conditions", astuple(measure(scene, dark))).tolist()
+        found = self.smooth("conditions", lambda: astuple(measure(scene))).tolist()
         seen = Conditions(*(max(amount - _NEGLIGIBLE, 0) / (1 - _NEGLIGIBLE) for amount in found))
         cast = seen.cast * params.balance
         # Stretching the channels takes the veil away too.
@@ -37,7 +36,7 @@ class Auto(Method):
         self.report = {
             "sees": seen.in_words(),
             "doing": ", ".join(name for name, amount in doing.items() if amount > _NEGLIGIBLE) or "nothing",
-            **asdict(seen),
+            **vars(seen),
         }
         if not (cast or haze or darkness):
             return None
@@ -45,7 +44,7 @@ class Auto(Method):
         if cast:
             remove_cast(treatment, scene, cast, self.smooth)
         if haze:
-            remove_haze(treatment, scene, dark, haze, self.smooth)
+            remove_haze(treatment, scene, haze, self.smooth)
         if darkness:
             brighten(treatment, scene, darkness, cap, self.smooth)
         return treatment

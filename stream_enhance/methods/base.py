@@ -7,14 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 from stream_enhance.methods.estimate import Estimate
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
-from stream_enhance.methods.treatment import (
-    Treatment,
-    from_estimate,
-    hold_exposure,
-    limit_brightening,
-    limit_dehazing,
-    limit_saturation,
-)
+from stream_enhance.methods.treatment import Treatment, from_estimate, limit_brightening, limit_dehazing
 
 
 def setting(default: float, low: float, high: float, title: str, description: str) -> Any:
@@ -70,12 +63,8 @@ class Method:
     def treatment(self, scene: Scene, params: Any, cap: float) -> Treatment | None:
         """The estimate within the guard's limits, of which `cap` is the one on gain. None does nothing."""
         treatment = from_estimate(self.estimate(scene, params), scene)
-        if self.dehazes(params):
-            limit_dehazing(treatment, scene, cap)
-            hold_exposure(treatment, scene, self.smooth)
-            limit_saturation(treatment, scene)
-        else:
-            limit_brightening(treatment, scene, cap, self.smooth)
+        limit = limit_dehazing if self.dehazes(params) else limit_brightening
+        limit(treatment, scene, cap, self.smooth)
         return treatment
 
 

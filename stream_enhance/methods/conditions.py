@@ -7,8 +7,6 @@ import numpy as np
 from stream_enhance.methods.grids import eroded, percentiles, ramp
 from stream_enhance.methods.scene import Scene
 
-DBG = {}
-
 
 @dataclass(frozen=True)
 class Conditions:
@@ -30,7 +28,7 @@ def dark_channel(scene: Scene) -> np.ndarray:
     return eroded(np.maximum(scene.rgb(shift).min(0) + scene.extremes[0] - scene.luma(shift), 0), 1)
 
 
-def measure(scene: Scene, dark: np.ndarray) -> Conditions:
+def measure(scene: Scene) -> Conditions:
     luma = scene.metered(scene.luma(scene.sample_shift))
     samples = scene.metered(scene.yuv_samples[0])
     # Cell means are safe to take from outside the window too: text does not make a whole cell black.
@@ -40,16 +38,15 @@ def measure(scene: Scene, dark: np.ndarray) -> Conditions:
     white = float(percentiles(scene.metered(scene.extremes[1]), [99.8])[0])
     shadow, lower, upper = percentiles(luma, [20, 25, 75]).tolist()
     edges = float(percentiles(np.abs(samples - luma), [98])[0])
-    veils = scene.inside(dark, scene.sample_shift)
+    veils = scene.inside(dark_channel(scene), scene.sample_shift)
     third = max(len(veils) // 3, 1)
     depth = float(veils[:third].mean() - veils[-third:].mean())
-    light = float(percentiles(veils.ravel(), [97])[0])
     mean = float(luma.mean())
 
     # Haze lifts black. So does a view of bare ground, but that is one even tone with marks far brighter
     # than it, where fog outshines all but lamps and thickens towards the horizon.
     ground = (
-        ramp(white - light, 0.24, 0.34)
+        ramp(white / max(upper, 0.01), 1.5, 1.7)
         * ramp(upper - lower, 0.17, 0.12)
         * ramp(depth, 0.2, 0.13)
         * ramp(mean, 0.18, 0.24)
@@ -79,15 +76,4 @@ def measure(scene: Scene, dark: np.ndarray) -> Conditions:
 
     # Deep shadow under a bright sky needs light too, though the mean is fine.
     key = min(mean, 1.6 * shadow + 0.12)
-    DBG.update(
-        black=black,
-        white=white,
-        light=light,
-        iqr=upper - lower,
-        edges=edges,
-        depth=depth,
-        key=key,
-        ground=ground,
-        distant=distant,
-    )
-    return Conditions(ramp(key, 0.3, 0.14), max(lifted, distant), cast)
+    return Conditions(ramp(key, 0.3, 0.14) * (1 - ground), max(lifted, distant), cast)

@@ -39,7 +39,11 @@ class Dehaze(Method):
         shift = scene.shift_for(70_000)
         rgb = scene.rgb(shift)
         darkest = np.maximum(rgb + scene.dip(shift), 0)
-        light = self.smooth("light", haziest(scene, rgb, darkest.min(0), shift, params.patch, 0.1).mean(1))
+
+        def haze() -> np.ndarray:
+            return scene.lamps_aside(haziest(scene, rgb, darkest.min(0), shift, params.patch, 0.1).mean(1))
+
+        light = self.smooth("light", haze)
         darkest *= (params.omega / np.maximum(light, 1 / 255))[:, None, None]
         transmission = 1 - least_within(darkest.min(0), params.patch, shift)
         lines, coarse = refined(scene, transmission, shift, params.radius)

@@ -6,13 +6,16 @@ import numpy as np
 
 from stream_enhance.kernels.guarded import FINE
 from stream_enhance.kernels.noise import accumulate, change, flat_cells
-from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.grids import box, dilated, percentiles
 from stream_enhance.methods.noise import LEVEL, Noise
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Timeline
 
-K = dict(q=0.6, reach=2.6, eps=0.7, cq=1.0, creach=3.0, cr=1, treach=3.0, mem=0.4)
+# At denoise=0.5, in standard deviations of the noise: how far smoothing may move luma and chroma, and up to
+# where a change from the last frame is taken for noise.
+_LUMA_REACH, _CHROMA_REACH, _TEMPORAL_REACH = 2.6, 3.0, 3.0
+# And the seconds over which a still area is averaged.
+_MEMORY = 0.25
 
 _UNSCALED = np.ones(3, np.int16)
 _NO_MAP = np.empty((0, 1, 1), np.int16)
@@ -32,7 +35,7 @@ class Denoiser:
         self.past = np.empty((0, 0), np.int16)
         self.temporal_reach = 0.0
 
-    def prepare(self, scene: Scene, noise: Noise, setting: float, need: np.ndarray, bands: Bands) -> None:
+    def prepare(self, scene: Scene, noise: Noise, setting: float, need: np.ndarray) -> None:
         """`setting` is the `denoise` parameter, and `need` says from 0 to 1 where the gain shows noise."""
         shift = scene.finest + 1
         cells = scene.measured(shift)
@@ -40,8 +43,8 @@ class Denoiser:
         (black, span), (grey, chroma_span) = (scene.picture.levels * FINE).tolist()
         # Rounding and a codec's blocks are noise too, though a flat patch does not show them.
         sigma, chroma_sigma = (
-            math.hypot(noise.luma, K["q"] * LEVEL),
-            math.hypot(noise.chroma, K["cq"] * LEVEL),
+            math.hypot(noise.luma, 0.6 * LEVEL),
+            math.hypot(noise.chroma, LEVEL),
         )
 
         if self._timeline.cut or not self.past.size:
@@ -52,32 +55,25 @@ class Denoiser:
             moved = self._moved(cells, sigma, chroma_sigma, 1 << shift)
         amount = scene.regrid(need, scene.sample_shift, shift)
         steer = np.empty((2, *moved.shape), np.int16)
-        least_weight = 1 - math.exp(-self._timeline.step / (K["mem"] * force))
-        reach = min(K["reach"] * force * sigma * span, _FURTHEST)
+        least_weight = 1 - math.exp(-self._timeline.step / (_MEMORY * force))
+        reach = min(_LUMA_REACH * force * sigma * span, _FURTHEST)
         flattened = self._cells.reshape(3, -1), self._weights.ravel(), steer.reshape(2, -1)
         accumulate(cells.reshape(3, -1), moved.ravel(), amount.ravel(), least_weight, reach, *flattened)
-        self.temporal_reach = min(K["treach"] * sigma * span, _FURTHEST)
+        self.temporal_reach = min(_TEMPORAL_REACH * sigma * span, _FURTHEST)
 
         bases = np.empty((3, *moved.shape), np.int16)
-        for layer in range(2):
-            np.multiply(box(self._cells[1 + layer], K["cr"]), chroma_span, out=bases[layer], casting="unsafe")
+        np.multiply(box(self._cells[1:], 1), chroma_span, out=bases[:2], casting="unsafe")
         np.multiply(
             amount,
-            min(K["creach"] * force * chroma_sigma * chroma_span, _FURTHEST),
+            min(_CHROMA_REACH * force * chroma_sigma * chroma_span, _FURTHEST),
             out=bases[2],
             casting="unsafe",
         )
 
         luma = scene.measured(scene.finest)[0]
         flat = np.empty((2, *luma.shape), np.int16)
-        epsilon = K["eps"] * force * (2 * sigma / (1 << scene.finest)) ** 2
-
-        def band(first: int, end: int) -> None:
-            flat_cells(
-                luma, epsilon, black, span, flat, np.empty((2, luma.shape[1] + 2), np.float32), first, end
-            )
-
-        bands.run(band, len(luma))
+        epsilon = 0.7 * force * (2 * sigma / (1 << scene.finest)) ** 2
+        flat_cells(luma, epsilon, black, span, flat, np.empty((2, luma.shape[1] + 2), np.float32))
         self.maps = flat, steer, bases, _UNSCALED
 
     def _moved(self, cells: np.ndarray, sigma: float, chroma_sigma: float, cell: int) -> np.ndarray:

@@ -71,14 +71,16 @@ def flat(transmission: np.ndarray) -> np.ndarray:
     return lines
 
 
-def scratch(width: int, shift: int, kind: type = np.float32) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `rows`, `lines` and `held` that an apply kernel works in, for three stacks of maps."""
-    length = (width + (1 << shift) + ROW_MARGIN) // LANES * LANES
-    memory = np.zeros(24 * length + 32, kind)
+def scratch(width: int, shift: int, stacks: int, kind: type) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `rows`, `lines` and `held` that an apply kernel works in, for some stacks of up to three maps."""
+    length = (width + (1 << shift) + ROW_MARGIN) // (2 * LANES) * (2 * LANES)
+    count = 9 * stacks + 6
+    # Unused layers must hold no denormal numbers, which are slow.
+    memory = np.zeros(count * length + 32, kind)
     # A vector that straddles two cache lines costs two accesses.
-    start = -memory.ctypes.data % 64 // memory.itemsize
-    lines = memory[start : start + 24 * length].reshape(24, length)
-    return lines[:18].reshape(3, 2, 3, length), lines[18:], np.full((3, 2), -1)
+    start = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
+    lines = memory[start : start + count * length].reshape(count, length)
+    return lines[6:].reshape(stacks, 3, 3, length), lines[:6], np.full((stacks, 2), -1)
 
 
 def apply_as_published(
@@ -110,9 +112,9 @@ def apply_as_published(
         veils = cells[1:] - tint[:, None, None] * cells[0] - wanted[1:] / gain
 
     def band(first: int, end: int) -> None:
-        rows, lines, held = scratch(source.width, shift)
-        rows[0, :, 2] = light[0] * span
-        rows[1, :, :2] = chroma_span * light[1:, None]
+        rows, lines, held = scratch(source.width, shift, 2, np.float32)
+        rows[0, 0, 2] = light[0] * span
+        rows[1, 0, :2] = chroma_span * light[1:, None]
         layout = source.planes, target.planes, source.width, source.subsampled, source.levels
         apply.apply_estimate(*layout, tone, veils, shift, numbers, rows, lines, held, first, end)
 

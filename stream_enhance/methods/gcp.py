@@ -35,18 +35,22 @@ class Gcp(Method):
         sigma = math.sqrt(max(_BLUR_SIGMA**2 / 4**shift - INTERPOLATED_BLUR, 0))
         if sigma:
             rgb = np.stack([gaussian(layer, sigma) for layer in rgb])
-        light = percentiles(darkest(scene, 1), [50])[:, 0]
+        light = self.smooth("light", lambda: percentiles(darkest(scene, 1), [50])[:, 0])
         inside = scene.inside(rgb, shift)
-        low, high = self.smooth("range", [inside.min((1, 2)), inside.max((1, 2))])
+        low, high = self.smooth(
+            "range", lambda: scene.lamps_aside(np.array([inside.min((1, 2)), inside.max((1, 2))]))
+        )
         lines = np.zeros((2, *rgb.shape[1:]), np.float32)
         gamma_prior(
             rgb.reshape(3, -1), low, np.maximum(high, low + _LEAST_RANGE), params.gamma_max, lines[1].ravel()
         )
-        estimate = Estimate(lines, shift, params.t0, self.smooth("light", light))
-        results = scene.metered(estimate.samples(scene)).ravel()
-        black, white = self.smooth(
-            "stretch", percentiles(results, [params.clip, 100 - params.clip]).clip(0, 1)
-        ).tolist()
+        estimate = Estimate(lines, shift, params.t0, light)
+
+        def ends() -> np.ndarray:
+            results = scene.metered(estimate.samples(scene)).ravel()
+            return percentiles(results, [params.clip, 100 - params.clip]).clip(0, 1)
+
+        black, white = self.smooth("stretch", ends).tolist()
         if white - black > _LEAST_RANGE:
             estimate.scale, estimate.offset = 1 / (white - black), -black / (white - black)
         return estimate

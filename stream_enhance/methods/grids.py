@@ -5,33 +5,24 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from stream_enhance.kernels.reduce import halve_grids, mix_layers
+from stream_enhance.kernels.filters import box_filter, regress
+from stream_enhance.kernels.reduce import MEAN, halve_grids, mix_layers
 
 # The variance, in cells, of the blur from taking cell means, and from also interpolating them.
 CELL_BLUR = 1 / 12
 INTERPOLATED_BLUR = 1 / 4
 
 
-def halved(layers: np.ndarray, times: int = 1) -> np.ndarray:
-    """Means over 2**times cells each way, of an n x h x w stack or of one grid."""
+def halved(layers: np.ndarray, times: int = 1, how: int = MEAN) -> np.ndarray:
+    """The MEAN, LEAST or MOST over 2**times cells each way, of an n x h x w stack or of one grid."""
     if layers.ndim == 2:
-        return halved(layers[None], times)[0]
+        return halved(layers[None], times, how)[0]
     for _ in range(times):
         count, height, width = layers.shape
         out = np.empty((count, (height + 1) // 2, (width + 1) // 2), np.float32)
-        halve_grids(np.ascontiguousarray(layers), out)
+        halve_grids(np.ascontiguousarray(layers), how, out)
         layers = out
     return layers
-
-
-def pooled(grid: np.ndarray, times: int, join: np.ufunc) -> np.ndarray:
-    """Like `halved`, with np.minimum or np.maximum in place of the mean."""
-    for _ in range(2):
-        for _ in range(times):
-            grid = np.concatenate((grid, grid[-1:])) if len(grid) % 2 else grid
-            grid = join(grid[::2], grid[1::2])
-        grid = cv2.transpose(grid)
-    return grid
 
 
 def enlarged(grid: np.ndarray, times: int, shape: Sequence[int]) -> np.ndarray:
@@ -49,12 +40,13 @@ def mixed(layers: np.ndarray, matrix: np.ndarray, low: float = -1e3, high: float
     return out
 
 
-def box(grid: np.ndarray, radius: int) -> np.ndarray:
-    if radius <= 2:
-        # In float32 throughout; cv2.blur sums in float64 and is slower for a small window.
-        taps = np.full(2 * radius + 1, 1 / (2 * radius + 1), np.float32)
-        return cv2.sepFilter2D(grid, -1, taps, taps, borderType=cv2.BORDER_REPLICATE)
-    return cv2.blur(grid, (2 * radius + 1,) * 2, borderType=cv2.BORDER_REFLECT)
+def box(layers: np.ndarray, radius: int) -> np.ndarray:
+    """Means over a square, of a stack or of one grid."""
+    out = np.empty(layers.shape, np.float32)
+    shape = -1, *layers.shape[-2:]
+    line = np.empty(shape[2] + 2 * radius, np.float32)
+    box_filter(np.ascontiguousarray(layers).reshape(shape), radius, out.reshape(shape), line)
+    return out
 
 
 def gaussian(grid: np.ndarray, sigma: float) -> np.ndarray:
@@ -82,10 +74,10 @@ def guided(guide: np.ndarray, grid: np.ndarray, radius: int, epsilon: float, coa
     moments[0], moments[1] = guide, grid
     np.multiply(guide, guide, out=moments[2])
     np.multiply(guide, grid, out=moments[3])
-    mean_guide, mean, square, product = (box(layer, radius) for layer in halved(moments, coarser))
-    variance = np.maximum(square - mean_guide * mean_guide, 0)
-    slope = (product - mean_guide * mean) / (variance + epsilon)
-    return np.stack((box(slope, radius), box(mean - slope * mean_guide, radius)))
+    means = box(halved(moments, coarser), radius)
+    lines = np.empty((2, *means.shape[1:]), np.float32)
+    regress(means.reshape(4, -1), epsilon, lines.reshape(2, -1))
+    return box(lines, radius)
 
 
 def percentiles(values: np.ndarray, shares: Sequence[float]) -> np.ndarray:

@@ -58,7 +58,7 @@ class Imbeam(Method):
 
     def estimate(self, scene: Scene, params: ImbeamParams) -> Estimate:
         shift = scene.shift
-        mean = self.smooth.number("mean", scene.metered(scene.rgb_samples).max(0).mean())
+        mean = self.smooth.number("mean", lambda: scene.metered(scene.rgb_samples).max(0).mean())
         power = 1 - params.softening * (0.5 + math.atan(100 * mean - 5) / math.pi)
         value = scene.rgb(shift).max(0)
         lines = reverse_guided(

@@ -1,9 +1,11 @@
-"""Which part of the picture may steer the estimates: not black bars, and not burnt-in text."""
+"""Which part of the picture may steer the estimates: not black bars, burnt-in text or lamps."""
 
 import numpy as np
 
+from stream_enhance.methods.grids import percentiles
 from stream_enhance.methods.noise import LEVEL
 from stream_enhance.methods.scene import Scene
+from stream_enhance.methods.temporal import Smoother
 
 # Bars take no more than this share of a side, and text is looked for in this share at top and bottom.
 _WIDEST_BAR = 0.36
@@ -35,23 +37,29 @@ def _text(scene: Scene, rows: np.ndarray) -> int:
     return int(written[-1]) + 2 if len(written) else 0
 
 
-def exclude_overlays(scene: Scene) -> None:
-    """Narrow the scene's window, and continue the picture into its bars so that filters see no edge there."""
-    shift = scene.sample_shift
-    cells = scene.luma(shift)
+def _overlays(scene: Scene) -> tuple[tuple[int, int, int, int], int, int]:
+    """In cells of the sample grid: the edges of the picture within its bars, and the rows between writing."""
+    cells = scene.luma(scene.sample_shift)
     height, width = cells.shape
     left, right = _bar(cells.T), width - _bar(cells.T[::-1])
     top, bottom = _bar(cells[:, left:right]), height - _bar(cells[::-1, left:right])
     band = np.arange(max(1, round(height * _TEXT_BAND)))
-    text_top, text_bottom = _text(scene, band), height - _text(scene, height - 1 - band)
-    if (left, top, right, bottom) != (0, 0, width, height):
+    return (left, top, right, bottom), _text(scene, band), height - _text(scene, height - 1 - band)
+
+
+def meter(scene: Scene, smooth: Smoother) -> None:
+    """Set what may steer the scene's estimates, and continue the picture into its bars for the filters."""
+    shift, picture = scene.sample_shift, scene.picture
+    (left, top, right, bottom), text_top, text_bottom = smooth.recent("overlays", lambda: _overlays(scene))
+    if (bottom - top, right - left) != scene.shape(shift):
         scene.continue_outwards(left, top, right, bottom)
     top, bottom = max(top, text_top), min(bottom, text_bottom)
     if top < bottom:
-        picture = scene.picture
         scene.window = (
             left << shift,
             top << shift,
             min(right << shift, picture.width),
             min(bottom << shift, picture.height),
         )
+    lit = smooth.number("lit", lambda: percentiles(scene.metered(scene.rgb(shift).max(0)), [85])[0])
+    scene.brightest = min(2 * lit + 0.03, 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_enhance.kernels.noise import PATCH_ROWS, PATCH_SIZE, patch_roughness
 from stream_enhance.kernels.simd import LANES
-from stream_enhance.methods.grids import percentiles
+from stream_enhance.methods.grids import percentiles, ramp
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
 
@@ -23,6 +23,15 @@ class Noise:
     luma: float
     chroma: float
     flicker: float  # of luma from frame to frame; 0 in a single picture
+
+    @property
+    def grain(self) -> float:
+        """From 0 to 1. Grain dithers the levels and averages away; without any, gain shows their steps."""
+        return ramp(self.luma, 0.15 * LEVEL, 0.5 * LEVEL)
+
+    @property
+    def most_gain(self) -> float:
+        return min(8 + 52 * self.grain, max(0.2 / max(self.luma, 1e-6), 2.0))
 
 
 def _deviation(scene: Scene, index: int) -> float:
@@ -46,13 +55,20 @@ def _deviation(scene: Scene, index: int) -> float:
 class NoiseMeter:
     def __init__(self, smooth: Smoother) -> None:
         self._smooth = smooth
-        self._samples: np.ndarray | None = None
+        self._pixels: np.ndarray | None = None
 
     def measure(self, scene: Scene) -> Noise:
-        samples = scene.yuv_samples[0]
-        flicker = 0.0
-        if self._samples is not None and not self._smooth.timeline.cut:
-            flicker = 1.05 * float(percentiles(np.abs(scene.metered(samples - self._samples)[::7]), [50])[0])
-        self._samples = samples
-        measured = _deviation(scene, 0), _deviation(scene, 1), flicker
-        return Noise(*self._smooth("noise", measured).tolist())
+        return Noise(
+            *self._smooth(
+                "noise", lambda: (_deviation(scene, 0), _deviation(scene, 1), self._flicker(scene))
+            ).tolist()
+        )
+
+    def _flicker(self, scene: Scene) -> float:
+        """The median change of some pixels since they were last measured."""
+        steps = np.arange(1, 64, 2)
+        before = None if self._smooth.timeline.cut else self._pixels
+        self._pixels = scene.pixels(
+            0, steps * scene.picture.height // 64, steps * scene.picture.width // 64
+        ).ravel()
+        return 0.0 if before is None else 1.05 * float(percentiles(np.abs(self._pixels - before), [50])[0])

@@ -71,8 +71,8 @@ class Quadtree(Method):
         self._searched_with: QuadtreeParams | None = None
         self._run = 0
 
-    def _light(self, scene: Scene, params: QuadtreeParams) -> float:
-        """Video renews one run a frame, which spreads the cost evenly."""
+    def _search(self, scene: Scene, params: QuadtreeParams) -> float:
+        """Video renews one run at a time, which spreads the cost evenly."""
         means, fitness = leaves(scene, params.leaf)
         self._run = (self._run + 1) % params.runs
         if params != self._searched_with or self.smooth.timeline.cut:
@@ -80,12 +80,12 @@ class Quadtree(Method):
             self._found = [means.flat[search(fitness, params, run)] for run in range(params.runs)]
         else:
             self._found[self._run] = means.flat[search(fitness, params, self._run)]
-        return max(self.smooth.number("light", sum(self._found) / params.runs), 1 / 255)
+        return sum(self._found) / params.runs
 
     def estimate(self, scene: Scene, params: QuadtreeParams) -> Estimate:
         shift = scene.shift
-        light = self._light(scene, params)
-        level = 255 * self.smooth.number("level", 1 - scene.metered(scene.yuv_samples[0]).mean())
+        light = max(self.smooth.number("light", lambda: self._search(scene, params)), 1 / 255)
+        level = 255 * self.smooth.number("level", lambda: 1 - scene.metered(scene.yuv_samples[0]).mean())
         patch = 9 if level > 180 else 7 if level >= 80 else 3
         radius = in_cells(patch, shift)
         dark = least = np.maximum(1 - scene.rgb(shift).max(0) - scene.peak(shift), 0)

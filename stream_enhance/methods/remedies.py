@@ -1,7 +1,14 @@
-"""The three treatments that `auto` combines. Each builds on the treatment so far, by an amount from 0 to 1."""
+"""The three treatments that `auto` combines. Each builds on the treatment so far, by an amount from 0 to 1.
+
+The constants were fitted on public pairs of pictures; docs/auto.md says how.
+"""
+
+import math
 
 import numpy as np
 
+from stream_enhance.kernels.cells import lift
+from stream_enhance.methods.conditions import dark_channel
 from stream_enhance.methods.grids import guided, mixed, percentiles, ramp
 from stream_enhance.methods.noise import LEVEL
 from stream_enhance.methods.scene import Scene
@@ -9,42 +16,22 @@ from stream_enhance.methods.temporal import Smoother
 from stream_enhance.methods.treatment import Treatment
 
 K = dict(
-    cl=0.5,
-    ch=99.5,
-    cg=3.0,
-    cs=1.0,
-    clo=0.0,
-    chi=1.0,
-    om=0.8,
-    t0=0.25,
-    hr=1,
-    he=0.05,
-    hb=0.015,
-    hs=0.7,
+    om=0.72,
+    hs=0.8,
     hw=-0.2,
-    grey=0.25,
+    grey=0.15,
     hc=0.75,
-    hm=0.45,
+    hm=0.49,
     hmx=0.5,
-    la=1.0,
-    sk=2.0,
-    ss=15.0,
-    lr=0.5,
-    lq=30,
-    T=0.59,
-    al=1.0,
+    lr=0.4,
+    T=0.55,
     be=0.08,
     ga=0.2,
-    de=0.05,
-    dc=0.7,
-    pp=95,
-    fl=0.0,
-    lamp=0.4,
-    wb=0.45,
-    dr=2,
+    tx=1.0,
     kb=0.75,
-    tx=1.2,
 )
+
+_MOST_CHANNEL_GAIN = 3.0
 
 
 def _smoothed(luma: np.ndarray, grid: np.ndarray, radius: int, edge: float) -> np.ndarray:
@@ -54,100 +41,110 @@ def _smoothed(luma: np.ndarray, grid: np.ndarray, radius: int, edge: float) -> n
 
 def remove_cast(treatment: Treatment, scene: Scene, amount: float, smooth: Smoother) -> None:
     """Stretch each channel over the full range, as far as its own range bears."""
-    low, high = smooth("channels", percentiles(scene.metered(scene.rgb_samples), [K["cl"], K["ch"]])).T
-    gains = np.minimum(K["chi"] / np.maximum(high - low, LEVEL), K["cg"])
-    gains, offsets = 1 + amount * K["cs"] * (gains - 1), amount * K["cs"] * (K["clo"] - low * gains)
-    rgb = scene.rgb(scene.sample_shift) * gains[:, None, None] + offsets[:, None, None]
-    treatment.result = mixed(rgb, scene.matrix.to_yuv)
-    neutralised = scene.matrix.to_yuv @ (1 / gains)
-    treatment.gain = treatment.gain / neutralised[0]
-    treatment.chroma_gain = treatment.chroma_gain * gains.mean()
+    low, high = smooth("channels", lambda: percentiles(scene.metered(scene.rgb_samples), [0.5, 99.5])).T
+    gains = np.minimum(1 / np.maximum(high - low, LEVEL), _MOST_CHANNEL_GAIN)
+    gains, offsets = 1 + amount * (gains - 1), -amount * low * gains
+    to_yuv = scene.matrix.to_yuv
+    treatment.result[:] = (
+        mixed(scene.rgb(scene.sample_shift), to_yuv * gains) + (to_yuv @ offsets)[:, None, None]
+    )
+    neutralised = to_yuv @ (1 / gains)
+    treatment.gain[:], treatment.chroma_gain[:] = 1 / neutralised[0], gains.mean()
     treatment.tint = neutralised[1:] / neutralised[0]
 
 
-def remove_haze(
-    treatment: Treatment, scene: Scene, dark: np.ndarray, amount: float, smooth: Smoother
-) -> None:
-    """The dark channel prior, then black and white put back where they belong."""
-    cells = scene.yuv(scene.sample_shift)
-    veils = scene.metered(dark)
-    thickest = float(percentiles(veils, [98])[0])
-    light = smooth("light", scene.metered(treatment.result)[:, veils >= thickest].mean(1))
-    thickest = smooth.number("thickest", thickest)
-    veil = dark * (amount * K["om"] / max(thickest + K["la"] * (1 - thickest), 0.3))
-    gain = 1 / np.maximum(1 - _smoothed(cells[0], veil, round(K["hr"]), K["he"]), K["t0"])
-    # The sky is all veil and holds nothing to recover but the steps between its levels.
-    gain = np.minimum(gain, K["sk"] + K["ss"] * np.maximum(thickest - dark, 0))
-    pivot = float(light[0])
+def remove_haze(treatment: Treatment, scene: Scene, amount: float, smooth: Smoother) -> None:
+    """The dark channel prior, then black put back where it belongs and the shadows kept open."""
+    before, dark = scene.luma(scene.sample_shift), dark_channel(scene)
 
-    darkest, brightest = (
-        scene.metered(
-            (grid - cells[0]) * treatment.gain * gain + (treatment.result[0] - pivot) * gain + pivot
+    def air() -> list[float]:
+        veils = scene.metered(dark)
+        thinnest, thickest = percentiles(veils, [2, 98])
+        light = scene.metered(treatment.result)[:, veils >= thickest].mean(1)
+        return [thinnest, min(thickest, scene.brightest), min(light[0], scene.brightest), *light[1:]]
+
+    thinnest, thickest, *light = smooth("air", air).tolist()
+    gain = 1 / np.maximum(1 - _smoothed(before, dark, 1, 0.05) * (amount * K["om"]), 0.25)
+    # The sky is all veil, and holds nothing to recover but the steps between its levels.
+    np.minimum(gain, 2 + 15 * np.maximum(thickest - dark, 0), out=gain)
+    treatment.result[:] -= np.array(light, np.float32)[:, None, None]
+    treatment.layers *= gain
+
+    def ends() -> list[float]:
+        darkest, brightest = (
+            treatment.result[0] + (grid - before) * treatment.gain + light[0] for grid in scene.extremes
         )
-        for grid in scene.extremes
-    )
-    black, white = smooth("ends", (percentiles(darkest, [2])[0], percentiles(brightest, [99])[0])).tolist()
-    black = amount * K["hs"] * (black - K["hb"])
-    scale = (
-        min((white + amount * K["hw"] * max(1 - white, 0)) / max(white - black, 0.1), 2.0)
-        if black > -1
-        else 1
-    )
-    treatment.pivot = (pivot - black) * scale
-    result = (treatment.result - light[:, None, None]) * (gain * scale)
-    result[0] += treatment.pivot
-    colour = 1 - amount * (1 - K["hc"])
-    result[1:] *= colour
-    result[1:] += light[1:, None, None] * (1 - amount * K["grey"])
-    treatment.result = result
-    treatment.gain = treatment.gain * gain * scale
-    treatment.chroma_gain = treatment.chroma_gain * gain * (scale * colour)
-    luma = np.clip(result[0], 0, 1)
-    mean = smooth.number("after", scene.metered(luma).mean())
-    lower_before, lower_after = smooth(
-        "lower", percentiles(scene.metered(np.stack((cells[0], luma))), [K["lq"]])[:, 0]
-    ).tolist()
-    near = smooth.number("near", percentiles(veils, [2])[0])
-    wanted = lower_before * (K["lr"] + 0.35 * ramp(near, 0.25, 0.08))
-    lift = max(
-        amount * K["hmx"] * (K["hm"] - mean) / 0.2,
-        (wanted / max(lower_after, 0.02) - 1) / (1 - min(lower_after, 0.5)),
-    )
-    lift = min(max(lift, -0.5), 1.2)
-    treatment.amplify(1 + lift * np.square(1 - luma))
+        return [
+            percentiles(scene.metered(darkest), [2])[0],
+            percentiles(scene.lamps_aside(scene.metered(brightest)), [99])[0],
+        ]
+
+    black, white = smooth("ends", ends).tolist()
+    black = amount * K["hs"] * (black - 0.015)
+    white = max(white, 0.1)
+    scale = min((white + amount * K["hw"] * max(1 - white, 0)) / max(white - black, 0.1), 2.0)
+    scale = max(scale, 0.8)
+    colour = scale * (1 - amount * (1 - K["hc"]))
+    treatment.pivot = (light[0] - black) * scale
+    treatment.layers *= np.array([scale, colour, colour, scale, colour], np.float32)[:, None, None]
+    kept = 1 - amount * K["grey"]
+    treatment.result[:] += np.array([treatment.pivot, kept * light[1], kept * light[2]], np.float32)[
+        :, None, None
+    ]
+
+    after = np.clip(treatment.result[0], 0, 1)
+
+    def tones() -> list[float]:
+        return [
+            scene.metered(after).mean(),
+            *(percentiles(scene.metered(grid), [30])[0] for grid in (before, after)),
+        ]
+
+    mean, shadow_before, shadow = smooth("tones", tones).tolist()
+    # With a clear foreground in view, the shadows were not all veil and must keep more of their light.
+    wanted = shadow_before * (K["lr"] + 0.45 * ramp(thinnest, 0.22, 0.08))
+    opening = (wanted / max(shadow, 0.02) - 1) / (1 - min(shadow, 0.5))
+    exposure = amount * K["hmx"] * (K["hm"] - mean) / 0.2
+    treatment.layers *= 1 + min(max(opening, exposure, -0.5), 1.2) * np.square(1 - after)
 
 
 def brighten(treatment: Treatment, scene: Scene, amount: float, cap: float, smooth: Smoother) -> None:
     """One exposure for the picture, with less of it where there is light already and more in shadow."""
     luma = np.maximum(treatment.result[0], 0)
-    metered = scene.metered(luma)
-    high = float(percentiles(metered, [K["pp"]])[0])
-    top = float(percentiles(scene.metered(scene.extremes[1]), [99.9])[0])
-    mean = float(np.minimum(metered, high).mean())
-    mean, high, top = np.exp(smooth("exposure", np.log(np.maximum((mean, high, top), LEVEL / 2)))).tolist()
-    anchor = mean ** K["al"] * high ** (1 - K["al"])
-    # A lit lamp shows that the camera exposed for the scene as it is: a night, which should look like one.
-    target = K["T"] * (mean / 0.06) ** K["be"] * (1 - K["lamp"] * ramp(top, 0.65, 0.95))
-    # A busy scene holds many small shadows, and looks right at a lower mean than a plain wall does.
-    busy = smooth.number(
-        "busy",
-        scene.metered(scene.contrast).mean()
-        / (scene.metered(scene.luma(scene.sample_shift)).mean() + 4 * LEVEL),
-    )
-    target *= 1 - K["tx"] * (min(busy, 0.5) - 0.2)
-    around = _smoothed(luma, luma, round(K["dr"]), K["de"] * anchor * 10)
+
+    def exposure() -> list[float]:
+        metered = scene.metered(luma)
+        metered = np.minimum(metered, percentiles(metered, [93]))
+        mean = float(metered.mean())
+        anchor = max(float(np.sqrt(metered).mean()) ** 2, LEVEL / 2)
+        # A lit lamp shows that the camera exposed for the scene as it is: a night, which should look like one.
+        lamp = ramp(float(percentiles(scene.metered(scene.extremes[1]), [99.9])[0]), 0.65, 0.95)
+        # A busy scene holds many small shadows, and looks right at a lower mean than a plain wall does.
+        busy = float(scene.lamps_aside(scene.metered(scene.contrast)).mean()) / (mean + 4 * LEVEL)
+        target = (
+            K["T"] * (anchor / 0.06) ** K["be"] * (1 - 0.35 * lamp) * (1 - K["tx"] * (min(busy, 0.5) - 0.2))
+        )
+        cast = scene.metered(treatment.result[1:]).mean(1) / (float(luma.mean()) + LEVEL)
+        return [math.log(anchor), target, *np.clip(cast, -0.6, 0.6)]
+
+    smoothed = smooth("exposure", exposure)
+    anchor, target = math.exp(smoothed[0]), float(smoothed[1])
     # The curve luma / (dark + bend * luma) takes the anchor to the target.
     dark = min(max(anchor / target - K["kb"] * anchor, 1 / cap), 1.0)
     dark = 1 / (1 + amount * (1 / dark - 1))
     treatment.bend = K["kb"] * (1 - dark)
-    local = (np.maximum(around, 0) / anchor + 0.3) ** (K["ga"] * (1 - dark))
-    gain = 1 / np.clip(dark * local + treatment.bend * luma, treatment.gain / cap, 1)
-    cast = smooth("lamplight", scene.metered(treatment.result[1:]).mean(1) / (float(metered.mean()) + LEVEL))
-    cast = cast * (K["wb"] * (1 - dark))
-    chroma = gain ** K["dc"]
-    result = np.empty_like(treatment.result)
-    result[0] = treatment.result[0] * gain - K["fl"] * LEVEL * (gain - 1)
-    result[1:] = (treatment.result[1:] - cast[:, None, None] * luma) * chroma
-    treatment.result, treatment.tint = result, treatment.tint + cast
-    treatment.gain, treatment.chroma_gain = treatment.gain * gain, treatment.chroma_gain * chroma
+    # The eye discounts about half of the colour of lamplight, and a camera at night often none.
+    cast = smoothed[2:] * (0.45 * (1 - dark))
+    around = _smoothed(luma, luma, 2, anchor / 2)
+    lift(
+        around.ravel(),
+        dark,
+        treatment.bend,
+        anchor,
+        K["ga"] * (1 - dark),
+        cap,
+        cast,
+        treatment.layers.reshape(5, -1),
+    )
+    treatment.tint = treatment.tint + cast
     treatment.pivot *= 1 - amount

@@ -8,7 +8,7 @@ import numpy as np
 from stream_enhance.kernels.reduce import LEAST, MEAN, MOST, pick, reduce_cells
 from stream_enhance.kernels.rows import ROW_MARGIN
 from stream_enhance.methods.bands import Bands
-from stream_enhance.methods.grids import enlarged, halved, mixed, pooled
+from stream_enhance.methods.grids import enlarged, halved, mixed
 from stream_enhance.methods.picture import Picture
 
 _MOST_SAMPLES = 10_000
@@ -31,6 +31,8 @@ class Scene:
         self.shift = self.finest
         # Left, top, right and bottom, in pixels, of what may steer global estimates.
         self.window = (0, 0, picture.width, picture.height)
+        # Anything brighter is a lamp, and counts as this bright in them. The guard narrows both.
+        self.brightest = 1.0
         grid = np.empty((3, *self.shape(self.finest)), np.float32)
         self._bands = bands
         self._reduce(grid, self.finest, MEAN)
@@ -103,6 +105,9 @@ class Scene:
             else enlarged(grid, shift - wanted, self.shape(wanted))
         )
 
+    def lamps_aside(self, values: np.ndarray) -> np.ndarray:
+        return np.minimum(values, np.float32(self.brightest))
+
     def continue_outwards(self, left: int, top: int, right: int, bottom: int) -> None:
         """Overwrite the grids outside these cells of the sample grid with the nearest cells inside."""
         self._rgb.clear()
@@ -117,7 +122,7 @@ class Scene:
         """The darkest and the brightest of the small cells within each cell of the sample grid."""
         times = min(self.sample_shift - self.finest, 2)
         fine = self.luma(self.sample_shift - times)
-        return pooled(fine, times, np.minimum), pooled(fine, times, np.maximum)
+        return halved(fine, times, LEAST), halved(fine, times, MOST)
 
     @cached_property
     def contrast(self) -> np.ndarray:
@@ -144,7 +149,7 @@ class Scene:
 
     @cached_property
     def rgb_samples(self) -> np.ndarray:
-        return mixed(self.yuv_samples, self.matrix.to_rgb, 0.0, 1.0)
+        return mixed(self.yuv_samples, self.matrix.to_rgb, 0.0, self.brightest)
 
     def at_samples(self, grid: np.ndarray, shift: int) -> np.ndarray:
         """The cells of a grid (or stack) that hold the samples."""

@@ -38,9 +38,9 @@ def sharpened(
     shift = before.shift
     sample_value = np.maximum(samples.max(0), 1e-4)
     divided = sample_value / scene.at_samples(divisor, shift)
-    curves = smooth(f"{run} curves", clahe_curves(divided))
+    curves = smooth(f"{run} curves", lambda: clahe_curves(divided))
     samples = samples * ((divided + looked_up(curves, divided)[0]) / (2 * sample_value))
-    low, high = smooth(f"{run} stretch", percentiles(scene.metered(samples), [clip, 100 - clip])).T
+    low, high = smooth(f"{run} stretch", lambda: percentiles(scene.metered(samples), [clip, 100 - clip])).T
     is_flat = high - low <= 1 / 255
     low, gains = np.where(is_flat, 0, low), 1 / np.where(is_flat, 1, high - low)
 

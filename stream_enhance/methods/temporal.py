@@ -1,25 +1,31 @@
 """Smoothing of global estimates by time, and knowing when to stop smoothing."""
 
 import math
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stream_enhance.methods.grids import ramp
 from stream_enhance.methods.scene import Scene
 
+Measurement = TypeVar("Measurement")
+
 _UNTIMED_STEP = 1 / 30
 # After a longer gap, or a step back, the past says nothing about this frame.
 _LONGEST_GAP = 10.0
-_THUMBNAIL = (16, 12)
+_THUMBNAIL_CELLS = 300
 # While the light changes quickly, estimates follow with this time constant, and for this long after.
 _HURRIED_SMOOTHING = 0.08
-_HURRY_FOR = 0.3
+_HURRY_FOR = 0.4
+# A measurement is repeated before the smoothed value has gone this share of the way to the last one.
+_STALE_AFTER = 0.14
+_MOST_FRAMES_UNMEASURED = 4
 
 
 class Timeline:
-    """Tells each frame's distance in time from the last, and whether the scene was cut or its light changed."""
+    """Tells each frame's time since the last, and whether the scene was cut or its light changed."""
 
     def __init__(self) -> None:
         self.step = _UNTIMED_STEP
@@ -36,8 +42,7 @@ class Timeline:
         self._time = time
         # A repeated timestamp must not freeze the estimates.
         self.step = step or _UNTIMED_STEP
-        small = cv2.resize(scene.luma(scene.sample_shift), _THUMBNAIL, interpolation=cv2.INTER_AREA)
-        thumbnail = np.log(np.maximum(small.ravel(), 0) + 0.03)
+        thumbnail = np.log(np.abs(scene.luma(scene.shift_for(_THUMBNAIL_CELLS)).ravel()) + np.float32(0.03))
         previous, self._thumbnail = self._thumbnail, thumbnail
         ranked = np.sort(thumbnail)
         self.cut = previous is None or not 0 < self.step <= _LONGEST_GAP or _is_cut(previous, thumbnail)
@@ -47,10 +52,10 @@ class Timeline:
         # Ranked cells ignore motion, and their median ignores a headlight.
         drift = _median(np.abs(ranked - self._settled))
         self._hurry = max(
-            ramp(drift, 0.15, 0.35), self._hurry * math.exp(-self.step / _HURRY_FOR) - self.step / 4
+            ramp(drift, 0.1, 0.25), self._hurry * math.exp(-self.step / _HURRY_FOR) - self.step / 4
         )
         speed = (1 / smoothing if smoothing else math.inf) + max(self._hurry, 0) / _HURRIED_SMOOTHING
-        self.rate = 1 - math.exp(-self.step * speed)
+        self.rate = max(1 - math.exp(-self.step * speed), 1e-6)
         self._settled = self._settled + self.rate * (ranked - self._settled)
 
 
@@ -73,24 +78,35 @@ class Smoother:
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline = timeline
-        self._previous: dict[str, np.ndarray] = {}
-        self._current: dict[str, np.ndarray] = {}
-
-    def __call__(self, name: str, measured: ArrayLike) -> np.ndarray:
-        value = np.array(measured, np.float32)
-        previous = self._previous.get(name)
-        if previous is not None and previous.shape == value.shape and self.timeline.rate < 1:
-            value = previous + np.float32(self.timeline.rate) * (value - previous)
-        self._current[name] = value
-        return value
-
-    def number(self, name: str, measured: float) -> float:
-        return float(self(name, measured))
+        self._frame = 0
+        self._previous: dict[str, Any] = {}
+        self._current: dict[str, Any] = {}
 
     def next_frame(self, forget: bool) -> None:
-        """A value that the last frame did not measure is stale, and starts anew."""
+        """A value that the last frame did not ask for is stale, and starts anew."""
+        self._frame += 1
         self._previous, self._current = {} if forget else self._current, {}
 
     @property
     def is_fresh(self) -> bool:
         return not self._previous
+
+    def recent(self, name: str, measure: Callable[[], Measurement]) -> Measurement:
+        """A measurement from the last few frames. They take turns, so every frame costs about the same."""
+        key = f"measured {name}"
+        period = min(max(int(_STALE_AFTER / self.timeline.rate), 1), _MOST_FRAMES_UNMEASURED)
+        turn = len(self._current) // 2
+        due = key not in self._previous or (self._frame + turn) % period == 0
+        self._current[key] = measure() if due else self._previous[key]
+        return self._current[key]
+
+    def __call__(self, name: str, measure: Callable[[], ArrayLike]) -> np.ndarray:
+        value = self.recent(name, lambda: np.array(measure(), np.float32))
+        previous = self._previous.get(name)
+        if previous is not None and previous.shape == value.shape and self.timeline.rate < 1:
+            value = previous + self.timeline.rate * (value - previous)
+        self._current[name] = value
+        return value
+
+    def number(self, name: str, measure: Callable[[], ArrayLike]) -> float:
+        return float(self(name, measure))

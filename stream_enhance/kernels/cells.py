@@ -1,0 +1,101 @@
+"""The guard's and `auto`'s work on each cell. Grids are flat: n values, or layers x n."""
+
+from stream_enhance.kernels.jit import loop
+from stream_enhance.kernels.scalar import ONE, TINY, ZERO, Array, Number, exp2, f32, log2
+from stream_enhance.kernels.simd import clamp, greater, lesser
+
+_LEVEL = f32(1 / 255)
+
+
+@loop
+def lift(
+    around: Array,
+    dark: Number,
+    bend: Number,
+    anchor: Number,
+    evening: Number,
+    cap: Number,
+    cast: Array,
+    treatment: Array,
+) -> None:
+    """Brighten a treatment (Y, U, V, gain, chroma gain) by 1 / (dark * local + bend * luma).
+
+    `local` grows with the luma `around` a cell, relative to `anchor`, to the power of `evening`. `cast` is the
+    chroma per luma to take out.
+    """
+    base, slope, per_anchor, power = f32(dark), f32(bend), ONE / f32(anchor), f32(evening)
+    least, cast_u, cast_v = ONE / f32(cap), cast[0], cast[1]
+    for x in range(around.shape[0]):
+        luma = greater(treatment[0, x], ZERO)
+        local = exp2(power * log2(greater(around[x], ZERO) * per_anchor + f32(0.3)))
+        gain = ONE / lesser(greater(base * local + slope * luma, least * treatment[3, x]), ONE)
+        # Cameras exaggerate colour in the dark, so it gets less of the gain.
+        chroma = exp2(f32(0.7) * log2(gain))
+        # Cameras also cut off the noise below black, and with it the faintest light.
+        treatment[0, x] = treatment[0, x] * gain + f32(0.4) * _LEVEL * (gain - ONE)
+        treatment[1, x] = (treatment[1, x] - cast_u * luma) * chroma
+        treatment[2, x] = (treatment[2, x] - cast_v * luma) * chroma
+        treatment[3, x] *= gain
+        treatment[4, x] *= chroma
+
+
+@loop
+def rough_maps(
+    cells: Array,
+    treatment: Array,
+    nearby: Array,
+    flattened: Number,
+    cap: Number,
+    pivot: Number,
+    bend: Number,
+    tint: Array,
+    out: Array,
+) -> None:
+    """From a treatment to luma, 1 / gain less the bend, the veil, saturation, and the veils of U and V.
+
+    Where the brightest luma `nearby` is within a few levels of black, the `flattened` share of the treatment
+    is withheld.
+    """
+    withheld, most, fixed, slope = f32(flattened), f32(cap), f32(pivot), f32(bend)
+    tint_u, tint_v = tint[0], tint[1]
+    for x in range(nearby.shape[0]):
+        share = ONE - withheld * (ONE - clamp(nearby[x] * (f32(1 / 8) / _LEVEL) - f32(0.3), f32(0.15), ONE))
+        luma = cells[0, x]
+        lifted = share * (treatment[0, x] - luma)
+        transmission = ONE / clamp(ONE + share * (treatment[3, x] - ONE), f32(0.25), most)
+        chroma_gain = greater(ONE + share * (treatment[4, x] - ONE), f32(0.1))
+        out[0, x] = luma
+        out[1, x] = transmission - slope * luma
+        out[2, x] = luma - (luma + lifted - fixed) * transmission
+        out[3, x] = chroma_gain / (greater(lifted, ZERO) / (greater(luma, ZERO) + _LEVEL) + ONE)
+        u, v = cells[1, x], cells[2, x]
+        out[4, x] = u - tint_u * luma - (u + share * (treatment[1, x] - u)) / chroma_gain
+        out[5, x] = v - tint_v * luma - (v + share * (treatment[2, x] - v)) / chroma_gain
+
+
+@loop
+def hold_maps(
+    rough: Array, pivot: Number, bend: Number, rate: Number, most_drift: Number, rates: Array, held: Array
+) -> None:
+    """Move `held` towards `rough`: at once in a cell whose luma changed, and at `rate` where it did not.
+
+    The rate is lowered further if the unchanged cells would together drift by more than `most_drift`.
+    """
+    fixed, slope = f32(pivot), f32(bend)
+    drift, unchanged = ZERO, TINY
+    for x in range(rates.shape[0]):
+        luma = rough[0, x]
+        changed = clamp(
+            abs(luma - held[0, x]) / (abs(held[0, x]) + f32(0.05)) * f32(12) - f32(0.3), ZERO, ONE
+        )
+        wanted = clamp(
+            (luma - rough[2, x]) / greater(rough[1, x] + slope * luma, f32(0.01)) + fixed, ZERO, ONE
+        )
+        shown = clamp((luma - held[2, x]) / greater(held[1, x] + slope * luma, f32(0.01)) + fixed, ZERO, ONE)
+        rates[x] = changed
+        drift += (ONE - changed) * (wanted - shown)
+        unchanged += ONE - changed
+    slowest = lesser(f32(rate), f32(most_drift) * unchanged / (abs(drift) + TINY))
+    for layer in range(held.shape[0]):
+        for x in range(rates.shape[0]):
+            held[layer, x] += greater(rates[x], slowest) * (rough[layer, x] - held[layer, x])
