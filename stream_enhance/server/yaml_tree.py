@@ -66,7 +66,10 @@ def _syntax_mistake(error: yaml.MarkedYAMLError, lines: list[str]) -> Mistake:
     line = min(mark.line + 1 if mark else 1, len(lines))
     odd = [at for at in (line - 1, line) if at > 0 and "\u00a0" in lines[at - 1]]
     if odd:
-        line, fix = odd[0], "replace the no-break space, which comes from copying a web page, with a plain one"
+        line, fix = (
+            odd[0],
+            "replace the no-break space, which comes from copying a web page, with a plain one",
+        )
     elif "'\\t'" in problem:
         fix = "replace the tab with spaces"
     elif "escape" in problem:

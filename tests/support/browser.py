@@ -13,7 +13,8 @@ from tests.support.needs import program
 # Resolves to loopback, but the browser does not count it as a secure context.
 INSECURE_HOST = "cameras.test"
 FLAGS = [
-    f"--host-resolver-rules=MAP {INSECURE_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+    f"--host-resolver-rules=MAP {INSECURE_HOST} 127.0.0.1, MAP * ~NOTFOUND, "
+    "EXCLUDE 127.0.0.1, EXCLUDE localhost",
     "--no-proxy-server",
     "--disable-quic",
     "--allow-loopback-in-peer-connection",
@@ -35,6 +36,9 @@ PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobil
 
 
 class Browser:
+    def __init__(self, *flags):
+        self._flags = [*FLAGS, *flags]
+
     def __enter__(self):
         path = (
             os.environ.get("STREAM_ENHANCE_CHROMIUM")
@@ -43,7 +47,7 @@ class Browser:
         )
         expect.set_options(timeout=PATIENCE_MS)
         self._playwright = sync_playwright().start()
-        self._browser = self._playwright.chromium.launch(executable_path=path, args=FLAGS)
+        self._browser = self._playwright.chromium.launch(executable_path=path, args=self._flags)
         return self
 
     def __exit__(self, *_):
