@@ -9,7 +9,7 @@ though it was estimated on a grid.
 """
 
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.rows import between, follow, under_chroma
+from stream_enhance.kernels.rows import ALL, between, follow, under_chroma
 from stream_enhance.kernels.scalar import Array, Number
 from stream_enhance.kernels.simd import LANES, clamp, floats, greater, load, prefetch, store
 
@@ -33,7 +33,7 @@ def _luma_row(
     width: Number,
     maps: Array,
     weight: Number,
-    has_veil: bool,
+    layers: Number,
     numbers: Array,
     levels: Array,
     gains: Array,
@@ -45,14 +45,16 @@ def _luma_row(
     pivot, white, light = black + numbers[PIVOT], black + levels[1], maps[0, 2, 0]
     # Two short loops overlap better in the processor than one long one.
     for x in range(0, width, LANES):
-        line = between(maps, 0, x, weight) * floats(load(stored, x) - zero) + between(maps, 1, x, weight)
+        line = between(maps, 0, x, weight)
+        if layers > 1:
+            line = line + between(maps, 1, x, weight) * floats(load(stored, x) - zero)
         prefetch(stored, x + 2 * len(stored))
         prefetch(out, x + len(out))
         store(gains, x, scale / greater(line, floor))
     gains[width] = gains[width - 1]
     for x in range(0, width, LANES):
         value = floats(load(stored, x) - zero)
-        clear = value - between(maps, 2, x, weight) if has_veil else value - light
+        clear = value - between(maps, 2, x, weight) if layers > 2 else value - light
         result = clamp(clear * load(gains, x) + pivot, black, white)
         if strength < 1:
             result = result + (value + black - result) * (1 - strength)
@@ -118,7 +120,7 @@ def apply_estimate(
 ) -> None:
     """Chroma rows `first` to `end` of the three planes, and the luma rows that belong to them.
 
-    `tone` has the layers a, b and veil, and `veils` the veils of U and V. The caller fills a layer that is left
+    `tone` has the layers b, a and veil, and `veils` the veils of U and V. The caller fills a layer that is left
     out into `rows` as a constant.
     """
     last = source[0].shape[0] - 1
@@ -127,10 +129,19 @@ def apply_estimate(
         for half in range(1 + subsampled):
             y = (row << subsampled) + half
             y = y if y < last else last
-            weight = follow(tone, numbers[FACTORS:], shift, y, rows[0], held[0], lines[5])
-            has_veil = tone.shape[0] > 2
+            weight = follow(tone, numbers[FACTORS:], ALL, shift, y, rows[0], held[0], lines[5])
             _luma_row(
-                source[0][y], width, rows[0], weight, has_veil, numbers, levels[0], lines[half], target[0][y]
+                source[0][y],
+                width,
+                rows[0],
+                weight,
+                tone.shape[0],
+                numbers,
+                levels[0],
+                lines[half],
+                target[0][y],
             )
-        weight = follow(veils, numbers[FACTORS + 3 :], shift - subsampled, row, rows[1], held[1], lines[5])
+        weight = follow(
+            veils, numbers[FACTORS + 3 :], ALL, shift - subsampled, row, rows[1], held[1], lines[5]
+        )
         _chroma_row(source, row, chroma_width, subsampled, lines, rows[1], weight, numbers, levels, target)

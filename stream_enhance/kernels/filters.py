@@ -33,10 +33,10 @@ def box_filter(layers: Array, radius: Number, out: Array, line: Array) -> None:
 
 @loop
 def regress(moments: Array, epsilon: Number, out: Array) -> None:
-    """The guided filter's a and b, from the means of guide, input, guide squared and their product (4 x n)."""
+    """The guided filter's b and a, from the means of guide, input, guide squared and their product (4 x n)."""
     small = f32(epsilon)
     for x in range(out.shape[1]):
         guide, value = moments[0, x], moments[1, x]
         slope = (moments[3, x] - guide * value) / (greater(moments[2, x] - guide * guide, ZERO) + small)
-        out[0, x] = slope
-        out[1, x] = value - slope * guide
+        out[0, x] = value - slope * guide
+        out[1, x] = slope

@@ -4,8 +4,10 @@ Denoising works on int16 in 64ths of a stored level and hands those on, so that 
 precision that the gain would otherwise show as bands.
 """
 
+import numpy as np
+
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.rows import between, between_shorts, follow
+from stream_enhance.kernels.rows import ALL, between, between_shorts, follow
 from stream_enhance.kernels.scalar import HALF, Array, Number, f32
 from stream_enhance.kernels.simd import (
     LANES,
@@ -102,7 +104,7 @@ def _tone_row(
         prefetch(clean, x + len(clean))
         prefetch(out, x + len(out))
         value = floats(load(clean, x) - zero)
-        line = greater(between(maps, 0, x, weight) * value + between(maps, 1, x, weight), floor)
+        line = greater(between(maps, 1, x, weight) * value + between(maps, 0, x, weight), floor)
         store(lifts, x, shorts((value - between(maps, 2, x, weight)) / line))
     unbounded = f32(16000) / most_lift
     for x in range(0, width, LANES):
@@ -216,7 +218,7 @@ def apply_guarded(
 ) -> None:
     """Chroma rows `first` to `end` of the three planes, and the luma rows that belong to them.
 
-    `maps` is tone (a, b, veil) and int16 colour (saturation, U veil, V veil). `noise_maps` is flat (mean,
+    `maps` is tone (b, a, veil) and int16 colour (saturation, U veil, V veil). `noise_maps` is flat (mean,
     flatness) at `noise_shift`, and one step coarser steer (keep, limit) and bases (U, V, limit). `past` is
     the last frame's denoised luma, and is updated; without rows, nothing is denoised.
     """
@@ -230,20 +232,22 @@ def apply_guarded(
         for y in range(row << subsampled, min((row + 1) << subsampled, luma.shape[0])):
             clean = past[y] if denoising else lines[4]
             if denoising:
-                weight = follow(flat, unscaled, noise_shift, y, rows[0], held[0], spare)
-                nearer = follow(steer, unscaled, noise_shift + 1, y, rows[1], held[1], spare)
+                weight = follow(flat, unscaled, np.int64(1), noise_shift, y, rows[0], held[0], spare)
+                nearer = follow(steer, unscaled, np.int64(0), noise_shift + 1, y, rows[1], held[1], spare)
                 steering = rows[1, 1 if nearer > HALF else 0]
                 _denoise_row(luma, y, width, rows[0], weight, steering, numbers[TEMPORAL_REACH], spare, clean)
             else:
                 for x in range(0, width, LANES):
                     store(clean, x, _fine(luma[y], x))
             weight = follow(
-                maps[0], numbers[TONE_FACTORS:], shift, y, tone_rows[0], tone_held[0], tone_lines[0]
+                maps[0], numbers[TONE_FACTORS:], ALL, shift, y, tone_rows[0], tone_held[0], tone_lines[0]
             )
             _tone_row(clean, width, tone_rows[0], weight, numbers, levels[0], lines, luma[y], target[0][y])
-        weight = follow(bases, unscaled, noise_shift + 1 - subsampled, row, rows[2], held[2], spare)
+        weight = follow(
+            bases, unscaled, np.int64(2), noise_shift + 1 - subsampled, row, rows[2], held[2], spare
+        )
         _denoise_chroma(source[1][row], chroma_width, rows[2], 0, weight, grey * FINE, lines[2])
         _denoise_chroma(source[2][row], chroma_width, rows[2], 1, weight, grey * FINE, lines[3])
-        weight = follow(maps[1], unscaled, shift - subsampled, row, rows[3], held[3], spare)
+        weight = follow(maps[1], unscaled, ALL, shift - subsampled, row, rows[3], held[3], spare)
         _colour_gains(chroma_width, subsampled, rows[3], weight, lines)
         _colour_row(chroma_width, rows[3], weight, numbers, grey, lines, target[1][row], target[2][row])

@@ -13,6 +13,9 @@ import numba
 
 Kernel = Callable[..., Any]
 
+# Without approximate reciprocals: a true division is one instruction, and refining an estimate is five.
+_FAST_MATH = {"nnan", "ninf", "nsz", "contract", "reassoc"}
+
 
 def _writable(folder: Path) -> bool:
     try:
@@ -65,7 +68,7 @@ def _compile(function: Kernel, **options: bool) -> Kernel:
             function,
             cache=folder is not None,
             nogil=True,
-            fastmath=True,
+            fastmath=_FAST_MATH,
             error_model="numpy",
             no_cfunc_wrapper=True,
             **options,
@@ -88,7 +91,7 @@ def part(function: Kernel) -> Kernel:
     """A piece of a `loop` that only other kernels call; it needs no Python wrapper compiled."""
     return numba.njit(
         function,
-        fastmath=True,
+        fastmath=_FAST_MATH,
         error_model="numpy",
         no_cfunc_wrapper=True,
         no_cpython_wrapper=True,

@@ -12,6 +12,8 @@ from stream_enhance.kernels.simd import LANES, evens, load, odds, share, store, 
 
 # Scratch rows are this much longer than the picture is wide, for partial cells and vectors.
 ROW_MARGIN = 96
+# For `follow`. Numba would compile it anew for each plain constant.
+ALL = np.int64(3)
 
 
 @part
@@ -38,11 +40,18 @@ def _widen(row: Array, factor: Number, shift: Number, out: Array, spare: Array) 
 
 @part
 def follow(
-    maps: Array, factors: Array, shift: Number, y: Number, rows: Array, held: Array, spare: Array
+    maps: Array,
+    factors: Array,
+    smooth: Number,
+    shift: Number,
+    y: Number,
+    rows: Array,
+    held: Array,
+    spare: Array,
 ) -> Number:
     """Bring `rows[0]` and `rows[1]` to the widened rows of `maps` around pixel row `y`.
 
-    `rows[2]` becomes their difference.
+    `rows[2]` becomes their difference, in the first `smooth` layers; the others are used by the nearer row.
 
     A cell of the maps is 2**shift pixels wide, and each layer is multiplied by its factor. `held` remembers
     which map rows are there already. Returns the weight of `rows[1]`.
@@ -58,7 +67,7 @@ def follow(
             for layer in range(maps.shape[0]):
                 _widen(maps[layer, source], factors[layer], shift, rows[side, layer], spare)
                 even, odd, step = rows[0, layer], rows[1, layer], rows[2, layer]
-                for x in range(0, maps.shape[2] << shift, LANES):
+                for x in range(0, maps.shape[2] << shift if layer < smooth else 0, LANES):
                     store(step, x, load(odd, x) - load(even, x))
     weight = position - f32(above)
     return ONE - weight if above & 1 else weight

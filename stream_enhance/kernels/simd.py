@@ -98,7 +98,6 @@ def _clamp(builder: Any, value: Any, low: Any, high: Any) -> Any:
 _define(operator.add, _fast("fadd"), ir.IRBuilder.add)
 _define(operator.sub, _fast("fsub"), ir.IRBuilder.sub)
 _define(operator.mul, _fast("fmul"), ir.IRBuilder.mul)
-# A true division is one instruction; fast-math would make it four.
 _define(operator.truediv, ir.IRBuilder.fdiv, ir.IRBuilder.sdiv)
 _define(operator.rshift, _halve_floats, ir.IRBuilder.ashr)
 

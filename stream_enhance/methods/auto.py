@@ -3,10 +3,11 @@
 from dataclasses import astuple
 
 from stream_enhance.methods.base import CommonParams, Method, setting
-from stream_enhance.methods.conditions import Conditions, measure
+from stream_enhance.methods.conditions import WORTH_NAMING, Conditions, measure
 from stream_enhance.methods.estimate import Estimate
 from stream_enhance.methods.remedies import brighten, remove_cast, remove_haze
 from stream_enhance.methods.scene import Scene
+from stream_enhance.methods.temporal import Smoother
 from stream_enhance.methods.treatment import Treatment, untreated
 
 # An amount under this changes no pixel by a level. It is taken off, so that a treatment starts from nothing.
@@ -25,8 +26,16 @@ class Auto(Method):
     summary = "Treats darkness, haze and colour cast as it finds them, and leaves a good picture alone."
     Params = AutoParams
 
+    def __init__(self, smooth: Smoother) -> None:
+        super().__init__(smooth)
+        self._ground = 0.0
+
+    def _measure(self, scene: Scene) -> tuple[float, ...]:
+        conditions, self._ground = measure(scene, 0.0 if self.smooth.timeline.cut else self._ground)
+        return astuple(conditions)
+
     def treatment(self, scene: Scene, params: AutoParams, cap: float) -> Treatment | None:
-        found = self.smooth("conditions", lambda: astuple(measure(scene))).tolist()
+        found = self.smooth("conditions", lambda: self._measure(scene)).tolist()
         seen = Conditions(*(max(amount - _NEGLIGIBLE, 0) / (1 - _NEGLIGIBLE) for amount in found))
         cast = seen.cast * params.balance
         # Stretching the channels takes the veil away too.
@@ -35,7 +44,7 @@ class Auto(Method):
         doing = {"removing the cast": cast, "dehazing": haze, "brightening": darkness}
         self.report = {
             "sees": seen.in_words(),
-            "doing": ", ".join(name for name, amount in doing.items() if amount > _NEGLIGIBLE) or "nothing",
+            "doing": ", ".join(name for name, amount in doing.items() if amount > WORTH_NAMING) or "nothing",
             **vars(seen),
         }
         if not (cast or haze or darkness):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_enhance.methods.base import CommonParams, Method, setting
-from stream_enhance.methods.estimate import Estimate, flat
+from stream_enhance.methods.estimate import Estimate
 from stream_enhance.methods.grids import enlarged, halved
 from stream_enhance.methods.manifolds import adaptive_manifolds
 from stream_enhance.methods.scene import Scene
@@ -28,13 +28,15 @@ class Clarify(Method):
         return True
 
     def estimate(self, scene: Scene, params: ClarifyParams) -> Estimate:
-        shift = scene.shift
-        coarse = max(scene.shift_for(10_000), shift)
+        if params.guard:
+            # The guard would smooth away what this method's many steps find on a finer grid than its own.
+            scene.shift = scene.sample_shift
+        shift, coarse = scene.shift, scene.sample_shift
         rgb = scene.rgb(shift)
         value = halved(rgb.max(0), coarse - shift)
         haze = adaptive_manifolds(value, 1 << coarse, params.sigma_s, params.sigma_r)
         divisor = enlarged(np.sqrt(haze) + REGULARISER, coarse - shift, rgb.shape[1:])
-        untouched = Estimate(flat(np.ones_like(divisor)), shift, result=rgb)
+        untouched = Estimate(np.ones_like(divisor)[None], shift, result=rgb)
         first, samples = sharpened(
             scene, untouched, scene.rgb_samples, divisor, params.clip, self.smooth, "manifold"
         )

@@ -7,6 +7,8 @@ import numpy as np
 from stream_enhance.methods.grids import eroded, percentiles, ramp
 from stream_enhance.methods.scene import Scene
 
+WORTH_NAMING = 0.05
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -17,9 +19,9 @@ class Conditions:
     cast: float
 
     def in_words(self) -> str:
-        light = "night" if self.darkness > 0.75 else "dim light" if self.darkness > 0.05 else ""
-        air = "fog" if self.haze > 0.75 else "haze" if self.haze > 0.05 else ""
-        found = [word for word in (light, air, "a colour cast" if self.cast > 0.05 else "") if word]
+        light = "night" if self.darkness > 0.75 else "dim light" if self.darkness > WORTH_NAMING else ""
+        air = "fog" if self.haze > 0.75 else "haze" if self.haze > WORTH_NAMING else ""
+        found = [word for word in (light, air, "a colour cast" if self.cast > WORTH_NAMING else "") if word]
         return " with ".join([found[0], " and ".join(found[1:])] if found[1:] else found) or "a good picture"
 
 
@@ -28,7 +30,8 @@ def dark_channel(scene: Scene) -> np.ndarray:
     return eroded(np.maximum(scene.rgb(shift).min(0) + scene.extremes[0] - scene.luma(shift), 0), 1)
 
 
-def measure(scene: Scene) -> Conditions:
+def measure(scene: Scene, was_ground: float) -> tuple[Conditions, float]:
+    """Also how surely this is bare ground in daylight, which the next call takes as `was_ground`."""
     luma = scene.metered(scene.luma(scene.sample_shift))
     samples = scene.metered(scene.yuv_samples[0])
     # Cell means are safe to take from outside the window too: text does not make a whole cell black.
@@ -43,13 +46,15 @@ def measure(scene: Scene) -> Conditions:
     depth = float(veils[:third].mean() - veils[-third:].mean())
     mean = float(luma.mean())
 
+    # A camera stops down for a white car, and the ground does not turn into night for that.
+    daylight = ramp(mean + 0.05 * was_ground, 0.18, 0.24)
     # Haze lifts black. So does a view of bare ground, but that is one even tone with marks far brighter
     # than it, where fog outshines all but lamps and thickens towards the horizon.
     ground = (
         ramp(white / max(upper, 0.01), 1.5, 1.7)
         * ramp(upper - lower, 0.17, 0.12)
         * ramp(depth, 0.2, 0.13)
-        * ramp(mean, 0.18, 0.24)
+        * daylight
     )
     lifted = (
         ramp(black / min(max(mean / 0.45, 0.55), 1), 0.13, 0.21)
@@ -76,4 +81,4 @@ def measure(scene: Scene) -> Conditions:
 
     # Deep shadow under a bright sky needs light too, though the mean is fine.
     key = min(mean, 1.6 * shadow + 0.12)
-    return Conditions(ramp(key, 0.3, 0.14) * (1 - ground), max(lifted, distant), cast)
+    return Conditions(ramp(key, 0.3, 0.14) * (1 - ground), max(lifted, distant), cast), ground

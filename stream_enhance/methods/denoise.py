@@ -70,7 +70,7 @@ class Denoiser:
             casting="unsafe",
         )
 
-        luma = scene.measured(scene.finest)[0]
+        luma = scene.finest_luma
         flat = np.empty((2, *luma.shape), np.int16)
         epsilon = 0.7 * force * (2 * sigma / (1 << scene.finest)) ** 2
         flat_cells(luma, epsilon, black, span, flat, np.empty((2, luma.shape[1] + 2), np.float32))

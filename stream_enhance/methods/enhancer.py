@@ -13,7 +13,7 @@ from stream_enhance.methods import picture as pictures
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.base import CommonParams, Off
 from stream_enhance.methods.estimate import apply_as_published
-from stream_enhance.methods.guard import Guard
+from stream_enhance.methods.guard import MOST_CELLS, Guard
 from stream_enhance.methods.picture import Picture
 from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS, validate
 from stream_enhance.methods.scene import Scene
@@ -118,7 +118,7 @@ class Enhancer:
         # A slider must show at once, not after the smoothing.
         memory.method.smooth.next_frame(forget=params != memory.params)
         memory.params = params
-        scene = Scene(source, self._bands)
+        scene = Scene(source, self._bands, MOST_CELLS if params.guard else math.inf)
         memory.timeline.advance(scene, time, params.smoothing)
         if not params.guard:
             memory.guard = None

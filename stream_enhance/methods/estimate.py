@@ -1,5 +1,6 @@
 """What a method finds in a frame, and how it is applied as published."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,7 +22,7 @@ def _black() -> np.ndarray:
 class Estimate:
     """out = scale * ((in - light) / t + light) + offset, with t = max(a * luma + b, floor)."""
 
-    lines: np.ndarray  # a and b, 2 x h x w
+    lines: np.ndarray  # the layers b and a; without a, t does not depend on a pixel's own luma
     shift: int
     floor: float = 0.1
     light: np.ndarray = field(default_factory=_black)  # RGB
@@ -34,8 +35,10 @@ class Estimate:
 
     def transmission(self, scene: Scene, shift: int) -> np.ndarray:
         """t for each cell of any grid."""
-        slope, base = (scene.regrid(layer, self.shift, shift) for layer in self.lines)
-        return np.maximum(slope * scene.luma(shift) + base, self.floor)
+        return self._at([scene.regrid(layer, self.shift, shift) for layer in self.lines], scene.luma(shift))
+
+    def _at(self, lines: Sequence[np.ndarray] | np.ndarray, luma: np.ndarray) -> np.ndarray:
+        return np.maximum(lines[0] + lines[1] * luma if len(lines) > 1 else lines[0], self.floor)
 
     def outcome(self, scene: Scene, shift: int, transmission: np.ndarray) -> np.ndarray:
         """The RGB that the cells of that grid come out as, unclipped."""
@@ -45,8 +48,7 @@ class Estimate:
 
     def samples(self, scene: Scene) -> np.ndarray:
         """The RGB that the scene's samples come out as, unclipped."""
-        slope, base = scene.at_samples(self.lines, self.shift)
-        transmission = np.maximum(slope * scene.yuv_samples[0] + base, self.floor)
+        transmission = self._at(scene.at_samples(self.lines, self.shift), scene.yuv_samples[0])
         if self.result is None:
             return self._recover(scene.rgb_samples, transmission)
         detail = scene.rgb_samples - scene.at_samples(scene.rgb(self.shift), self.shift)
@@ -62,13 +64,6 @@ class Estimate:
             return np.zeros(2, np.float32)
         neutralised = scene.matrix.to_yuv @ (1 / self.balance)
         return neutralised[1:] / neutralised[0]
-
-
-def flat(transmission: np.ndarray) -> np.ndarray:
-    """The lines of a transmission that does not depend on a pixel's own luma."""
-    lines = np.zeros((2, *transmission.shape), np.float32)
-    lines[1] = transmission
-    return lines
 
 
 def scratch(width: int, shift: int, stacks: int, kind: type) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -103,12 +98,12 @@ def apply_as_published(
         *(tint * chroma_span / span),
         *(estimate.scale * light[1:] * chroma_span),
     )
-    numbers[apply.FACTORS :] = 1, span, span, chroma_span, chroma_span
+    numbers[apply.FACTORS :] = span, 1, span, chroma_span, chroma_span
     tone, veils = np.ascontiguousarray(estimate.lines), np.empty((0, 1, 1), np.float32)
     if estimate.result is not None:
         cells, wanted = scene.yuv(shift), mixed(estimate.result, scene.matrix.to_yuv)
         gain = estimate.scale / estimate.transmission(scene, shift)
-        tone = np.concatenate((tone, [cells[0] - (wanted[0] - pivot) / gain]))
+        tone = np.stack((estimate.scale / gain, np.zeros_like(gain), cells[0] - (wanted[0] - pivot) / gain))
         veils = cells[1:] - tint[:, None, None] * cells[0] - wanted[1:] / gain
 
     def band(first: int, end: int) -> None:

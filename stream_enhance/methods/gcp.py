@@ -8,7 +8,7 @@ from stream_enhance.kernels.transmission import gamma_prior
 from stream_enhance.methods.airlight import darkest
 from stream_enhance.methods.base import CommonParams, Method, setting
 from stream_enhance.methods.estimate import Estimate
-from stream_enhance.methods.grids import INTERPOLATED_BLUR, gaussian, percentiles
+from stream_enhance.methods.grids import INTERPOLATED_BLUR, gaussian, mixed, percentiles
 from stream_enhance.methods.scene import Scene
 
 _BLUR_SIGMA = 1.4  # of the paper's 7x7 Gaussian
@@ -31,19 +31,21 @@ class Gcp(Method):
 
     def estimate(self, scene: Scene, params: GcpParams) -> Estimate:
         shift = scene.shift
-        rgb = scene.rgb(shift)
+        yuv = scene.yuv(shift)
         sigma = math.sqrt(max(_BLUR_SIGMA**2 / 4**shift - INTERPOLATED_BLUR, 0))
         if sigma:
-            rgb = np.stack([gaussian(layer, sigma) for layer in rgb])
+            yuv = np.stack([gaussian(layer, sigma) for layer in yuv])
+
+        def channel_range() -> np.ndarray:
+            inside = scene.inside(mixed(yuv, scene.matrix.to_rgb, 0.0, scene.brightest), shift)
+            return np.array([inside.min((1, 2)), inside.max((1, 2))])
+
         light = self.smooth("light", lambda: percentiles(darkest(scene, 1), [50])[:, 0])
-        inside = scene.inside(rgb, shift)
-        low, high = self.smooth(
-            "range", lambda: scene.lamps_aside(np.array([inside.min((1, 2)), inside.max((1, 2))]))
-        )
-        lines = np.zeros((2, *rgb.shape[1:]), np.float32)
-        gamma_prior(
-            rgb.reshape(3, -1), low, np.maximum(high, low + _LEAST_RANGE), params.gamma_max, lines[1].ravel()
-        )
+        low, high = self.smooth("range", channel_range)
+        lines = np.empty((1, *yuv.shape[1:]), np.float32)
+        spans = low, np.maximum(high, low + _LEAST_RANGE)
+        spare = np.empty((4, 1024), np.float32)
+        gamma_prior(yuv.reshape(3, -1), scene.matrix.to_rgb, *spans, params.gamma_max, spare, lines.ravel())
         estimate = Estimate(lines, shift, params.t0, light)
 
         def ends() -> np.ndarray:

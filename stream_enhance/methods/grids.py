@@ -66,7 +66,7 @@ def dilated(grid: np.ndarray, radius: int) -> np.ndarray:
 
 
 def guided(guide: np.ndarray, grid: np.ndarray, radius: int, epsilon: float, coarser: int = 0) -> np.ndarray:
-    """The guided filter's smoothed coefficients: its result is out[0] * guide + out[1].
+    """The guided filter's smoothed coefficients: its result is out[0] + out[1] * guide.
 
     They are `coarser` halvings coarser than the input, and `radius` counts their cells.
     """

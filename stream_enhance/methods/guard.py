@@ -18,7 +18,7 @@ from stream_enhance.methods.temporal import Smoother
 from stream_enhance.methods.treatment import Treatment, untreated
 
 # Under the guard, methods estimate on no more cells than this: it smooths away anything finer.
-_MOST_CELLS = 40_000
+MOST_CELLS = 40_000
 # A step in luma that the gain follows as an edge.
 _EDGE = 0.03
 # The still part of a picture changes by at most this many levels in one time constant.
@@ -38,7 +38,6 @@ class Guard:
 
     def run(self, method: Method, scene: Scene, params: CommonParams, target: Picture, bands: Bands) -> bool:
         """Enhance into `target`. False, with `target` not written, if the picture is best left alone."""
-        scene.shift = scene.shift_for(_MOST_CELLS)
         meter(scene, self._smooth)
         noise = self._meter.measure(scene)
         last_need = None if self._smooth.timeline.cut or self._smooth.is_fresh else self._need
@@ -88,7 +87,7 @@ class Guard:
         }
 
     def _maps(self, treatment: Treatment, scene: Scene, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
-        """Tone (a, b, veil) and colour (saturation, U veil, V veil), as the kernel takes them."""
+        """Tone (b, a, veil) and colour (saturation, U veil, V veil), as the kernel takes them."""
         cells = scene.yuv(scene.sample_shift)
         luma, curve = cells[0], (treatment.pivot, treatment.bend)
         rough = np.empty((6, luma.size), np.float32)
@@ -103,7 +102,7 @@ class Guard:
         held = self._held.reshape(6, *luma.shape)
         veils = box(held[2:], 1)
         tone = np.concatenate((guided(luma, held[1], 1, _EDGE**2), veils[:1]))
-        tone[0] += treatment.bend
+        tone[1] += treatment.bend
         chroma_span = FINE * scene.picture.levels[1, 1]
         veils[1:] *= np.array([UNIT_GAIN, chroma_span, chroma_span], np.float32)[:, None, None]
         return tone, np.clip(veils[1:], -8000, 8000).astype(np.int16)
@@ -124,7 +123,7 @@ class Guard:
         # The kernel divides 64ths of a level by its line and expects 32nds, hence the 2.
         tone = 2 / cap, 32 * span * min(max(treatment.pivot, -0.5), 1.2), round(cap), WHOLE * strength
         tint = (WHOLE * min(max(share * chroma_span / span, -1), 1) for share in treatment.tint.tolist())
-        numbers[:] = *tone, *tint, denoiser.temporal_reach, 2 / (FINE * span), 2, FINE * span
+        numbers[:] = *tone, *tint, denoiser.temporal_reach, 2, 2 / (FINE * span), FINE * span
         layout = source.planes, target.planes, source.width, source.subsampled, source.levels
         noise = denoiser.maps, scene.finest, denoiser.past
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stream_enhance.kernels.transmission import reverse_filter
+from stream_enhance.kernels.transmission import largest_channel, reverse_filter
 from stream_enhance.methods.base import CommonParams, Method, setting
 from stream_enhance.methods.estimate import Estimate
 from stream_enhance.methods.grids import INTERPOLATED_BLUR, gaussian
@@ -42,12 +42,10 @@ def reverse_guided(
     cell = 1 << shift
     sigma = math.sqrt(max((_FILTER_SIGMA / cell) ** 2 - blurred, 0))
     mean, luma = gaussian(value, sigma), gaussian(luma, sigma)
-    spread = max(1.5 / cell, 0.5)
-    variance = np.maximum(gaussian(value * value, spread) - np.square(gaussian(value, spread)), 0)
     lines = np.empty((2, *value.shape), np.float32)
-    reverse_filter(
-        mean.ravel(), luma.ravel(), variance.ravel(), power, epsilon, regulariser, lines.reshape(2, -1)
-    )
+    # On a ramp, a 5x5 window's variance is 4 / cell^2 times the mean squared step between cells. Edges
+    # are sharper than ramps, and fine texture has been averaged away.
+    reverse_filter(mean, luma, 8 / cell**2, power, epsilon, regulariser, lines)
     return lines
 
 
@@ -60,7 +58,8 @@ class Imbeam(Method):
         shift = scene.shift
         mean = self.smooth.number("mean", lambda: scene.metered(scene.rgb_samples).max(0).mean())
         power = 1 - params.softening * (0.5 + math.atan(100 * mean - 5) / math.pi)
-        value = scene.rgb(shift).max(0)
+        value = np.empty(scene.shape(shift), np.float32)
+        largest_channel(scene.yuv(shift).reshape(3, -1), scene.matrix.to_rgb, value.ravel())
         lines = reverse_guided(
             value, scene.luma(shift), shift, INTERPOLATED_BLUR, power, params.epsilon, params.regulariser
         )

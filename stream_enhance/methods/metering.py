@@ -52,7 +52,7 @@ def meter(scene: Scene, smooth: Smoother) -> None:
     shift, picture = scene.sample_shift, scene.picture
     (left, top, right, bottom), text_top, text_bottom = smooth.recent("overlays", lambda: _overlays(scene))
     if (bottom - top, right - left) != scene.shape(shift):
-        scene.continue_outwards(left, top, right, bottom)
+        scene.continue_outwards((left << shift, top << shift, right << shift, bottom << shift))
     top, bottom = max(top, text_top), min(bottom, text_bottom)
     if top < bottom:
         scene.window = (

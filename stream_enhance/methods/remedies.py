@@ -15,27 +15,15 @@ from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
 from stream_enhance.methods.treatment import Treatment
 
-K = dict(
-    om=0.72,
-    hs=0.8,
-    hw=-0.2,
-    grey=0.15,
-    hc=0.75,
-    hm=0.49,
-    hmx=0.5,
-    lr=0.4,
-    T=0.55,
-    be=0.08,
-    ga=0.2,
-    tx=1.0,
-    kb=0.75,
-)
-
 _MOST_CHANNEL_GAIN = 3.0
+# The share of the veil that the dark channel prior removes; setting black takes more.
+_OMEGA = 0.72
+# Where the curve puts the typical luma of a dark scene without lamps, before its shoulder.
+_TARGET = 0.61
 
 
 def _smoothed(luma: np.ndarray, grid: np.ndarray, radius: int, edge: float) -> np.ndarray:
-    slope, base = guided(luma, grid, radius, edge**2)
+    base, slope = guided(luma, grid, radius, edge**2)
     return slope * luma + base
 
 
@@ -64,7 +52,7 @@ def remove_haze(treatment: Treatment, scene: Scene, amount: float, smooth: Smoot
         return [thinnest, min(thickest, scene.brightest), min(light[0], scene.brightest), *light[1:]]
 
     thinnest, thickest, *light = smooth("air", air).tolist()
-    gain = 1 / np.maximum(1 - _smoothed(before, dark, 1, 0.05) * (amount * K["om"]), 0.25)
+    gain = 1 / np.maximum(1 - _smoothed(before, dark, 1, 0.05) * (amount * _OMEGA), 0.25)
     # The sky is all veil, and holds nothing to recover but the steps between its levels.
     np.minimum(gain, 2 + 15 * np.maximum(thickest - dark, 0), out=gain)
     treatment.result[:] -= np.array(light, np.float32)[:, None, None]
@@ -80,14 +68,14 @@ def remove_haze(treatment: Treatment, scene: Scene, amount: float, smooth: Smoot
         ]
 
     black, white = smooth("ends", ends).tolist()
-    black = amount * K["hs"] * (black - 0.015)
+    black = amount * 0.8 * (black - 0.015)
     white = max(white, 0.1)
-    scale = min((white + amount * K["hw"] * max(1 - white, 0)) / max(white - black, 0.1), 2.0)
+    scale = min((white - 0.2 * amount * max(1 - white, 0)) / max(white - black, 0.1), 2.0)
     scale = max(scale, 0.8)
-    colour = scale * (1 - amount * (1 - K["hc"]))
+    colour = scale * (1 - 0.25 * amount)
     treatment.pivot = (light[0] - black) * scale
     treatment.layers *= np.array([scale, colour, colour, scale, colour], np.float32)[:, None, None]
-    kept = 1 - amount * K["grey"]
+    kept = 1 - 0.15 * amount
     treatment.result[:] += np.array([treatment.pivot, kept * light[1], kept * light[2]], np.float32)[
         :, None, None
     ]
@@ -102,9 +90,9 @@ def remove_haze(treatment: Treatment, scene: Scene, amount: float, smooth: Smoot
 
     mean, shadow_before, shadow = smooth("tones", tones).tolist()
     # With a clear foreground in view, the shadows were not all veil and must keep more of their light.
-    wanted = shadow_before * (K["lr"] + 0.45 * ramp(thinnest, 0.22, 0.08))
+    wanted = shadow_before * (0.4 + 0.45 * ramp(thinnest, 0.22, 0.08))
     opening = (wanted / max(shadow, 0.02) - 1) / (1 - min(shadow, 0.5))
-    exposure = amount * K["hmx"] * (K["hm"] - mean) / 0.2
+    exposure = 2.5 * amount * (0.49 - mean)
     treatment.layers *= 1 + min(max(opening, exposure, -0.5), 1.2) * np.square(1 - after)
 
 
@@ -117,22 +105,28 @@ def brighten(treatment: Treatment, scene: Scene, amount: float, cap: float, smoo
         metered = np.minimum(metered, percentiles(metered, [93]))
         mean = float(metered.mean())
         anchor = max(float(np.sqrt(metered).mean()) ** 2, LEVEL / 2)
-        # A lit lamp shows that the camera exposed for the scene as it is: a night, which should look like one.
-        lamp = ramp(float(percentiles(scene.metered(scene.extremes[1]), [99.9])[0]), 0.65, 0.95)
         # A busy scene holds many small shadows, and looks right at a lower mean than a plain wall does.
         busy = float(scene.lamps_aside(scene.metered(scene.contrast)).mean()) / (mean + 4 * LEVEL)
-        target = (
-            K["T"] * (anchor / 0.06) ** K["be"] * (1 - 0.35 * lamp) * (1 - K["tx"] * (min(busy, 0.5) - 0.2))
-        )
+        target = _TARGET * (1 - 1.2 * (min(busy, 0.5) - 0.2))
         cast = scene.metered(treatment.result[1:]).mean(1) / (float(luma.mean()) + LEVEL)
         return [math.log(anchor), target, *np.clip(cast, -0.6, 0.6)]
 
     smoothed = smooth("exposure", exposure)
-    anchor, target = math.exp(smoothed[0]), float(smoothed[1])
+    anchor = math.exp(smoothed[0])
+
+    def highlights() -> list[float]:
+        top = float(percentiles(scene.metered(scene.extremes[1]), [99.9])[0])
+        return [ramp(top, 0.65, 0.95), ramp(top / anchor, 12, 30)]
+
+    # Lit lamps show that the camera exposed for the scene as it is: a night, which should look like one.
+    # A passing headlight shows no such thing, hence slowly.
+    lamps, wide_range = smooth("highlights", highlights, slowly=True).tolist()
+    target = float(smoothed[1]) * (1 - 0.4 * lamps)
+    shoulder = 0.45 + 0.5 * max(lamps, wide_range)
     # The curve luma / (dark + bend * luma) takes the anchor to the target.
-    dark = min(max(anchor / target - K["kb"] * anchor, 1 / cap), 1.0)
+    dark = min(max(anchor / target - shoulder * anchor, 1 / cap), 1.0)
     dark = 1 / (1 + amount * (1 / dark - 1))
-    treatment.bend = K["kb"] * (1 - dark)
+    treatment.bend = shoulder * (1 - dark)
     # The eye discounts about half of the colour of lamplight, and a camera at night often none.
     cast = smoothed[2:] * (0.45 * (1 - dark))
     around = _smoothed(luma, luma, 2, anchor / 2)
@@ -141,7 +135,7 @@ def brighten(treatment: Treatment, scene: Scene, amount: float, cap: float, smoo
         dark,
         treatment.bend,
         anchor,
-        K["ga"] * (1 - dark),
+        0.15 * (1 - dark),
         cap,
         cast,
         treatment.layers.reshape(5, -1),

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stream_enhance.kernels.reduce import LEAST, MEAN, MOST, pick, reduce_cells
+from stream_enhance.kernels.reduce import LEAST, MEAN, MOST, halve_grids, pick, reduce_cells
 from stream_enhance.kernels.rows import ROW_MARGIN
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.grids import enlarged, halved, mixed
@@ -23,44 +23,53 @@ def finest_shift(width: int, height: int) -> int:
 class Scene:
     """Grids are named by `shift`: a cell is 2**shift pixels wide. Values are float32, white is 1."""
 
-    def __init__(self, picture: Picture, bands: Bands) -> None:
+    def __init__(self, picture: Picture, bands: Bands, most_cells: float = math.inf) -> None:
+        """Methods estimate on the grid at `shift`, which has no more than `most_cells` cells."""
         self.picture = picture
         self.matrix = picture.matrix
-        self.finest = finest_shift(picture.width, picture.height)
-        # The finest grid worth estimating on; the guard raises it, since it smooths what is finer.
-        self.shift = self.finest
+        self.finest = self.shift = finest_shift(picture.width, picture.height)
+        self.shift = self.shift_for(most_cells)
+        self.sample_shift = self.shift_for(_MOST_SAMPLES)
         # Left, top, right and bottom, in pixels, of what may steer global estimates.
         self.window = (0, 0, picture.width, picture.height)
         # Anything brighter is a lamp, and counts as this bright in them. The guard narrows both.
         self.brightest = 1.0
-        grid = np.empty((3, *self.shape(self.finest)), np.float32)
         self._bands = bands
-        self._reduce(grid, self.finest, MEAN)
-        self._yuv = {self.finest: grid}
-        self._continued: dict[int, np.ndarray] = {}
+        # Below `shift`, only luma is needed at the finest size.
+        coarser = min(self.shift - self.finest, 1)
+        grids = np.empty((3, *self.shape(self.finest + coarser)), np.float32)
+        self.finest_luma = np.empty(self.shape(self.finest), np.float32) if coarser else grids[0]
+        self._reduce(
+            [(self.finest_luma, self.finest), *((grid, self.finest + coarser) for grid in grids[1:])], MEAN
+        )
+        if coarser:
+            halve_grids(self.finest_luma[None], MEAN, grids[:1])
+        self._yuv = {self.finest + coarser: grids}
         self._rgb: dict[int, np.ndarray] = {}
-        self.sample_shift = self.shift_for(_MOST_SAMPLES)
+        self._edges: tuple[int, ...] | None = None
+        self._continued: dict[int, np.ndarray] = {}
 
-    def _reduce(self, grids: np.ndarray, shift: int, how: int) -> None:
+    def _reduce(self, grids: list[tuple[np.ndarray, int]], how: int) -> None:
+        """Fill a grid, at its shift, from each of the first planes."""
+        coarsest = grids[-1][1]
         picture = self.picture
 
         def band(first: int, end: int) -> None:
             line = np.zeros(
-                picture.width + (1 << shift) + ROW_MARGIN, np.result_type(picture.planes[0], np.int16)
+                picture.width + (1 << coarsest) + ROW_MARGIN, np.result_type(picture.planes[0], np.int16)
             )
-            for index, grid in enumerate(grids):
-                plane, levels = picture.planes[index], picture.levels[min(index, 1)]
+            for index, (grid, shift) in enumerate(grids):
+                layout = picture.planes[index], picture.plane_width(index), picture.levels[min(index, 1)]
                 own_shift = shift - (picture.subsampled if index else 0)
-                reduce_cells(
-                    plane, picture.plane_width(index), levels, own_shift, how, grid, line, first, end
-                )
+                rows = first << coarsest - shift, min(end << coarsest - shift, len(grid))
+                reduce_cells(*layout, own_shift, how, grid, line, *rows)
 
-        self._bands.run(band, grids.shape[1])
+        self._bands.run(band, len(grids[-1][0]))
 
     def _beyond_mean(self, shift: int, how: int) -> np.ndarray:
-        extreme = np.empty((1, *self.shape(shift)), np.float32)
-        self._reduce(extreme, shift, how)
-        return np.subtract(extreme[0], self.luma(shift), out=extreme[0])
+        extreme = np.empty(self.shape(shift), np.float32)
+        self._reduce([(extreme, shift)], how)
+        return np.subtract(extreme, self.measured(shift)[0], out=extreme)
 
     def dip(self, shift: int) -> np.ndarray:
         """How far each cell's darkest pixel is from its mean luma; not above 0. Minimum filters need it."""
@@ -73,7 +82,7 @@ class Scene:
     def shape(self, shift: int) -> tuple[int, int]:
         return -(-self.picture.height >> shift), -(-self.picture.width >> shift)
 
-    def shift_for(self, most_cells: int) -> int:
+    def shift_for(self, most_cells: float) -> int:
         """The finest usable grid with no more than `most_cells` cells."""
         shift = self.shift
         while math.prod(self.shape(shift)) > most_cells:
@@ -88,7 +97,11 @@ class Scene:
 
     def yuv(self, shift: int) -> np.ndarray:
         """The same, but with the picture continued into its black bars once the guard has found any."""
-        return self._continued[shift] if shift in self._continued else self.measured(shift)
+        if self._edges is None:
+            return self.measured(shift)
+        if shift not in self._continued:
+            self._continued[shift] = self._continue(self.measured(shift), shift)
+        return self._continued[shift]
 
     def luma(self, shift: int) -> np.ndarray:
         return self.yuv(shift)[0]
@@ -108,20 +121,28 @@ class Scene:
     def lamps_aside(self, values: np.ndarray) -> np.ndarray:
         return np.minimum(values, np.float32(self.brightest))
 
-    def continue_outwards(self, left: int, top: int, right: int, bottom: int) -> None:
-        """Overwrite the grids outside these cells of the sample grid with the nearest cells inside."""
+    def continue_outwards(self, edges: tuple[int, int, int, int]) -> None:
+        """From now on, grids repeat their nearest cell outside these left, top, right and bottom pixels."""
+        self._edges = edges
         self._rgb.clear()
-        for shift in range(max(self.sample_shift - 2, self.finest), self.sample_shift + 1):
-            x0, y0, x1, y1 = (edge << self.sample_shift - shift for edge in (left, top, right, bottom))
-            grids = self._continued[shift] = self.measured(shift).copy()
-            grids[:, :y0], grids[:, y1:] = grids[:, y0 : y0 + 1], grids[:, :y1][:, -1:]
-            grids[..., :x0], grids[..., x1:] = grids[..., x0 : x0 + 1], grids[..., :x1][..., -1:]
+
+    def _continue(self, grids: np.ndarray, shift: int) -> np.ndarray:
+        if self._edges is None:
+            return grids
+        left, top, right, bottom = (edge >> shift for edge in self._edges)
+        grids = grids.copy()
+        grids[..., :top, :], grids[..., bottom:, :] = (
+            grids[..., top, None, :],
+            grids[..., :bottom, :][..., -1:, :],
+        )
+        grids[..., :left], grids[..., right:] = grids[..., left, None], grids[..., :right][..., -1:]
+        return grids
 
     @cached_property
     def extremes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The darkest and the brightest of the small cells within each cell of the sample grid."""
-        times = min(self.sample_shift - self.finest, 2)
-        fine = self.luma(self.sample_shift - times)
+        """The darkest and the brightest of the finest cells within each cell of the sample grid."""
+        times = self.sample_shift - self.finest
+        fine = self._continue(self.finest_luma, self.finest)
         return halved(fine, times, LEAST), halved(fine, times, MOST)
 
     @cached_property

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from stream_enhance.methods.base import switch
-from stream_enhance.methods.estimate import Estimate, flat
+from stream_enhance.methods.estimate import Estimate
 from stream_enhance.methods.grids import CELL_BLUR, box, percentiles
 from stream_enhance.methods.imbeam import reverse_guided
 from stream_enhance.methods.scene import Scene
@@ -53,9 +53,9 @@ def sharpened(
     divided = value / divisor
     equalised, slope = looked_up(curves, divided)
     result = stretched(before.result * ((divided + equalised) / (2 * value)))
-    transmission = before.lines[1] * divisor / ((1 + box(slope, 1)) * (scene.matrix.to_yuv[0] @ gains / 2))
+    transmission = before.lines[0] * divisor / ((1 + box(slope, 1)) * (scene.matrix.to_yuv[0] @ gains / 2))
     balance = gains if before.balance is None else gains * before.balance
-    return Estimate(flat(transmission), shift, 1e-3, result=result, balance=balance), stretched(samples)
+    return Estimate(transmission[None], shift, 1e-3, result=result, balance=balance), stretched(samples)
 
 
 def finished(
@@ -68,9 +68,9 @@ def finished(
     transmission = estimate.transmission(scene, shift)
     result = np.clip(estimate.outcome(scene, shift, transmission), 0, 1)
     value = result.max(0)
-    slope, base = reverse_guided(value, value, shift, CELL_BLUR, 0.5, 0.01, REGULARISER)
+    base, slope = reverse_guided(value, value, shift, CELL_BLUR, 0.5, 0.01, REGULARISER)
     divisor = np.maximum(slope * value + base, REGULARISER)
     # Where the guided filter keeps an edge, the divisor rises with the pixel and takes some contrast away.
     transmission /= estimate.scale * np.maximum(1 - slope * value / divisor, 0.5)
-    before = Estimate(flat(transmission), shift, result=result, balance=estimate.balance)
+    before = Estimate(transmission[None], shift, result=result, balance=estimate.balance)
     return sharpened(scene, before, samples, divisor, clip, smooth, "guided")[0]

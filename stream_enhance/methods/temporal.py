@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stream_enhance.methods.grids import ramp
+from stream_enhance.methods.grids import halved, ramp
 from stream_enhance.methods.scene import Scene
 
 Measurement = TypeVar("Measurement")
@@ -42,7 +42,10 @@ class Timeline:
         self._time = time
         # A repeated timestamp must not freeze the estimates.
         self.step = step or _UNTIMED_STEP
-        thumbnail = np.log(np.abs(scene.luma(scene.shift_for(_THUMBNAIL_CELLS)).ravel()) + np.float32(0.03))
+        coarser = scene.shift_for(_THUMBNAIL_CELLS) - scene.finest
+        step = 1 << max(coarser - 3, 0)
+        small = halved(scene.finest_luma[::step, ::step], min(coarser, 3))
+        thumbnail = np.log(np.abs(small.ravel()) + np.float32(0.03))
         previous, self._thumbnail = self._thumbnail, thumbnail
         ranked = np.sort(thumbnail)
         self.cut = previous is None or not 0 < self.step <= _LONGEST_GAP or _is_cut(previous, thumbnail)
@@ -100,11 +103,13 @@ class Smoother:
         self._current[key] = measure() if due else self._previous[key]
         return self._current[key]
 
-    def __call__(self, name: str, measure: Callable[[], ArrayLike]) -> np.ndarray:
+    def __call__(self, name: str, measure: Callable[[], ArrayLike], slowly: bool = False) -> np.ndarray:
+        """`slowly` takes about ten times as long, except when the light changes quickly."""
+        rate = self.timeline.rate**1.7 if slowly else self.timeline.rate
         value = self.recent(name, lambda: np.array(measure(), np.float32))
         previous = self._previous.get(name)
-        if previous is not None and previous.shape == value.shape and self.timeline.rate < 1:
-            value = previous + self.timeline.rate * (value - previous)
+        if previous is not None and previous.shape == value.shape and rate < 1:
+            value = previous + rate * (value - previous)
         self._current[name] = value
         return value
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
-from stream_enhance.methods.estimate import Estimate, flat
+from stream_enhance.methods.estimate import Estimate
 from stream_enhance.methods.grids import mixed, ramp
 from stream_enhance.methods.noise import LEVEL
 from stream_enhance.methods.scene import Scene
@@ -43,7 +43,7 @@ class Treatment:
 
     def as_estimate(self, scene: Scene) -> Estimate:
         result = mixed(self.result, scene.matrix.to_rgb)
-        return Estimate(flat(1 / self.gain), scene.sample_shift, 0.01, result=result)
+        return Estimate(1 / self.gain[None], scene.sample_shift, 0.01, result=result)
 
 
 def untreated(scene: Scene) -> Treatment:
@@ -84,7 +84,10 @@ def limit_brightening(treatment: Treatment, scene: Scene, cap: float, smooth: Sm
     mean_lift = smooth.number("lift", lambda: _mean(scene, share * lift))
     share *= min(max(_WELL_EXPOSED - before, 0.04) / max(mean_lift, 1e-3), 1.0)
     treatment.result[0] = cells[0] + share * lift
-    treatment.gain[:] = 1 + share * np.maximum(treatment.gain - 1, 0)
+    # Contrast that strays far from the cell's own gain would draw a ring around each lamp.
+    reached = np.maximum(treatment.result[0], luma)
+    bounds = reached / (luma + 0.01), reached / np.maximum(luma - 0.025, luma / 2)
+    treatment.gain[:] = np.maximum(np.clip(1 + share * (treatment.gain - 1), *bounds), 1)
     # A method's colour at high gain is mostly the codec's, so colour follows luma instead, some way behind.
     treatment.chroma_gain[:] = np.exp(0.75 * np.log(np.maximum(treatment.result[0] / luma, 1)))
     treatment.result[1:] = cells[1:] * treatment.chroma_gain

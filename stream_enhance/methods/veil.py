@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_enhance.methods.airlight import in_cells
 from stream_enhance.methods.base import CommonParams, Method, setting, switch
-from stream_enhance.methods.estimate import Estimate, flat
+from stream_enhance.methods.estimate import Estimate
 from stream_enhance.methods.grids import dilated, eroded
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.sharpening import finish_switch, finished
@@ -72,7 +72,7 @@ class Veil(Method):
         illumination = np.maximum(
             _veil(scene, residual.max(0), scene.peak(scene.shift), dilated, eroded, params), 0.01
         )
-        estimate = Estimate(flat(illumination), scene.shift, floor=0.01)
+        estimate = Estimate(illumination[None], scene.shift, floor=0.01)
         if not params.uneven_light:
             estimate.result = residual / illumination
         return finished(scene, estimate, self.smooth) if params.finish else estimate
