@@ -219,7 +219,7 @@ def test_dropped_segments_play_as_one_drive_for_two_people(service, new_page, tm
         """(clips) => {
           const dataTransfer = new DataTransfer();
           for (const [name, data] of clips) dataTransfer.items.add(new File([new Uint8Array(data)], name));
-          document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+          dispatchEvent(new DragEvent("drop", { dataTransfer, cancelable: true }));
         }""",
         [[clip.name, list(clip.read_bytes())] for clip in clips],
     )

@@ -8,7 +8,8 @@ import { showViewer } from "./viewer/viewer.js";
 
 const TITLE = "My camera";
 const REFUSALS = {
-  NotAllowedError: "The browser was not allowed to use the camera. Allow it in the address bar, and try again.",
+  NotAllowedError:
+    "The browser was not allowed to use the camera. Allow it in the address bar, and try again.",
   NotFoundError: "This device has no camera.",
   NotReadableError: "The camera does not start. Another program may be using it.",
 };
@@ -19,8 +20,12 @@ const NEEDS_HTTPS =
 let chosenDevice;
 
 export async function showCamera(page) {
-  if (!isSecureContext) return page.render(TITLE, emptyState("camera", "The camera needs HTTPS", NEEDS_HTTPS));
-  page.render(TITLE, emptyState("camera", "Starting your camera", "Allow it when the browser asks. Nothing is recorded."));
+  if (!isSecureContext)
+    return page.render(TITLE, emptyState("camera", "The camera needs HTTPS", NEEDS_HTTPS));
+  page.render(
+    TITLE,
+    emptyState("camera", "Starting your camera", "Allow it when the browser asks. Nothing is recorded."),
+  );
   const sending = childOf(page.signal);
   const fail = (cause) => {
     if (sending.signal.aborted) return;
@@ -36,7 +41,12 @@ export async function showCamera(page) {
 }
 
 async function sendAndShow(page, fail) {
-  const video = { width: { ideal: 1280 }, height: { ideal: 720 }, frameRate: { ideal: 30 }, deviceId: chosenDevice };
+  const video = {
+    width: { ideal: 1280 },
+    height: { ideal: 720 },
+    frameRate: { ideal: 30 },
+    deviceId: chosenDevice,
+  };
   chosenDevice = undefined;
   const media = await navigator.mediaDevices.getUserMedia({ video });
   const [track] = media.getVideoTracks();
@@ -62,13 +72,19 @@ async function sendAndShow(page, fail) {
 }
 
 async function devicePanel(track, restart) {
-  const cameras = (await navigator.mediaDevices.enumerateDevices()).filter(({ kind }) => kind === "videoinput");
+  const cameras = (await navigator.mediaDevices.enumerateDevices()).filter(
+    ({ kind }) => kind === "videoinput",
+  );
   if (cameras.length < 2) return [];
   const current = track.getSettings().deviceId;
-  const options = cameras.map(({ deviceId, label }) => el("option", { value: deviceId, selected: deviceId === current }, label));
+  const options = cameras.map(({ deviceId, label }) =>
+    el("option", { value: deviceId, selected: deviceId === current }, label),
+  );
   const choose = ({ target }) => {
     chosenDevice = { exact: target.value };
     restart();
   };
-  return [el("section.panel", {}, el("label.field", {}, "Camera", el("select", { onchange: choose }, options)))];
+  return [
+    el("section.panel", {}, el("label.field", {}, "Camera", el("select", { onchange: choose }, options))),
+  ];
 }

@@ -52,7 +52,14 @@ export function paintSlider(input) {
 }
 
 export function emptyState(iconName, title, text, ...actions) {
-  return el("div.empty", {}, icon(iconName), el("strong", {}, title), el("p", { role: "status" }, text), actions);
+  return el(
+    "div.empty",
+    {},
+    icon(iconName),
+    el("strong", {}, title),
+    el("p", { role: "status" }, text),
+    actions,
+  );
 }
 
 export function openDialog(title, ...content) {

@@ -37,8 +37,8 @@ async function showHome(page) {
 async function startSession() {
   const [found, methods] = await Promise.all([get("session"), get("methods")]);
   session = { ...found, methods, control: found.role === "control" };
-  const links = SECTIONS.filter(([name]) => session.control || !ROUTES[name].control).map(([name, picture, text]) =>
-    el("a", { href: `#/${name}` }, icon(picture), text),
+  const links = SECTIONS.filter(([name]) => session.control || !ROUTES[name].control).map(
+    ([name, picture, text]) => el("a", { href: `#/${name}` }, icon(picture), text),
   );
   document.getElementById("sections").append(...links);
   const account = document.getElementById("account");

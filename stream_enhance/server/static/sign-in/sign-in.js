@@ -12,7 +12,8 @@ async function signIn(token) {
       body: JSON.stringify({ token }),
     });
     if (response.ok) return location.replace(`./${location.hash}`);
-    problem.textContent = response.status === 401 ? "That token is not right." : (await response.json()).detail;
+    problem.textContent =
+      response.status === 401 ? "That token is not right." : (await response.json()).detail;
   } catch {
     problem.textContent = "The service cannot be reached.";
   }

@@ -32,10 +32,12 @@ async function take({ items, files }) {
 async function takeFolder(folder) {
   const reader = folder.createReader();
   const children = [];
-  for (let batch; (batch = await new Promise((...settle) => reader.readEntries(...settle))).length; ) {
+  for (let batch; (batch = await new Promise((...settle) => reader.readEntries(...settle))).length;) {
     children.push(...batch.filter((entry) => !entry.name.startsWith(".")));
   }
-  const reading = children.filter((entry) => entry.isFile).map((entry) => new Promise((...settle) => entry.file(...settle)));
+  const reading = children
+    .filter((entry) => entry.isFile)
+    .map((entry) => new Promise((...settle) => entry.file(...settle)));
   if (reading.length) upload(await Promise.all(reading), folder.fullPath.slice(1));
   for (const entry of children) if (entry.isDirectory) await takeFolder(entry);
 }

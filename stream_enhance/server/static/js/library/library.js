@@ -11,7 +11,12 @@ export async function showLibrary(page, folder) {
   const listing = await get(`media?folder=${encodeURIComponent(folder)}`, page.signal);
   const parts = folder.split("/");
   const title = parts.pop() || "Recordings";
-  const picker = el("input", { type: "file", multiple: true, hidden: true, accept: "video/*,.ts,.mts,.m2ts,.mkv,.avi,.h264,.h265,.hevc" });
+  const picker = el("input", {
+    type: "file",
+    multiple: true,
+    hidden: true,
+    accept: "video/*,.ts,.mts,.m2ts,.mkv,.avi,.h264,.h265,.hevc",
+  });
   picker.addEventListener("change", () => {
     upload([...picker.files]);
     picker.value = "";
@@ -42,7 +47,9 @@ function card(item) {
   const isFolder = item.kind === "folder";
   const playable = isFolder ? item.videos > 0 : !item.problem;
   const [play, browse] = ["play", "recordings"].map((route) => `#/${route}/${encodePath(item.path)}`);
-  const thumbnail = item.thumbnail && el("img", { src: item.thumbnail, alt: "", loading: "lazy", onerror: () => thumbnail.remove() });
+  const thumbnail =
+    item.thumbnail &&
+    el("img", { src: item.thumbnail, alt: "", loading: "lazy", onerror: () => thumbnail.remove() });
   const facts = isFolder
     ? [playable ? `Drive of ${plural(item.videos, "segment")}` : "Folder"]
     : [item.width && `${item.width}×${item.height}`, bytes(item.size)];
@@ -60,7 +67,11 @@ function card(item) {
     el("p.hint", {}, facts.filter(Boolean).join(" · ")),
     el("p.problem", {}, item.problem),
   );
-  const open = { href: browse, title: "Show the segments", "aria-label": `Show the segments of ${item.name}` };
+  const open = {
+    href: browse,
+    title: "Show the segments",
+    "aria-label": `Show the segments of ${item.name}`,
+  };
   return el(
     "article.card",
     {},

@@ -59,7 +59,8 @@ function store(file, path, signal, onProgress) {
     const xhr = new XMLHttpRequest();
     xhr.open("PUT", `media/${encodePath(path)}?rename=true`);
     xhr.upload.onprogress = (event) => onProgress(event.loaded);
-    xhr.onload = () => (xhr.status === 201 ? resolve(JSON.parse(xhr.response)) : reject(refusal(xhr.status, xhr.response)));
+    xhr.onload = () =>
+      xhr.status === 201 ? resolve(JSON.parse(xhr.response)) : reject(refusal(xhr.status, xhr.response));
     xhr.onerror = xhr.onabort = () => reject(new Error("the connection broke during the upload"));
     xhr.send(file);
     onAbort(signal, () => xhr.abort());

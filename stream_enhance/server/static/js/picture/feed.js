@@ -42,7 +42,9 @@ export class Feed {
     while (!run.signal.aborted) {
       const attempt = childOf(run.signal);
       try {
-        await (transport === "mjpeg" ? mjpeg(attempt.signal) : this.#webRtc(query, attempt.signal, show, mjpeg));
+        await (transport === "mjpeg"
+          ? mjpeg(attempt.signal)
+          : this.#webRtc(query, attempt.signal, show, mjpeg));
       } catch (error) {
         if (!run.signal.aborted) this.#note({ failure: error.message });
       }
@@ -72,7 +74,8 @@ export class Feed {
       const url = streamPath(this.name, `/whep${query}`);
       return await playWebRtc(url, video, { sound: this.sound, signal: connection.signal, onFrame });
     } catch (error) {
-      if (signal.aborted || (error instanceof ApiError && (error.unreachable || error.status === 404))) throw error;
+      if (signal.aborted || (error instanceof ApiError && (error.unreachable || error.status === 404)))
+        throw error;
       this.#note({ fallback: error.message });
     } finally {
       connection.abort();

@@ -26,7 +26,11 @@ export async function connect(url, signal, prepare) {
     throw new Error("the browser found no network address that it may use");
   }
   // Not abortable: once the service has made a session, its address is needed to end it.
-  const response = await request(url, { method: "POST", headers: { "Content-Type": "application/sdp" }, body: offer });
+  const response = await request(url, {
+    method: "POST",
+    headers: { "Content-Type": "application/sdp" },
+    body: offer,
+  });
   onAbort(signal, () => ended || release(new URL(response.headers.get("Location"), response.url)));
   await peer.setRemoteDescription({ type: "answer", sdp: await response.text() });
   return { peer, lost };
@@ -50,7 +54,8 @@ function watch(peer) {
       if (state === "disconnected") timer = setTimeout(resolve, DISCONNECTED_MS, "the connection broke");
       // When the service hangs up, only the DTLS transport shows it at once.
       const transport = peer.getReceivers()[0]?.transport;
-      if (transport) transport.onstatechange = () => transport.state === "closed" && resolve("the service hung up");
+      if (transport)
+        transport.onstatechange = () => transport.state === "closed" && resolve("the service hung up");
     });
   });
 }
@@ -61,6 +66,8 @@ export function iceServers(headers) {
   return [...links].flatMap(([, urls, rest]) => {
     const pairs = [...rest.matchAll(/([\w-]+)="((?:[^"\\]|\\.)*)"/g)];
     const fields = Object.fromEntries(pairs.map(([, key, value]) => [key, value.replace(/\\(.)/g, "$1")]));
-    return fields.rel === "ice-server" ? [{ urls, username: fields.username, credential: fields.credential }] : [];
+    return fields.rel === "ice-server"
+      ? [{ urls, username: fields.username, credential: fields.credential }]
+      : [];
   });
 }

@@ -10,7 +10,7 @@ export class Stage {
   constructor() {
     this.canvas = el("canvas", { hidden: true, role: "img", "aria-label": "The picture" });
     this.context = this.canvas.getContext("2d", { alpha: false });
-    this.wipe = new Wipe(() => this.#last && this.#draw());
+    this.wipe = new Wipe(this.context);
     this.frame = el("div.frame", {}, this.canvas, this.wipe.element);
     this.spinner = el("div.spinner");
     this.headline = el("strong");
@@ -87,7 +87,7 @@ export class Stage {
     if (isVideo) picture.classList.toggle("shown", direct);
     this.canvas.toggleAttribute("hidden", direct);
     this.wipe.element.toggleAttribute("hidden", !compare);
-    if (compare) this.wipe.draw(this.context, picture);
+    if (compare) this.wipe.show(picture);
     else if (!direct) this.context.drawImage(picture, 0, 0);
   }
 }

@@ -36,7 +36,9 @@ export async function playWebRtc(url, video, { sound, signal, onFrame }) {
   const waiting = childOf(signal);
   const silence = sleep(FIRST_FRAME_MS, waiting.signal).then(() => {
     if (started && !signal.aborted) return lost;
-    return peer.connectionState === "connected" ? "no picture came through" : "its UDP packets do not get through";
+    return peer.connectionState === "connected"
+      ? "no picture came through"
+      : "its UDP packets do not get through";
   });
   const reason = await Promise.race([lost, silence, new Promise((resolve) => onAbort(signal, resolve))]);
   waiting.abort();
@@ -44,7 +46,8 @@ export async function playWebRtc(url, video, { sound, signal, onFrame }) {
 }
 
 function eachFrame(video, signal, present) {
-  const next = () => (video.requestVideoFrameCallback ?? requestAnimationFrame.bind(window)).call(video, shown);
+  const next = () =>
+    (video.requestVideoFrameCallback ?? requestAnimationFrame.bind(window)).call(video, shown);
   const shown = (_, frame) => {
     if (signal.aborted) return;
     if (video.readyState >= video.HAVE_CURRENT_DATA) {

@@ -7,8 +7,14 @@ const KEY_STEPS = { ArrowLeft: -0.05, ArrowDown: -0.05, ArrowRight: 0.05, ArrowU
 export class Wipe {
   split = 0.5;
 
-  constructor(onMove) {
-    this.grip = el("div.grip", { role: "slider", tabindex: 0, "aria-label": "Before and after" }, icon("grip"));
+  constructor(context) {
+    this.context = context;
+    this.held = el("canvas").getContext("2d", { alpha: false });
+    this.grip = el(
+      "div.grip",
+      { role: "slider", tabindex: 0, "aria-label": "Before and after" },
+      icon("grip"),
+    );
     this.element = el(
       "div.wipe",
       { hidden: true },
@@ -19,7 +25,7 @@ export class Wipe {
     );
     const move = (split) => {
       this.#place(split);
-      onMove();
+      this.#draw();
     };
     const follow = (event) => {
       const { left, width } = this.element.getBoundingClientRect();
@@ -50,8 +56,18 @@ export class Wipe {
     this.grip.setAttribute("aria-valuenow", Math.round(100 * this.split));
   }
 
-  /** Draws both sides from one picture that holds the original on its left and the result on its right. */
-  draw(context, picture) {
+  /** `picture` holds the original on its left and the result on its right. */
+  show(picture) {
+    const [width, height] = [2 * this.context.canvas.width, this.context.canvas.height];
+    const { canvas } = this.held;
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    // Copied once, since a video can move on to its next frame between the drawing of one side and the other.
+    this.held.drawImage(picture, 0, 0);
+    this.#draw();
+  }
+
+  #draw() {
+    const [context, picture] = [this.context, this.held.canvas];
     const { width, height } = context.canvas;
     const x = Math.round(width * this.split);
     if (x > 0) context.drawImage(picture, 0, 0, x, height, 0, 0, x, height);

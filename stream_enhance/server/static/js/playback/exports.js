@@ -27,7 +27,10 @@ export function exportList(signal, onCount = () => {}) {
   function show(job) {
     if (removed.has(job.id)) return;
     if (!rows.has(job.id)) {
-      rows.set(job.id, exportRow(job, () => remove(job.id).catch(complain)));
+      rows.set(
+        job.id,
+        exportRow(job, () => remove(job.id).catch(complain)),
+      );
       element.prepend(rows.get(job.id).element);
       onCount(rows.size);
     }
@@ -53,7 +56,11 @@ export function exportList(signal, onCount = () => {}) {
 function exportRow({ name }, onRemove) {
   const state = el("p.hint");
   const progress = el("progress", { "aria-label": `Export of ${name}` });
-  const download = el("a.button.square", { download: name, title: "Download", "aria-label": `Download ${name}` }, icon("download"));
+  const download = el(
+    "a.button.square",
+    { download: name, title: "Download", "aria-label": `Download ${name}` },
+    icon("download"),
+  );
   const remove = iconButton("close", "Cancel export", onRemove);
   const words = el("div.clip.grow", {}, el("p.clip", { title: name }, name), state);
   const problem = el("p.problem");
@@ -62,7 +69,11 @@ function exportRow({ name }, onRemove) {
     element,
     show(job) {
       const working = ["queued", "running"].includes(job.state);
-      const texts = { queued: "Waiting", running: `${Math.floor(100 * job.progress)}%`, done: bytes(job.size ?? 0) };
+      const texts = {
+        queued: "Waiting",
+        running: `${Math.floor(100 * job.progress)}%`,
+        done: bytes(job.size ?? 0),
+      };
       element.dataset.state = job.state;
       setText(state, `${job.method} · ${texts[job.state] ?? "Failed"}`);
       setText(problem, job.error ?? "");

@@ -23,11 +23,16 @@ export function exportPanel(name, duration, position, timeline, signal) {
     clear.hidden = start === null && end === null;
     from.textContent = start === null ? "Mark start" : `From ${clock(start, 1)}`;
     to.textContent = end === null ? "Mark end" : `To ${clock(end, 1)}`;
-    label.textContent = clear.hidden ? "Export all as MP4" : `Export ${clock((end ?? duration) - (start ?? 0), 1)} as MP4`;
+    label.textContent = clear.hidden
+      ? "Export all as MP4"
+      : `Export ${clock((end ?? duration) - (start ?? 0), 1)} as MP4`;
   }
 
   function begin() {
-    send("POST", "exports", { stream: name, start: start ?? undefined, end: end ?? undefined }).then(list.add, complain);
+    send("POST", "exports", { stream: name, start: start ?? undefined, end: end ?? undefined }).then(
+      list.add,
+      complain,
+    );
   }
 
   mark(null, null);

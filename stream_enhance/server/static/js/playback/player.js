@@ -24,7 +24,12 @@ export async function createPlayer({ signal, control }, stream, stage) {
     knownAt = performance.now();
     draw();
   };
-  const changes = new Changes({ send: (body) => send("PATCH", url, body), merge, show: know, fail: complain });
+  const changes = new Changes({
+    send: (body) => send("PATCH", url, body),
+    merge,
+    show: know,
+    fail: complain,
+  });
   const change = (body) => {
     know(body);
     changes.push(body);
@@ -44,10 +49,19 @@ export async function createPlayer({ signal, control }, stream, stage) {
 
   const timeline = createTimeline(state, control, seek);
   const play = iconButton("pause", "Pause (Space)", togglePlay);
-  const steps = [iconButton("previous", "Previous frame (,)", step(-1)), iconButton("next", "Next frame (.)", step(1))];
+  const steps = [
+    iconButton("previous", "Previous frame (,)", step(-1)),
+    iconButton("next", "Next frame (.)", step(1)),
+  ];
   const time = el("span.clock");
-  const rateOptions = [...new Set([...RATES, state.rate])].map((value) => el("option", { value }, `${value}×`));
-  const rate = el("select.push", { "aria-label": "Speed", onchange: () => change({ rate: Number(rate.value) }) }, rateOptions);
+  const rateOptions = [...new Set([...RATES, state.rate])].map((value) =>
+    el("option", { value }, `${value}×`),
+  );
+  const rate = el(
+    "select.push",
+    { "aria-label": "Speed", onchange: () => change({ rate: Number(rate.value) }) },
+    rateOptions,
+  );
   const loop = iconButton("loop", "Loop (R)", toggleLoop);
   const sound = iconButton("muted", "Turn sound on (M)", toggleSound);
   for (const each of [play, ...steps, rate, loop]) each.disabled = !control;
@@ -68,7 +82,9 @@ export async function createPlayer({ signal, control }, stream, stage) {
   poll(500, signal, () => changes.refresh(() => get(url, signal)));
   poll(100, signal, draw);
   const exporting = control ? exportPanel(stream.name, state.duration, position, timeline, signal) : null;
-  const tenths = Object.fromEntries([..."0123456789"].map((key) => [key, () => seek((state.duration * key) / 10)]));
+  const tenths = Object.fromEntries(
+    [..."0123456789"].map((key) => [key, () => seek((state.duration * key) / 10)]),
+  );
   const shortcuts = [
     ["Play or pause", { " ": togglePlay, k: togglePlay }],
     ["Back or on 5 seconds", { ArrowLeft: skip(-5), ArrowRight: skip(5) }],
@@ -91,7 +107,10 @@ export async function createPlayer({ signal, control }, stream, stage) {
       skipped && el("p.hint.clip", { title: skipped }, `Left out: ${skipped}`),
     ),
     exportPanel: exporting?.element,
-    shortcuts: [...(control ? [...shortcuts, ...exporting.shortcuts] : []), ["Sound on or off", { m: toggleSound }]],
+    shortcuts: [
+      ...(control ? [...shortcuts, ...exporting.shortcuts] : []),
+      ["Sound on or off", { m: toggleSound }],
+    ],
   };
 }
 

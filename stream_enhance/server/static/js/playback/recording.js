@@ -18,7 +18,11 @@ export async function showRecording(page, path) {
   const stream = await open();
   try {
     await send("PATCH", `${url}/playback`, { loop: false }, page.signal);
-    await showViewer(page, stream, { title, back: [`#/recordings/${encodePath(parts.join("/"))}`, "Recordings"], revive });
+    await showViewer(page, stream, {
+      title,
+      back: [`#/recordings/${encodePath(parts.join("/"))}`, "Recordings"],
+      revive,
+    });
   } finally {
     // Added last, so that the stream goes only after the sessions that watch it.
     onAbort(page.signal, () => queueMicrotask(() => release(url)));

@@ -13,7 +13,8 @@ export function createTimeline({ duration, segments }, enabled, seek) {
   });
   let held = false;
   input.addEventListener("pointerdown", () => (held = true));
-  for (const type of ["pointerup", "pointercancel", "change"]) input.addEventListener(type, () => (held = false));
+  for (const type of ["pointerup", "pointercancel", "change"])
+    input.addEventListener(type, () => (held = false));
   input.addEventListener("input", () => {
     paintSlider(input);
     seek(input.valueAsNumber);

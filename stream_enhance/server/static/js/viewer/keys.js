@@ -10,10 +10,18 @@ export function bindKeys(shortcuts, signal) {
 
   function showHelp() {
     const rows = all.flatMap(([what, keys, listed = Object.keys(keys)]) => [
-      el("dt", {}, listed.map((key) => el("kbd", {}, NAMES[key] ?? (key.length > 1 ? key : key.toUpperCase())))),
+      el(
+        "dt",
+        {},
+        listed.map((key) => el("kbd", {}, NAMES[key] ?? (key.length > 1 ? key : key.toUpperCase()))),
+      ),
       el("dd", {}, what),
     ]);
-    const dialog = openDialog("Keys", el("dl.keys", {}, rows), el("button", { onclick: () => dialog.close() }, "Close"));
+    const dialog = openDialog(
+      "Keys",
+      el("dl.keys", {}, rows),
+      el("button", { onclick: () => dialog.close() }, "Close"),
+    );
   }
 
   const onKey = (event) => {

@@ -16,7 +16,8 @@ export const isRecording = (stream) => ["file", "media"].includes(stream.kind);
 
 /** `stream` is null when its process does not answer. */
 export function showState(badge, stream) {
-  const state = stream?.state === "live" && stream.stats.overloaded ? "overloaded" : (stream?.state ?? "unreachable");
+  const state =
+    stream?.state === "live" && stream.stats.overloaded ? "overloaded" : (stream?.state ?? "unreachable");
   badge.dataset.state = state;
   setText(badge, state === "live" && isRecording(stream) ? "File" : (STATES[state] ?? state));
 }
@@ -59,7 +60,8 @@ export function notices(stream, feed) {
     overloaded &&
       `The processor cannot keep up: ${Math.round(fps)} of ${Math.round(sourceFps)} frames a second are shown. ` +
         "Lower the height, or choose a lighter method.",
-    feed.fallback && `Showing MJPEG${feed.sound ? ", without sound" : ""}. WebRTC is not in use: ${feed.fallback}.`,
+    feed.fallback &&
+      `Showing MJPEG${feed.sound ? ", without sound" : ""}. WebRTC is not in use: ${feed.fallback}.`,
     stream.push_error && `The push is failing: ${stream.push_error}`,
   ].filter(Boolean);
 }

@@ -5,15 +5,28 @@ import { complain, el, iconButton } from "../dom.js";
 import { editCamera } from "../wall/editor.js";
 import { showViewer } from "./viewer.js";
 
-const OUTPUTS = [["MP4", "/stream.mp4"], ["MPEG-TS", "/stream.ts"], ["MJPEG", "/mjpeg"], ["Snapshot", "/snapshot.jpg"]];
+const OUTPUTS = [
+  ["MP4", "/stream.mp4"],
+  ["MPEG-TS", "/stream.ts"],
+  ["MJPEG", "/mjpeg"],
+  ["Snapshot", "/snapshot.jpg"],
+];
 
 export async function showStream(page, name) {
   const stream = await get(streamPath(name), page.signal);
   const afterEdit = (saved) => (saved ? page.reload() : location.assign("#/cameras"));
   const edit = iconButton("edit", `Edit ${name}`, () => editCamera(page, name, afterEdit).catch(complain));
-  const links = OUTPUTS.map(([text, rest]) => el("a.button", { href: streamPath(name, rest), target: "_blank" }, text));
+  const links = OUTPUTS.map(([text, rest]) =>
+    el("a.button", { href: streamPath(name, rest), target: "_blank" }, text),
+  );
   const hint = `Copy a link into VLC, ffmpeg or a recorder${page.protected ? ", and add ?token= with a token" : ""}.`;
-  const outputs = el("section.panel.stack", {}, el("h2", {}, "For other tools"), el("div.links", {}, links), el("p.hint", {}, hint));
+  const outputs = el(
+    "section.panel.stack",
+    {},
+    el("h2", {}, "For other tools"),
+    el("div.links", {}, links),
+    el("p.hint", {}, hint),
+  );
   await showViewer(page, stream, {
     title: name,
     back: ["#/cameras", "All cameras"],

@@ -12,7 +12,11 @@ import { bindKeys } from "./keys.js";
 import { isRecording, notices, obstacle, showState, statusPanel } from "./status.js";
 import { mergeTuning, tuningPanel } from "./tuning.js";
 
-const VIEWS = [["original", "Original"], ["compare", "Compare"], ["enhanced", "Enhanced"]];
+const VIEWS = [
+  ["original", "Original"],
+  ["compare", "Compare"],
+  ["enhanced", "Enhanced"],
+];
 
 /**
  * `back` is `[address, label]`. `actions` and `panels` are extra elements for the heading and the side.
@@ -47,7 +51,10 @@ export async function showViewer(page, first, { title, back, actions = [], panel
   const showKeys = bindKeys(
     [
       ...(player?.shortcuts ?? []),
-      ["Compare, or show the result alone", { c: () => setView(view === "compare" ? "enhanced" : "compare") }],
+      [
+        "Compare, or show the result alone",
+        { c: () => setView(view === "compare" ? "enhanced" : "compare") },
+      ],
       ["Save a still", { s: saveStill }],
       ["Full screen", { f: toggleFullScreen }],
     ],
@@ -88,7 +95,11 @@ export async function showViewer(page, first, { title, back, actions = [], panel
     else screen.querySelector("video")?.webkitEnterFullscreen?.();
   }
 
-  const backLink = el("a.button.plain.square", { href: back[0], "aria-label": back[1], title: back[1] }, icon("back"));
+  const backLink = el(
+    "a.button.plain.square",
+    { href: back[0], "aria-label": back[1], title: back[1] },
+    icon("back"),
+  );
   const keysButton = iconButton("keys", "Keys (?)", showKeys);
   keysButton.hidden = matchMedia("(pointer: coarse)").matches;
   const heading = el(

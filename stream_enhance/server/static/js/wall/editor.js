@@ -10,7 +10,9 @@ export async function editCamera(page, name, onDone) {
   const problem = el("p.problem", { role: "alert" });
   const save = el("button.primary", {}, old ? "Save" : "Add");
   const cancel = el("button.push", { type: "button", onclick: () => dialog.close() }, "Cancel");
-  const remove = old && el("button.danger", { type: "button", onclick: () => confirmRemoval(name, removeCamera) }, "Remove");
+  const remove =
+    old &&
+    el("button.danger", { type: "button", onclick: () => confirmRemoval(name, removeCamera) }, "Remove");
   const form = el("form.stack", { onsubmit: submit }, rows, problem, el("div.row", {}, remove, cancel, save));
   const dialog = openDialog(old ? `Edit ${name}` : "Add a camera", form);
 
@@ -45,9 +47,18 @@ export async function editCamera(page, name, onDone) {
 /** PUT would replace a camera of the same name without a word. */
 async function checkIsFree(name, elsewhere) {
   // These would change the URL's meaning before the service could refuse them.
-  if (/[/\\?#%]|^\.{0,2}$/.test(name)) throw new Error("A name needs a letter or digit, and none of / \\ ? # %");
+  if (/[/\\?#%]|^\.{0,2}$/.test(name))
+    throw new Error("A name needs a letter or digit, and none of / \\ ? # %");
   const taken = [...elsewhere, ...(await get("streams")).map((stream) => stream.name)];
   if (taken.includes(name)) throw new Error(`There is already a camera named ${name}.`);
+}
+
+/** Without the defaults, which would otherwise be stored as if the user had chosen them. */
+function chosenParams(methods, { method, params }) {
+  const { properties } = methods.find((each) => each.name === method).schema;
+  return Object.fromEntries(
+    Object.entries(params).filter(([key, value]) => value !== properties[key].default),
+  );
 }
 
 function confirmRemoval(name, remove) {
@@ -59,14 +70,36 @@ function confirmRemoval(name, remove) {
 
 function cameraFields(methods, old) {
   const typed = { type: "text", autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
-  const field = (label, input, hint = "") => el("div.field", {}, el("label.field", {}, label, input), el("p.hint", {}, hint));
+  const field = (label, input, hint = "") =>
+    el("div.field", {}, el("label.field", {}, label, input), el("p.hint", {}, hint));
   const name = el("input", { ...typed, required: true, maxlength: 64, placeholder: "Front door" });
-  const source = el("input", { ...typed, required: true, value: old?.source, placeholder: "rtsp://camera.local/stream" });
+  const source = el("input", {
+    ...typed,
+    required: true,
+    value: old?.source,
+    placeholder: "rtsp://camera.local/stream",
+  });
   const user = el("input", { ...typed, value: old?.user });
-  const password = el("input", { type: "password", autocomplete: "new-password", placeholder: old?.has_password && "unchanged" });
-  const method = el("select", {}, methods.map((each) => el("option", { selected: old ? each.name === old.method : each.default }, each.name)));
+  const password = el("input", {
+    type: "password",
+    autocomplete: "new-password",
+    placeholder: old?.has_password && "unchanged",
+  });
+  const method = el(
+    "select",
+    {},
+    methods.map((each) =>
+      el("option", { selected: old ? each.name === old.method : each.default }, each.name),
+    ),
+  );
   const height = el("input", { type: "number", min: 16, value: old?.height, placeholder: "as the source" });
-  const fps = el("input", { type: "number", min: 0, step: "any", value: old?.fps, placeholder: "as the source" });
+  const fps = el("input", {
+    type: "number",
+    min: 0,
+    step: "any",
+    value: old?.fps,
+    placeholder: "as the source",
+  });
   const stayOn = el("input.push", { type: "checkbox", role: "switch", checked: old?.on_demand === false });
   const push = el("input", { ...typed, value: old?.push, placeholder: "rtsp://server:8554/name" });
   const more = el(
@@ -82,7 +115,12 @@ function cameraFields(methods, old) {
       el("div.pair", {}, field("User", user), field("Password", password)),
       field("Method", method),
       el("label.row", {}, "Stay connected while nobody watches", stayOn),
-      el("details", { open: Boolean(old?.height || old?.fps || old?.push) }, el("summary", {}, "Size, rate and push"), more),
+      el(
+        "details",
+        { open: Boolean(old?.height || old?.fps || old?.push) },
+        el("summary", {}, "Size, rate and push"),
+        more,
+      ),
     ],
     read: () => ({
       name: name.value.trim(),
@@ -90,7 +128,7 @@ function cameraFields(methods, old) {
       user: user.value || null,
       password: password.value || undefined,
       method: method.value,
-      params: method.value === old?.method ? old.params : {},
+      params: method.value === old?.method ? chosenParams(methods, old) : {},
       height: height.valueAsNumber || null,
       fps: fps.valueAsNumber || null,
       on_demand: !stayOn.checked,

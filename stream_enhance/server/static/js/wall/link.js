@@ -44,7 +44,8 @@ export class WallLinks {
 
   #ask(link, isWanted) {
     const message = JSON.stringify({ ...this.#wish, streams: this.#wish.streams.filter(isWanted) });
-    if (message !== link.asked && link.socket.readyState === WebSocket.OPEN) link.socket.send((link.asked = message));
+    if (message !== link.asked && link.socket.readyState === WebSocket.OPEN)
+      link.socket.send((link.asked = message));
   }
 
   #open(name) {

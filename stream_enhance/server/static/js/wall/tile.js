@@ -8,7 +8,13 @@ export function createTile(name, onEdit) {
   const badge = el("span.badge.push", { hidden: true });
   const cause = el("p.cause.hint", {}, "Connecting");
   const caption = el("div.caption.row", {}, el("span.clip", {}, name), badge);
-  const link = el("a", { href: `#/stream/${encodeURIComponent(name)}`, "aria-label": name }, canvas, cause, caption);
+  const link = el(
+    "a",
+    { href: `#/stream/${encodeURIComponent(name)}`, "aria-label": name },
+    canvas,
+    cause,
+    caption,
+  );
   const edit = onEdit && iconButton("edit", `Edit ${name}`, onEdit, ".corner");
   const element = el("article.tile", { "data-name": name, "data-live": "false" }, link, edit);
   let sourceProblem = "";

@@ -23,8 +23,21 @@ export async function showWall(page) {
   const grid = el("div.wall");
   const count = el("span.badge");
   const notice = el("p.notice", { role: "status" });
-  const search = el("input", { type: "search", placeholder: "Find a camera", "aria-label": "Find a camera", oninput: filter });
-  const views = choices("View", [["original", "Original"], ["enhanced", "Enhanced"]], setView, ".joined");
+  const search = el("input", {
+    type: "search",
+    placeholder: "Find a camera",
+    "aria-label": "Find a camera",
+    oninput: filter,
+  });
+  const views = choices(
+    "View",
+    [
+      ["original", "Original"],
+      ["enhanced", "Enhanced"],
+    ],
+    setView,
+    ".joined",
+  );
   const edit = (name) => editCamera(page, name, () => refresh().catch(complain)).catch(complain);
   const add = page.control && el("button.primary", { onclick: () => edit(null) }, icon("plus"), "Add camera");
   const advice = page.control ? "Add one by its RTSP, RTMP, HLS or MJPEG address." : "None has been added.";
@@ -33,10 +46,14 @@ export async function showWall(page) {
     (name, jpeg) => tiles.get(name)?.showPicture(jpeg),
     (name, error) => (name === null ? complain(new Error(error)) : tiles.get(name)?.showError(error)),
   );
-  const observer = new IntersectionObserver((entries) => {
-    for (const { target, isIntersecting } of entries) onScreen[isIntersecting ? "add" : "delete"](target.dataset.name);
-    ask();
-  }, { rootMargin: "100px" });
+  const observer = new IntersectionObserver(
+    (entries) => {
+      for (const { target, isIntersecting } of entries)
+        onScreen[isIntersecting ? "add" : "delete"](target.dataset.name);
+      ask();
+    },
+    { rootMargin: "100px" },
+  );
 
   function setView(chosen) {
     views.select((view = chosen));
@@ -45,7 +62,9 @@ export async function showWall(page) {
 
   function ask() {
     if (signal.aborted) return;
-    const streams = [...tiles.keys()].filter((name) => !document.hidden && onScreen.has(name) && tiles.get(name).reachable);
+    const streams = [...tiles.keys()].filter(
+      (name) => !document.hidden && onScreen.has(name) && tiles.get(name).reachable,
+    );
     const pixels = (tiles.get(streams[0])?.element.clientHeight ?? 0) * Math.min(devicePixelRatio, 1.5);
     const height = HEIGHTS.find((each) => each >= 0.85 * pixels) ?? HEIGHTS.at(-1);
     links.want({ streams, height, fps: tiles.size > 4 ? 10 : 25, view }, local);
@@ -84,7 +103,12 @@ export async function showWall(page) {
     arrange(new Set([...local, ...page.wall]));
     for (const stream of streams) tiles.get(stream.name).showStatus(stream);
     const overloaded = streams.filter((stream) => stream.stats.overloaded).length;
-    setText(notice, overloaded ? `The processor cannot keep up: frames are being skipped on ${plural(overloaded, "camera")}.` : "");
+    setText(
+      notice,
+      overloaded
+        ? `The processor cannot keep up: frames are being skipped on ${plural(overloaded, "camera")}.`
+        : "",
+    );
     ask();
   }
 
@@ -92,7 +116,7 @@ export async function showWall(page) {
   async function refreshRemote() {
     const waiting = page.wall.filter((name) => onScreen.has(name) && !local.has(name));
     const work = async () => {
-      for (let name; (name = waiting.shift()) && !signal.aborted; ) {
+      for (let name; (name = waiting.shift()) && !signal.aborted;) {
         const tile = tiles.get(name);
         await get(streamPath(name), AbortSignal.timeout(4000)).then(
           (stream) => tile.showStatus(stream),
@@ -110,7 +134,14 @@ export async function showWall(page) {
   });
   await refresh();
   setView(view);
-  const heading = el("div.heading", {}, el("div.row", {}, el("h1", {}, "Cameras"), count), search, views.element, add);
+  const heading = el(
+    "div.heading",
+    {},
+    el("div.row", {}, el("h1", {}, "Cameras"), count),
+    search,
+    views.element,
+    add,
+  );
   page.render("Cameras", el("div.stack", {}, heading, grid, empty, notice));
   poll(1500, signal, refresh, (error) => {
     for (const name of local) tiles.get(name).showStatus(null, error);
