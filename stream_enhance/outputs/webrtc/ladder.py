@@ -24,10 +24,40 @@ RUNGS = (
     Rung(80_000, 180, 8),
 )
 
-_HEAVY_LOSS = 0.06  # resending repairs less than this
+_HEAVY_LOSS = 0.1  # resending repairs less than this
 _LONG_QUEUE = 0.4  # seconds added to the round trip
 _SETTLING = 1.5  # seconds in which reports still describe the rung before
-_FIRST_HOLD, _LONGEST_HOLD = 8.0, 120.0
+_FIRST_HOLD, _LONGEST_HOLD = 10.0, 120.0
+_LOSS_WINDOW = 0.3
+_FEWEST_PACKETS = 20  # fewer may be a single burst, which resending repairs
+
+
+class LossMeter:
+    """Loss as requests to resend show it, a second sooner than a receiver's report does."""
+
+    def __init__(self) -> None:
+        self._since = float("-inf")
+        self._octets = self._first = self._lost = 0
+        self._newest: int | None = None
+
+    def add(self, now: float, sequences: list[int], octets: int) -> tuple[float, float, int] | None:
+        """`octets` counts all that was sent. A full window gives its share lost, bitrate and packets."""
+        if now - self._since > 3 * _LOSS_WINDOW:
+            self._since, self._octets, self._lost = now, octets, 0
+            self._newest = None
+        for sequence in sequences:
+            if (
+                self._newest is None or 0 < (sequence - self._newest) & 0xFFFF < 0x8000
+            ):  # not asked for before
+                self._first = self._first if self._lost else sequence
+                self._newest, self._lost = sequence, self._lost + 1
+        if now - self._since < _LOSS_WINDOW or self._newest is None or not self._lost:
+            return None
+        packets = ((self._newest - self._first) & 0xFFFF) + 1
+        # The window starts at a lost packet by design, so that one does not count.
+        result = (self._lost - 1) / packets, 8 * (octets - self._octets) / (now - self._since), packets
+        self._since, self._octets, self._lost = now, octets, 0
+        return result if packets >= _FEWEST_PACKETS else None
 
 
 class Ladder:
@@ -63,7 +93,7 @@ class Ladder:
             self._last_trip = round_trip
         if sure_loss > 0 or queued:
             self._troubled = now
-        if now - self._changed < _SETTLING:
+        if now - self._changed < _SETTLING and self._changed != self._climbed:
             return
         if (sure_loss > _HEAVY_LOSS or queued) and self.step < len(RUNGS):
             room = 0.75 * bitrate * (1 - loss)
@@ -73,8 +103,9 @@ class Ladder:
                 self._hold = min(2 * self._hold, _LONGEST_HOLD)
             self.step = self.step + 1 if failed_climb else max(self.step + 1, fitting)
             self._changed, self._climbed = now, float("-inf")
-        elif self.step and now - max(self._troubled, self._changed) > self._hold:
-            if self._climbed == self._changed:
-                self._hold = _FIRST_HOLD  # the last climb held
+            return
+        if self._climbed == self._changed and now - self._climbed > _FIRST_HOLD:
+            self._hold = _FIRST_HOLD  # the last climb held
+        if self.step and now - max(self._troubled, self._changed) > self._hold:
             self.step -= 1
             self._changed = self._climbed = now

@@ -63,6 +63,9 @@ class Packetizer:
             + payload
         )
 
+    def forget(self) -> None:
+        self._history.clear()
+
     def again(self, sequence: int) -> bytes | None:
         """The packet that resends a lost one, or None if it is too old."""
         kept, numbering = self._history.get(sequence % _HISTORY), self.numbering

@@ -9,11 +9,12 @@ from aiortc.rtcrtpparameters import RTCRtpSendParameters
 
 from ..picture import Chunk
 from .adapter import PLAYOUT_DELAY, Channel
+from .ladder import LossMeter
 from .packets import Numbering, Packetizer, h264_payloads
 
 _SEND_TIME = "http://www.webrtc.org/experiments/rtp-hdrext/abs-send-time"
 _BURST = 32  # packets between pauses, so that a keyframe does not overflow a switch's or receiver's buffer
-_MOST_RESENDS = 200.0
+_MOST_RESENDS = 60.0
 _RESENDS_PER_PACKET = 0.3  # more would choke a link that is losing packets because it is full
 
 
@@ -36,8 +37,9 @@ class Sender:
         self._channel, self._packetizer = channel, Packetizer(numbering)
         self._cname = parameters.rtcp.cname or ""
         self._resends = _MOST_RESENDS
+        self._loss = LossMeter()
         self._last_time = 0.0
-        self._reported = time.monotonic(), 0, 0
+        self._reported: tuple[float, int, rtp.RtcpReceiverInfo | None] = 0.0, 0, None
         self.heard = time.monotonic()
         self.on_keyframe_request: Callable[[], None] = lambda: None
         self.on_report: Callable[[float, float | None, float, int], None] = lambda *report: None
@@ -54,6 +56,11 @@ class Sender:
             await self._channel.send(self._packetizer.packet(payload, timestamp, number == count))
             if number % _BURST == 0 and number < count:
                 await asyncio.sleep(0.001)
+
+    def start_over(self) -> None:
+        """A keyframe of another encoder follows, and resending what came before would only hold it up."""
+        self._packetizer.forget()
+        self._resends = _MOST_RESENDS
 
     async def send_sound(self, chunk: Chunk) -> None:
         await self._channel.send(
@@ -80,6 +87,8 @@ class Sender:
                 if report.ssrc == self._channel.ssrc:
                     self._take_report(report)
         elif isinstance(packet, rtp.RtcpRtpfbPacket) and packet.fmt == rtp.RTCP_RTPFB_NACK:
+            if window := self._loss.add(self.heard, packet.lost, self._packetizer.octets):
+                self.on_report(window[0], None, *window[1:])
             for sequence in packet.lost:
                 if self._resends >= 1 and (again := self._packetizer.again(sequence)):
                     self._resends -= 1
@@ -88,18 +97,18 @@ class Sender:
             self.on_keyframe_request()
 
     def _take_report(self, report: rtp.RtcpReceiverInfo) -> None:
-        (before, octets, packets), now = self._reported, time.monotonic()
+        (before, octets, last), now = self._reported, time.monotonic()
         if now - before < 0.3:
             return
-        self._reported = now, self._packetizer.octets, self._packetizer.packets
+        self._reported = now, self._packetizer.octets, report
+        if last is None:
+            return
+        # From the totals: the share in a report covers only the time since one that may have been skipped.
+        packets = (report.highest_sequence - last.highest_sequence) & 0xFFFF
+        loss = min(max(report.packets_lost - last.packets_lost, 0) / max(packets, 1), 1)
         trip = (((_ntp(now) >> 16) - report.lsr - report.dlsr) & 0xFFFFFFFF) / 65536
         bitrate = 8 * (self._packetizer.octets - octets) / (now - before)
-        self.on_report(
-            report.fraction_lost / 256,
-            trip if report.lsr and trip < 60 else None,
-            bitrate,
-            self._packetizer.packets - packets,
-        )
+        self.on_report(loss, trip if report.lsr and trip < 60 else None, bitrate, packets)
 
 
 _NTP_ORIGIN = clock.current_ntp_time() - int(time.monotonic() * (1 << 32))

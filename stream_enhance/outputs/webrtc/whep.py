@@ -18,6 +18,7 @@ from .settings import WebRtcSettings
 
 _SILENT_SECONDS = 10.0  # browsers report every second; after this long the tab is gone
 _REPORT_SECONDS = 0.5
+_DRAIN_SECONDS = 0.25  # for a full link to empty, so that the smaller picture's keyframe arrives whole
 
 
 class WhepSession(Session):
@@ -65,8 +66,8 @@ class WhepSession(Session):
             await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _show(self, sender: Sender) -> None:
-        wish = self._ladder.wish
-        if (viewer := self._watch(wish)) is None:
+        step = self._ladder.step
+        if (viewer := self._watch(self._ladder.wish)) is None:
             raise Ended
         try:
             while True:
@@ -74,9 +75,17 @@ class WhepSession(Session):
                 chunk = await viewer.next()
                 await sender.send_picture(chunk)
                 viewer.sent(chunk)
-                if (rung := self._ladder.wish) != wish and (other := self._watch(rung)):
+                if self._ladder.step == step:
+                    continue
+                if self._ladder.step > step:
+                    sender.start_over()
+                    await asyncio.sleep(_DRAIN_SECONDS)
+                step = self._ladder.step
+                if other := self._watch(self._ladder.wish):
                     viewer.close()
-                    viewer, wish = other, rung
+                    viewer = other
+                else:
+                    viewer.want_keyframe()
         finally:
             viewer.close()
 

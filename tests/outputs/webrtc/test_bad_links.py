@@ -1,6 +1,5 @@
 """Chromium behind a link that loses packets or is too thin, and a viewer beyond a NAT."""
 
-import contextlib
 import os
 import re
 import socket
@@ -11,44 +10,11 @@ import threading
 import pytest
 from aioice import stun
 
-from tests.support.browser import Browser
+from tests.support.chromium_viewer import chromium_behind
 from tests.support.needs import PROJECT, program
 from tests.support.service import Service, free_port
 from tests.support.waiting import wait_for
-from tests.support.webrtc import SDP, BadLink, an_offer, without_candidates
-
-OFFER = """async () => {
-  window.peer = new RTCPeerConnection();
-  peer.addTransceiver("video", { direction: "recvonly" });
-  const video = Object.assign(document.createElement("video"), { autoplay: true, muted: true });
-  document.body.append(video);
-  peer.ontrack = ({ track }) => { video.srcObject = new MediaStream([track]); };
-  await peer.setLocalDescription();
-  return peer.localDescription.sdp;
-}"""
-STATS = """async () => [...(await peer.getStats()).values()].find((s) => s.type === "inbound-rtp") ?? {}"""
-
-
-@contextlib.contextmanager
-def chromium_behind(link, service, name):
-    """Gives a function that waits for so many more frames, and returns Chromium's statistics."""
-    with Browser() as browser:
-        page = browser.page()
-        page.goto(f"{service.url}/healthz")
-        offer = without_candidates(page.evaluate(OFFER))
-        answer = (
-            service.http.post(f"/streams/{name}/whep", content=offer, headers=SDP).raise_for_status().text
-        )
-        page.evaluate("(sdp) => peer.setRemoteDescription({ type: 'answer', sdp })", link.insert(answer))
-
-        def after(frames):
-            goal = page.evaluate(STATS).get("framesDecoded", 0) + frames
-            wait_for(
-                lambda: page.evaluate(STATS).get("framesDecoded", 0) >= goal, f"{frames} frames", 60, 0.1
-            )
-            return page.evaluate(STATS)
-
-        yield after
+from tests.support.webrtc import SDP, BadLink, an_offer
 
 
 def test_loss_is_repaired_and_a_thin_link_gets_a_smaller_picture(live):

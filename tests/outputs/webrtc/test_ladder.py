@@ -4,7 +4,7 @@ import pytest
 from aiortc.codecs.h264 import h264_depayload
 from aiortc.rtp import RtpPacket
 
-from stream_enhance.outputs.webrtc.ladder import Ladder
+from stream_enhance.outputs.webrtc.ladder import Ladder, LossMeter
 from stream_enhance.outputs.webrtc.packets import LARGEST_PAYLOAD, Numbering, Packetizer, h264_payloads
 from stream_enhance.outputs.webrtc.settings import IceServer, WebRtcSettings
 from stream_enhance.outputs.wish import Wish
@@ -36,7 +36,14 @@ def test_it_steps_to_what_fits_at_once_probes_ever_more_rarely_and_climbs_back()
     rates = drive(ladder, 700_000, 600)
     assert rates[1] == 450_000
     assert sum(rate > 700_000 for rate in rates) < 25
-    assert drive(ladder, 1e9, 160, start=600)[-1] == FULL
+    assert drive(ladder, 1e9, 170, start=600)[-1] == FULL
+
+
+def test_requests_to_resend_show_the_loss_though_they_repeat_and_wrap():
+    meter, lost = LossMeter(), [number & 0xFFFF for number in range(65_500, 65_700, 2)]
+    assert meter.add(0.0, lost[:50], 1000) is None
+    loss, bitrate, packets = meter.add(0.5, lost, 251_000)
+    assert (round(loss, 1), bitrate, packets) == (0.5, 4e6, 199)
 
 
 def test_a_growing_queue_counts_as_a_thin_link():
