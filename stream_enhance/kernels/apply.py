@@ -120,8 +120,8 @@ def apply_estimate(
 ) -> None:
     """Chroma rows `first` to `end` of the three planes, and the luma rows that belong to them.
 
-    `tone` has the layers b, a and veil, and `veils` the veils of U and V. The caller fills a layer that is left
-    out into `rows` as a constant.
+    `tone` has the layers b, a and veil, and `veils` the veils of U and V. The caller fills a
+    veil that is left out into `rows` as a constant.
     """
     last = source[0].shape[0] - 1
     chroma_width = (width + subsampled) >> subsampled

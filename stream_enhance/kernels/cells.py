@@ -20,8 +20,8 @@ def lift(
 ) -> None:
     """Brighten a treatment (Y, U, V, gain, chroma gain) by 1 / (dark * local + bend * luma).
 
-    `local` grows with the luma `around` a cell, relative to `anchor`, to the power of `evening`. `cast` is the
-    chroma per luma to take out.
+    `local` grows with the luma `around` a cell, relative to `anchor`, to the power of `evening`.
+    `cast` is the chroma per luma to take out.
     """
     base, slope, per_anchor, power = f32(dark), f32(bend), ONE / f32(anchor), f32(evening)
     least, cast_u, cast_v = ONE / f32(cap), cast[0], cast[1]

@@ -7,7 +7,7 @@ from stream_enhance.kernels.simd import greater
 
 @loop
 def box_filter(layers: Array, radius: Number, out: Array, line: Array) -> None:
-    """The mean over a square around each cell of each layer. `line` is scratch, 2 * radius longer than a row."""
+    """The mean over a square around each cell. `line` is scratch, 2 * radius longer than a row."""
     last, width = layers.shape[1] - 1, layers.shape[2]
     share = ONE / f32((2 * radius + 1) * (2 * radius + 1))
     sums = line[radius:]
@@ -33,7 +33,7 @@ def box_filter(layers: Array, radius: Number, out: Array, line: Array) -> None:
 
 @loop
 def regress(moments: Array, epsilon: Number, out: Array) -> None:
-    """The guided filter's b and a, from the means of guide, input, guide squared and their product (4 x n)."""
+    """The guided filter's b and a, from the means of guide, input, guide^2 and guide * input (4 x n)."""
     small = f32(epsilon)
     for x in range(out.shape[1]):
         guide, value = moments[0, x], moments[1, x]

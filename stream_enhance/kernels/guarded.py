@@ -150,7 +150,7 @@ def _denoise_chroma(
 
 @part
 def _colour_gains(width: Number, subsampled: Number, maps: Array, weight: Number, lines: Array) -> None:
-    """Colour follows the gain that a pixel's own luma got, so that a lamp has no fringe. Replaces lines 0 and 1."""
+    """Colour follows the gain of a pixel's own luma, so a lamp has no fringe. Replaces lines 0 and 1."""
     values, lifts = lines[0], lines[1]
     for x in range(0, width, LANES):
         luma = _pairs(values, x, subsampled)

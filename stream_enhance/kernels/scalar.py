@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
 from stream_enhance.kernels.jit import part
-from stream_enhance.kernels.simd import clamp
+from stream_enhance.kernels.simd import clamp, intrinsic
 
 # Kernels mix float32 and machine integers in ways that NumPy's type stubs cannot follow.
 Number = Any

@@ -64,6 +64,14 @@ def measure(scene: Scene, was_ground: float) -> tuple[Conditions, float]:
     # Behind a dark foreground, fog shows as a veil that grows upwards and leaves no strong edge.
     distant = ramp(depth, 0.28, 0.42) * ramp(edges, 0.17, 0.12)
 
+    # So does backlight, but its silhouettes are starker than fog leaves any. A dashboard is lower down.
+    above = scene.inside(scene.luma(scene.sample_shift), scene.sample_shift)[: 2 * third + 2]
+    if distant and min(above.shape) > 2:
+        steps = np.maximum(
+            np.abs(above[2:, 1:-1] - above[:-2, 1:-1]), np.abs(above[1:-1, 2:] - above[1:-1, :-2])
+        )
+        distant *= ramp(float(percentiles(steps.ravel(), [98.5])[0]), 0.5, 0.38)
+
     rgb = scene.metered(scene.rgb(scene.sample_shift))
     red, green, blue = (rgb.mean(1) + 0.01).tolist()
     highlights = percentiles(rgb, [99])[:, 0] + 0.01

@@ -31,7 +31,7 @@ class Denoiser:
 
     def rest(self) -> None:
         """Denoise nothing, and forget the past."""
-        self.maps = _NO_MAP, _NO_MAP, _NO_MAP, _UNSCALED
+        self.maps: tuple[np.ndarray, ...] = _NO_MAP, _NO_MAP, _NO_MAP, _UNSCALED
         self.past = np.empty((0, 0), np.int16)
         self.temporal_reach = 0.0
 
@@ -40,7 +40,7 @@ class Denoiser:
         shift = scene.finest + 1
         cells = scene.measured(shift)
         force = 2 * setting
-        (black, span), (grey, chroma_span) = (scene.picture.levels * FINE).tolist()
+        (black, span), (_, chroma_span) = (scene.picture.levels * FINE).tolist()
         # Rounding and a codec's blocks are noise too, though a flat patch does not show them.
         sigma, chroma_sigma = (
             math.hypot(noise.luma, 0.6 * LEVEL),

@@ -61,7 +61,7 @@ class Enhancer:
         return self._settings[1].model_dump()
 
     def configure(self, method: str | None = None, params: Mapping[str, Any] | None = None) -> None:
-        """Change settings from the next frame on, all or nothing. A new method keeps the common parameters."""
+        """Takes effect from the next frame, all or nothing. A new method keeps the common parameters."""
         with self._configuring:
             kept = self.params
             if method is None:
@@ -85,26 +85,31 @@ class Enhancer:
         method, params = self._settings
         if time is not None and not math.isfinite(time):
             raise ValueError(f"time must be a finite number of seconds, not {time}")
-        if not isinstance(frame, av.VideoFrame | np.ndarray):
-            raise ValueError(f"a frame must be an av.VideoFrame or an RGB array, not {type(frame).__name__}")
-        if isinstance(frame, np.ndarray):
-            source = pictures.from_rgb(frame)
-        if method == Off.name or params.strength == 0:
+        idle = method == Off.name or params.strength == 0
+        if idle:
             self._memory, self.report = None, {"doing": "nothing"}
-            return frame.copy() if isinstance(frame, np.ndarray) else frame
-        if isinstance(frame, np.ndarray):
-            target = replace(source, planes=tuple(np.empty_like(plane) for plane in source.planes))
-            return (
-                pictures.to_rgb(target)
-                if self._enhance(source, target, time, method, params)
-                else frame.copy()
-            )
+        if isinstance(frame, av.VideoFrame):
+            return frame if idle else self._process_frame(frame, time, method, params)
+        return self._process_rgb(pictures.checked_rgb(frame), idle, time, method, params)
+
+    def _process_frame(
+        self, frame: av.VideoFrame, time: float | None, method: str, params: CommonParams
+    ) -> av.VideoFrame:
         planar = pictures.as_yuv420(frame)
         out = pictures.blank_like(planar)
         if time is None and frame.time_base:
             time = frame.time
         written = self._enhance(pictures.from_frame(planar), pictures.from_frame(out), time, method, params)
         return out if written else planar
+
+    def _process_rgb(
+        self, rgb: np.ndarray, idle: bool, time: float | None, method: str, params: CommonParams
+    ) -> np.ndarray:
+        if idle:
+            return rgb.copy()
+        source = pictures.from_rgb(rgb)
+        target = replace(source, planes=tuple(np.empty_like(plane) for plane in source.planes))
+        return pictures.to_rgb(target) if self._enhance(source, target, time, method, params) else rgb.copy()
 
     def _enhance(
         self, source: Picture, target: Picture, time: float | None, name: str, params: CommonParams

@@ -71,7 +71,7 @@ def scratch(width: int, shift: int, stacks: int, kind: type) -> tuple[np.ndarray
     length = (width + (1 << shift) + ROW_MARGIN) // (2 * LANES) * (2 * LANES)
     count = 9 * stacks + 6
     # Unused layers must hold no denormal numbers, which are slow.
-    memory = np.zeros(count * length + 32, kind)
+    memory: np.ndarray = np.zeros(count * length + 32, kind)
     # A vector that straddles two cache lines costs two accesses.
     start = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
     lines = memory[start : start + count * length].reshape(count, length)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import av
 import cv2
@@ -78,7 +79,7 @@ def _is_full_range(frame: av.VideoFrame) -> bool:
     return frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj")
 
 
-def _rows(plane: av.video.plane.VideoPlane) -> np.ndarray:
+def _rows(plane: Any) -> np.ndarray:
     rows = np.frombuffer(plane, np.uint8, plane.height * abs(plane.line_size)).reshape(plane.height, -1)
     if plane.line_size < _in_whole_vectors(plane.width) or not rows.flags.writeable:
         return _padded(rows[:: 1 if plane.line_size > 0 else -1, : plane.width])
@@ -113,10 +114,16 @@ def blank_like(frame: av.VideoFrame) -> av.VideoFrame:
     return blank
 
 
-def from_rgb(rgb: np.ndarray) -> Picture:
-    """Float planes at full chroma resolution, so that nothing is lost on the way in or out."""
+def checked_rgb(rgb: object) -> np.ndarray:
+    if not isinstance(rgb, np.ndarray):
+        raise ValueError(f"a picture must be an av.VideoFrame or an RGB array, not {type(rgb).__name__}")
     if rgb.ndim != 3 or rgb.shape[2] != 3 or rgb.dtype != np.uint8 or rgb.size == 0:
         raise ValueError(f"a picture must be an HxWx3 uint8 RGB array, not {rgb.dtype} of shape {rgb.shape}")
+    return rgb
+
+
+def from_rgb(rgb: np.ndarray) -> Picture:
+    """Float planes at full chroma resolution, so that nothing is lost on the way in or out."""
     matrix = colour_matrix(*_BT601)
     with_zeros = np.column_stack((matrix.to_yuv, _FULL[[0, 1, 1], 0]))
     planes = cv2.split(cv2.transform(_padded(rgb).astype(np.float32), with_zeros))

@@ -116,15 +116,17 @@ def brighten(treatment: Treatment, scene: Scene, amount: float, cap: float, smoo
 
     def highlights() -> list[float]:
         top = float(percentiles(scene.metered(scene.extremes[1]), [99.9])[0])
-        return [ramp(top, 0.65, 0.95), ramp(top / anchor, 12, 30)]
+        sky, subject = percentiles(scene.metered(luma), [88, 97]).tolist()
+        return [ramp(top, 0.65, 0.95) * ramp(sky, 0.75, 0.5), ramp(top / anchor, 12, 30), subject]
 
     # Lit lamps show that the camera exposed for the scene as it is: a night, which should look like one.
     # A passing headlight shows no such thing, hence slowly.
-    lamps, wide_range = smooth("highlights", highlights, slowly=True).tolist()
+    lamps, wide_range, subject = smooth("highlights", highlights, slowly=True).tolist()
     target = float(smoothed[1]) * (1 - 0.4 * lamps)
     shoulder = 0.45 + 0.5 * max(lamps, wide_range)
-    # The curve luma / (dark + bend * luma) takes the anchor to the target.
-    dark = min(max(anchor / target - shoulder * anchor, 1 / cap), 1.0)
+    # The curve luma / (dark + bend * luma) takes the anchor to the target, unless that would burn out a lit
+    # subject in a field of black.
+    dark = min(max(anchor / target - shoulder * anchor, 1 / cap, 0.6 * subject * wide_range), 1.0)
     dark = 1 / (1 + amount * (1 / dark - 1))
     treatment.bend = shoulder * (1 - dark)
     # The eye discounts about half of the colour of lamplight, and a camera at night often none.

@@ -65,7 +65,7 @@ def from_estimate(estimate: Estimate, scene: Scene) -> Treatment:
 def _mean(scene: Scene, grid: np.ndarray) -> float:
     """Of the cells that are no lamps."""
     lit = scene.metered(scene.luma(scene.sample_shift)) <= scene.brightest
-    return float((scene.metered(grid) * lit).sum()) / max(np.count_nonzero(lit), 1)
+    return float((scene.metered(grid) * lit).sum()) / max(int(np.count_nonzero(lit)), 1)
 
 
 def limit_brightening(treatment: Treatment, scene: Scene, cap: float, smooth: Smoother) -> None:
