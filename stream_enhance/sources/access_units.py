@@ -28,6 +28,7 @@ class Assembler:
     def __init__(self, codec: str) -> None:
         self._hevc = codec == "hevc"
         self._unit = AccessUnit()
+        self._between = AccessUnit()  # what came since the last slice
         self._foreseen = False  # the unit looked complete at its last piece
         self._passed_on = False
         self._in_slice = False
@@ -55,36 +56,23 @@ class Assembler:
                 yield self._unit
 
     def _start_nal(self, nal: bytes, pts: int | None) -> Iterator[AccessUnit]:
-        padded = nal[:3].ljust(3, b"\0")
-        if self._hevc:
-            kind = padded[0] >> 1 & 0x3F
-            is_slice, first, key, leads = (
-                kind < 32,
-                padded[2] >= 0x80,
-                16 <= kind <= 23,
-                kind in (32, 33, 34, 35, 39),
-            )
-        else:
-            kind = padded[0] & 0x1F
-            recovery_point = kind == 6 and padded[1] == 6
-            is_slice, first, key, leads = (
-                1 <= kind <= 5,
-                padded[1] >= 0x80,
-                kind in (5, 7) or recovery_point,
-                6 <= kind <= 9,
-            )
-        if self._unit.slices and (leads or (is_slice and first)):
-            yield from self._finish()
-        unit, self._in_slice = self._unit, is_slice
-        unit.keyframe |= key
-        if is_slice:
-            unit.slices, unit.pts = unit.slices + 1, pts
+        self._in_slice, first, key = _describe(nal[:3].ljust(3, b"\0"), self._hevc)
+        if self._in_slice:
+            if first and self._unit.slices:
+                yield from self._finish()
+            # GStreamer may repeat the parameter sets between the slices of a frame, where decoders stumble.
+            if not self._unit.slices:
+                self._unit = self._between
+            self._between = AccessUnit()
+            self._unit.slices, self._unit.pts = self._unit.slices + 1, pts
+        (self._unit if self._in_slice else self._between).keyframe |= key
         self._append(_START + nal)
 
     def _append(self, data: bytes) -> None:
-        if not self._passed_on and self._unit.size < _MOST_BYTES:
-            self._unit.pieces.append(data)
-            self._unit.size += len(data)
+        unit = self._unit if self._in_slice else self._between
+        if not (self._in_slice and self._passed_on) and unit.size < _MOST_BYTES:
+            unit.pieces.append(data)
+            unit.size += len(data)
 
     def _finish(self) -> Iterator[AccessUnit]:
         unit, passed_on = self._unit, self._passed_on
@@ -94,3 +82,13 @@ class Assembler:
         self._unit, self._foreseen, self._passed_on = AccessUnit(), False, False
         if not passed_on:
             yield unit
+
+
+def _describe(head: bytes, hevc: bool) -> tuple[bool, bool, bool]:
+    """Whether a NAL unit is a slice, a frame's first slice, and a place where decoding can start."""
+    if hevc:
+        kind = head[0] >> 1 & 0x3F
+        return kind < 32, head[2] >= 0x80, 16 <= kind <= 23
+    kind = head[0] & 0x1F
+    recovery_point = kind == 6 and head[1] == 6
+    return 1 <= kind <= 5, head[1] >= 0x80, kind in (5, 7) or recovery_point

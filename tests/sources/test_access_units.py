@@ -34,6 +34,13 @@ def test_a_regular_camera_s_frames_come_out_whole_at_their_last_piece(codec, sli
     assert [when for when, _ in units[12:]] == list(range(12, 30))
 
 
+def test_parameter_sets_lead_their_frame_and_do_not_split_one():
+    sets = [START + b"\x67sps", START + b"\x68pps"]
+    slices = [frame("h264", n, [300, 300]) for n in range(20)]
+    units = assemble("h264", [[*sets, first, *sets, second] for first, second in slices])
+    assert [unit.pieces for _, unit in units] == [[*sets, *pair] for pair in slices]
+
+
 def test_a_last_fragment_that_is_full_waits_for_the_next_frame():
     frames = [frame("h264", n, [2 * 1386 if n == 20 else 2000]) for n in range(23)]
     units = assemble("h264", frames)
