@@ -13,6 +13,10 @@ import numba
 
 Kernel = Callable[..., Any]
 
+# Numba's annotations leave out its settings and the options used below.
+_config: Any = numba.config
+_njit: Any = numba.njit
+
 # Without approximate reciprocals: a true division is one instruction, and refining an estimate is five.
 _FAST_MATH = {"nnan", "ninf", "nsz", "contract", "reassoc"}
 
@@ -45,7 +49,7 @@ def cache_folder() -> Path | None:
     Numba notices neither an edit to a kernel that another one calls nor a change of bounds checking,
     so both are part of the folder's name. It keys entries by processor itself.
     """
-    digest = hashlib.sha256(f"{numba.__version__} {bool(numba.config.BOUNDSCHECK)}".encode())
+    digest = hashlib.sha256(f"{numba.__version__} {bool(_config.BOUNDSCHECK)}".encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
@@ -61,10 +65,10 @@ def cache_folder() -> Path | None:
 def _compile(function: Kernel, **options: bool) -> Kernel:
     folder = cache_folder()
     # Numba reads this global when it decorates; other users of Numba get their own value back.
-    theirs = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder) if folder else theirs
+    theirs = _config.CACHE_DIR
+    _config.CACHE_DIR = str(folder) if folder else theirs
     try:
-        return numba.njit(
+        return _njit(
             function,
             cache=folder is not None,
             nogil=True,
@@ -74,7 +78,7 @@ def _compile(function: Kernel, **options: bool) -> Kernel:
             **options,
         )
     finally:
-        numba.config.CACHE_DIR = theirs
+        _config.CACHE_DIR = theirs
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -89,7 +93,7 @@ def loop(function: Kernel) -> Kernel:
 
 def part(function: Kernel) -> Kernel:
     """A piece of a `loop` that only other kernels call; it needs no Python wrapper compiled."""
-    return numba.njit(
+    return _njit(
         function,
         fastmath=_FAST_MATH,
         error_model="numpy",

@@ -152,7 +152,7 @@ def share(_typing: Any, value: Any, weight: Any) -> Any:
 def _shuffler(lanes: Any) -> Any:
     @intrinsic
     def shuffled(_typing: Any, first: Any, second: Any) -> Any:
-        return _elementwise(lambda builder, *pair: _shuffle(builder, *pair, lanes), first, second)
+        return _elementwise(lambda builder, one, other: _shuffle(builder, one, other, lanes), first, second)
 
     return shuffled
 

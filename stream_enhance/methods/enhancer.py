@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, overload
 
 import av
 import numpy as np
@@ -18,8 +18,6 @@ from stream_enhance.methods.picture import Picture
 from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS, validate
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother, Timeline
-
-Frame = TypeVar("Frame", av.VideoFrame, np.ndarray)
 
 
 class _Memory:
@@ -74,7 +72,13 @@ class Enhancer:
         """Treat the next frame as the first."""
         self._forget = True
 
-    def process(self, frame: Frame, time: float | None = None) -> Frame:
+    @overload
+    def process(self, frame: av.VideoFrame, time: float | None = None) -> av.VideoFrame: ...
+    @overload
+    def process(self, frame: np.ndarray, time: float | None = None) -> np.ndarray: ...
+    def process(
+        self, frame: av.VideoFrame | np.ndarray, time: float | None = None
+    ) -> av.VideoFrame | np.ndarray:
         """Enhance an av.VideoFrame or an HxWx3 uint8 RGB array into one of the same kind.
 
         The input is never written to; a frame that needs nothing is returned itself.

@@ -1,0 +1,210 @@
+"""Time per frame of every method and its rivals, interleaved on real footage, and the README's chart.
+
+Each contestant gets each frame in turn, so that all meet the same noise and none keeps the cache warm.
+"""
+
+import argparse
+import re
+import subprocess
+import threading
+import time
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+
+from bench.footage import frames, unrounded_rgb
+from bench.rig import verdict
+from stream_enhance import Enhancer
+from stream_enhance.methods.picture import from_frame
+from stream_enhance.methods.registry import METHODS
+from stream_enhance.methods.warmup import warm_up
+from stream_enhance.reference.papers import REFERENCES
+
+SIZES = {"480p": (854, 480), "720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160)}
+# Night for all; `auto` also gets fog, where it takes another path.
+NIGHT, FOG = "night_fixed_yard_1080p", "haze_bali"
+CLAHE = "OpenCV CLAHE"
+WARMING = 4
+
+Job = Callable[[int], object]
+
+
+def shots(clip: str, size: tuple[int, int], count: int) -> list[av.VideoFrame]:
+    scaled = [frame.reformat(*size) for frame in frames(clip, count)]
+    for index, frame in enumerate(scaled):
+        frame.pts, frame.time_base = index, Fraction(1, 30)
+    return scaled
+
+
+def ffmpeg_filter(description: str, clip: list[av.VideoFrame]) -> np.ndarray:
+    """Milliseconds for each frame by FFmpeg's own clock. PyAV's build lacks these filters, so they run apart."""
+    command = [
+        "ffmpeg",
+        "-hide_banner",
+        "-nostats",
+        "-filter_threads",
+        "1",
+        "-f",
+        "rawvideo",
+        "-pix_fmt",
+        "yuv420p",
+    ]
+    command += [
+        "-s",
+        f"{clip[0].width}x{clip[0].height}",
+        "-i",
+        "-",
+        "-vf",
+        f"bench=start,{description},bench=stop",
+    ]
+    raw = b"".join(frame.to_ndarray().tobytes() for frame in clip)
+    log = subprocess.run([*command, "-f", "null", "-"], input=raw, capture_output=True, check=True).stderr
+    return 1000 * np.array([float(seconds) for seconds in re.findall(rb" t:([\d.]+)", log)][WARMING:])
+
+
+def decoding(clip: list[av.VideoFrame]) -> Job:
+    encoder = av.CodecContext.create("libx264", "w")
+    encoder.width, encoder.height, encoder.pix_fmt = clip[0].width, clip[0].height, "yuv420p"
+    encoder.time_base, encoder.framerate = Fraction(1, 30), 30
+    # A camera's stream: CABAC, no B-frames, and 4 Mbit/s at 1080p.
+    encoder.bit_rate = 2 * clip[0].width * clip[0].height
+    encoder.options = {"preset": "superfast", "tune": "zerolatency"}
+    packets = [packet for frame in clip for packet in encoder.encode(frame)]
+    decoder = av.CodecContext.create("h264", "r")
+    decoder.thread_count = 1
+    return lambda index: decoder.decode(packets[index])
+
+
+def enhancing(clip: list[av.VideoFrame], method: str, **params: object) -> Job:
+    enhancer = Enhancer(method, **params)
+    return lambda index: enhancer.process(clip[index])
+
+
+def contestants(night: list[av.VideoFrame], fog: list[av.VideoFrame]) -> dict[str, Job]:
+    clahe = cv2.createCLAHE(2.0, (8, 8))
+    jobs: dict[str, Job] = {
+        "frame copy": lambda index: [plane.copy() for plane in from_frame(night[index]).planes],
+        "H.264 decoding": decoding(night),
+        CLAHE: lambda index: clahe.apply(from_frame(night[index]).planes[0][:, : night[0].width]),
+        "auto": enhancing(night, "auto"),
+        "auto, in fog": enhancing(fog, "auto"),
+    }
+    for method in REFERENCES:
+        jobs[method] = enhancing(night, method)
+        jobs[f"{method}, guard off"] = enhancing(night, method, guard=False)
+    return jobs
+
+
+def race(jobs: dict[str, Job], count: int) -> dict[str, np.ndarray]:
+    """Milliseconds for each frame."""
+    times: dict[str, list[float]] = {name: [] for name in jobs}
+    for index in range(count):
+        for name, job in jobs.items():
+            started = time.perf_counter()
+            job(index)
+            times[name].append(1000 * (time.perf_counter() - started))
+    return {name: np.array(each[WARMING:] or each) for name, each in times.items()}
+
+
+def measure(size: tuple[int, int], count: int, references: bool) -> dict[str, np.ndarray]:
+    night, fog = shots(NIGHT, size, count), shots(FOG, size, count)
+    times = race(contestants(night, fog), count)
+    times |= {
+        "FFmpeg eq gamma": ffmpeg_filter("eq=gamma=2", night),
+        "FFmpeg hqdn3d": ffmpeg_filter("hqdn3d", night),
+    }
+    if references:
+        rgb = unrounded_rgb(night[0])
+        times |= race(
+            {f"{name}, reference": lambda _, run=run: run(rgb) for name, run in REFERENCES.items()}, 1
+        )
+    return times
+
+
+def scaling(count: int) -> tuple[float, float]:
+    """How many times faster `auto` is at 1080p with two threads on a frame, and with two streams."""
+    night = shots(NIGHT, SIZES["1080p"], count)
+
+    def stream(threads: int) -> None:
+        job = enhancing(night, "auto", threads=threads)
+        for index in range(count):
+            job(index)
+
+    def two_streams() -> None:
+        other = threading.Thread(target=stream, args=(1,))
+        other.start()
+        stream(1)
+        other.join()
+
+    runs = {"one": partial(stream, 1), "threads": partial(stream, 2), "streams": two_streams}
+    times = race({name: lambda _, run=run: run() for name, run in runs.items()}, WARMING + 7)
+    return float(np.median(times["one"] / times["threads"])), float(
+        np.median(2 * times["one"] / times["streams"])
+    )
+
+
+def judge(times: dict[str, dict[str, np.ndarray]]) -> None:
+    full = times["1080p"]
+    for name, each in full.items():
+        method, _, variant = name.partition(", ")
+        if method not in METHODS or variant == "reference":
+            continue
+        light = method in ("imbeam", "gcp", "dehaze")
+        wanted = 0.5 if method == "auto" else 0.75 if not variant else 0.3 if light else 1.5
+        median = np.median(each)
+        ratio, tail = median / np.median(full[CLAHE]), np.percentile(each, 99) / median
+        growth = np.median(times["4K"][name]) / median if "4K" in times else 0
+        text = f"{name}: {ratio:.2f} of CLAHE ({wanted} or less), p99 {tail:.2f} medians (2), 4K {growth:.1f} times (4.4)"
+        verdict(text, ratio <= wanted and tail <= 2 and growth <= 4.4)
+
+
+def chart(times: dict[str, np.ndarray], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    medians = {name: float(np.median(each)) for name, each in times.items() if "," not in name}
+    names = sorted(medians, key=medians.get, reverse=True)
+    figure = Figure((7.5, 3.9), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    colours = ["#d9730d" if name == "auto" else "#2f6fb3" if name in METHODS else "#9aa0a6" for name in names]
+    axes.bar_label(axes.barh(names, [medians[name] for name in names], color=colours), fmt=" %.1f")
+    axes.set_xlabel(
+        "Milliseconds per 1080p frame on one thread (median); methods include guard and denoising"
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sizes", default=",".join(SIZES), help="1080p is always measured")
+    parser.add_argument("--frames", type=int, default=104)
+    parser.add_argument("--no-references", action="store_true", help="they take minutes")
+    parser.add_argument("--chart", type=Path, default=Path(__file__).parent / "out" / "speed.png")
+    options = parser.parse_args()
+    cv2.setNumThreads(1)
+    warm_up()
+    sizes = [size for size in SIZES if size == "1080p" or size in options.sizes.split(",")]
+    times = {size: measure(SIZES[size], options.frames, not options.no_references) for size in sizes}
+    print(f"| ms: median (p99) | {' | '.join(sizes)} | of CLAHE at 1080p |\n|{' --- |' * (len(sizes) + 2)}")
+    for name, each in times["1080p"].items():
+        cells = (times[size][name] for size in sizes)
+        texts = (
+            f"{np.median(ms):.1f} ({np.percentile(ms, 99):.1f})" if len(ms) > 1 else f"{ms[0]:.0f}"
+            for ms in cells
+        )
+        print(f"| {name} | {' | '.join(texts)} | {np.median(each) / np.median(times['1080p'][CLAHE]):.2f} |")
+    judge(times)
+    threads, streams = scaling(options.frames)
+    verdict(f"two threads on one frame: {threads:.2f} times (1.6 or more)", threads >= 1.6)
+    verdict(f"two streams on two cores: {streams:.2f} times (1.8 or more)", streams >= 1.8)
+    options.chart.parent.mkdir(parents=True, exist_ok=True)
+    chart(times["1080p"], options.chart)
+
+
+if __name__ == "__main__":
+    main()
