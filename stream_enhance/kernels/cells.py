@@ -1,10 +1,16 @@
 """The guard's and `auto`'s work on each cell. Grids are flat: n values, or layers x n."""
 
-from stream_enhance.kernels.jit import loop
+import numpy as np
+
+from stream_enhance.kernels.filters import box_filter, dilate, fill_moments, guided_filter
+from stream_enhance.kernels.guarded import UNIT_GAIN
+from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.scalar import ONE, TINY, ZERO, Array, Number, exp2, f32, log2
 from stream_enhance.kernels.simd import clamp, greater, lesser
 
 _LEVEL = f32(1 / 255)
+# A step in luma that the gain follows as an edge.
+_EDGE = 0.03
 
 
 @loop
@@ -20,27 +26,27 @@ def lift(
 ) -> None:
     """Brighten a treatment (Y, U, V, gain, chroma gain) by 1 / (dark * local + bend * luma).
 
-    `local` grows with the luma `around` a cell, relative to `anchor`, to the power of `evening`.
-    `cast` is the chroma per luma to take out.
+    `local` grows with the luma `around` a cell (as b and a), relative to `anchor`, to the power of
+    `evening`. `cast` is the chroma per luma to take out.
     """
     base, slope, per_anchor, power = f32(dark), f32(bend), ONE / f32(anchor), f32(evening)
     least, cast_u, cast_v = ONE / f32(cap), cast[0], cast[1]
-    for x in range(around.shape[0]):
+    for x in range(around.shape[1]):
         luma = greater(treatment[0, x], ZERO)
-        local = exp2(power * log2(greater(around[x], ZERO) * per_anchor + f32(0.3)))
+        local = exp2(power * log2(greater(around[0, x] + around[1, x] * luma, ZERO) * per_anchor + f32(0.3)))
         gain = ONE / lesser(greater(base * local + slope * luma, least * treatment[3, x]), ONE)
         # Cameras exaggerate colour in the dark, so it gets less of the gain.
         chroma = exp2(f32(0.7) * log2(gain))
         # Cameras also cut off the noise below black, and with it the faintest light.
-        treatment[0, x] = treatment[0, x] * gain + f32(0.4) * _LEVEL * (gain - ONE)
+        treatment[0, x] = treatment[0, x] * gain + f32(0.4) * lesser(luma, _LEVEL) * (gain - ONE)
         treatment[1, x] = (treatment[1, x] - cast_u * luma) * chroma
         treatment[2, x] = (treatment[2, x] - cast_v * luma) * chroma
         treatment[3, x] *= gain
         treatment[4, x] *= chroma
 
 
-@loop
-def rough_maps(
+@part
+def _rough_maps(
     cells: Array,
     treatment: Array,
     nearby: Array,
@@ -73,8 +79,8 @@ def rough_maps(
         out[5, x] = v - tint_v * luma - (v + share * (treatment[2, x] - v)) / chroma_gain
 
 
-@loop
-def hold_maps(
+@part
+def _hold_maps(
     rough: Array, pivot: Number, bend: Number, rate: Number, most_drift: Number, rates: Array, held: Array
 ) -> None:
     """Move `held` towards `rough`: at once in a cell whose luma changed, and at `rate` where it did not.
@@ -99,3 +105,42 @@ def hold_maps(
     for layer in range(held.shape[0]):
         for x in range(rates.shape[0]):
             held[layer, x] += greater(rates[x], slowest) * (rough[layer, x] - held[layer, x])
+
+
+@loop
+def guard_maps(
+    luma: Array,
+    cells: Array,
+    treatment: Array,
+    tint: Array,
+    settings: Array,
+    held: Array,
+    work: Array,
+    line: Array,
+    tone: Array,
+    colour: Array,
+) -> None:
+    """From a treatment to the guarded kernel's `tone` and `colour` maps, by way of the `held` rough ones.
+
+    One call for all of it keeps streams from queueing for the GIL. `held` and `work` (8 layers of
+    scratch) are each given twice: flat, and shaped as `luma`.
+    """
+    flattened, cap, pivot, bend, rate, most_drift, chroma_span = settings
+    flat, grids = work
+    fresh = rate >= 1
+    dilate(luma, grids[6], line)
+    _rough_maps(cells, treatment, flat[6], flattened, cap, pivot, bend, tint, held[0] if fresh else flat[:6])
+    if not fresh:
+        _hold_maps(flat[:6], pivot, bend, rate, most_drift, flat[6], held[0])
+    fill_moments(luma, held[1][1], grids[:4])
+    guided_filter(grids[:4], np.int64(1), _EDGE * _EDGE, grids[4:8], line, tone[:2])
+    box_filter(held[1][2:3], np.int64(1), tone[2:], line)
+    box_filter(held[1][3:], np.int64(1), grids[:3], line)
+    slope = f32(bend)
+    for y in range(tone.shape[1]):
+        for x in range(tone.shape[2]):
+            tone[1, y, x] += slope
+        for layer in range(3):
+            unit = f32(chroma_span if layer else UNIT_GAIN)
+            for x in range(tone.shape[2]):
+                colour[layer, y, x] = np.int32(clamp(grids[layer, y, x] * unit, f32(-8000), f32(8000)))

@@ -32,11 +32,38 @@ def box_filter(layers: Array, radius: Number, out: Array, line: Array) -> None:
 
 
 @loop
-def regress(moments: Array, epsilon: Number, out: Array) -> None:
-    """The guided filter's b and a, from the means of guide, input, guide^2 and guide * input (4 x n)."""
+def dilate(grid: Array, out: Array, line: Array) -> None:
+    """The maximum over 3x3 cells. `line` is scratch, 2 longer than a row."""
+    last, width = grid.shape[0] - 1, grid.shape[1]
+    for y in range(last + 1):
+        above, here, below, most = grid[y - (y > 0)], grid[y], grid[y + (y < last)], out[y]
+        for x in range(width):
+            line[x + 1] = greater(here[x], greater(above[x], below[x]))
+        line[0], line[width + 1] = line[1], line[width]
+        for x in range(width):
+            most[x] = greater(line[x], greater(line[x + 1], line[x + 2]))
+
+
+@loop
+def guided_filter(
+    moments: Array, radius: Number, epsilon: Number, spare: Array, line: Array, out: Array
+) -> None:
+    """The smoothed b and a, from guide, input, guide^2 and guide * input. `spare` is shaped as `moments`."""
+    box_filter(moments, radius, spare, line)
     small = f32(epsilon)
-    for x in range(out.shape[1]):
-        guide, value = moments[0, x], moments[1, x]
-        slope = (moments[3, x] - guide * value) / (greater(moments[2, x] - guide * guide, ZERO) + small)
-        out[0, x] = value - slope * guide
-        out[1, x] = slope
+    for y in range(moments.shape[1]):
+        for x in range(moments.shape[2]):
+            guide, value = spare[0, y, x], spare[1, y, x]
+            slope = (spare[3, y, x] - guide * value) / (greater(spare[2, y, x] - guide * guide, ZERO) + small)
+            spare[0, y, x] = value - slope * guide
+            spare[1, y, x] = slope
+    box_filter(spare[:2], radius, out, line)
+
+
+@loop
+def fill_moments(guide: Array, grid: Array, out: Array) -> None:
+    for y in range(guide.shape[0]):
+        for x in range(guide.shape[1]):
+            out[0, y, x], out[1, y, x] = guide[y, x], grid[y, x]
+        for x in range(guide.shape[1]):
+            out[2, y, x], out[3, y, x] = guide[y, x] * guide[y, x], guide[y, x] * grid[y, x]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from stream_enhance.kernels.jit import loop
+from stream_enhance.kernels.filters import box_filter, dilate
+from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.scalar import HALF, ONE, TWO, ZERO, Array, Number, f32
 from stream_enhance.kernels.simd import LANES, clamp, floats, greater, lesser, load, magnitude, store
 
@@ -56,38 +57,69 @@ def flat_cells(luma: Array, epsilon: Number, zero: Number, span: Number, out: Ar
             flatness[x] = np.int32(f32(32767) * small / (variance + small))
 
 
-@loop
-def change(cells: Array, held: Array, luma_noise: Number, chroma_noise: Number, out: Array) -> None:
-    """From 0 to 1, whether each of 3 x n cells differs from what is held of it by more than noise."""
+@part
+def _change(cells: Array, held: Array, luma_noise: Number, chroma_noise: Number, out: Array) -> None:
+    """From 0 to 1, whether each cell differs from what is held of it by more than noise."""
     per_luma, per_chroma = ONE / f32(luma_noise), ONE / f32(chroma_noise)
-    for x in range(out.shape[0]):
-        luma = (cells[0, x] - held[0, x]) * per_luma
-        u, v = (cells[1, x] - held[1, x]) * per_chroma, (cells[2, x] - held[2, x]) * per_chroma
-        out[x] = clamp((greater(luma * luma, HALF * (u * u + v * v)) - f32(7)) * f32(1 / 16), ZERO, ONE)
+    for y in range(out.shape[0]):
+        for x in range(out.shape[1]):
+            luma = (cells[0, y, x] - held[0, y, x]) * per_luma
+            u, v = (
+                (cells[1, y, x] - held[1, y, x]) * per_chroma,
+                (cells[2, y, x] - held[2, y, x]) * per_chroma,
+            )
+            out[y, x] = clamp(
+                (greater(luma * luma, HALF * (u * u + v * v)) - f32(7)) * f32(1 / 16), ZERO, ONE
+            )
 
 
 @loop
-def accumulate(
+def track_cells(
     cells: Array,
-    moved: Array,
-    amount: Array,
-    least: Number,
-    reach: Number,
+    gains: Array,
+    coarser: Number,
+    settings: Array,
     held: Array,
-    weights: Array,
-    out: Array,
+    work: Array,
+    line: Array,
+    steer: Array,
+    bases: Array,
 ) -> None:
-    """Average each cell into `held`, starting anew where it `moved`. `weights` is this frame's share.
+    """Average each YUV cell into held[:3], starting anew where it moved; held[3] is this frame's share.
 
-    out[0] is the share of the past that a pixel keeps, of 32767, and out[1] how far spatial smoothing may
-    move it: `reach` in a fresh cell, and less as time takes over.
+    steer[0] is the share of the past that a pixel keeps, of 32767, and steer[1] how far spatial smoothing may
+    move it: `reach` in a fresh cell, and less as time takes over. `bases` is the chroma to smooth towards, and
+    how far. All that follows `gains`, which is `coarser` halvings coarser. `work` is 3 layers of scratch.
     """
-    lowest, furthest = f32(least), f32(reach)
-    for x in range(weights.shape[0]):
-        weights[x] = greater(greater(weights[x] / (ONE + weights[x]), lowest), moved[x])
-    for layer in range(3):
-        for x in range(weights.shape[0]):
-            held[layer, x] += weights[x] * (cells[layer, x] - held[layer, x])
-    for x in range(weights.shape[0]):
-        out[0, x] = np.int32(f32(32767) * (ONE - weights[x]) * lesser(TWO * amount[x], ONE))
-        out[1, x] = np.int32(furthest * amount[x] * (f32(0.2) + f32(0.8) * weights[x]))
+    luma_noise, chroma_noise, least_weight, reach, chroma_reach, chroma_span, least, most, strength = settings
+    lowest, furthest, chroma_furthest, span = (
+        f32(least_weight),
+        f32(reach),
+        f32(chroma_reach),
+        f32(chroma_span),
+    )
+    least_need, most_need, scale = f32(least), f32(most), f32(strength)
+    _change(cells, held, luma_noise, chroma_noise, work[0])
+    dilate(work[0], work[2], line)
+    height, width = work.shape[1:]
+    for y in range(height):
+        weights, moved = held[3, y], work[2, y]
+        for x in range(width):
+            weights[x] = greater(greater(weights[x] / (ONE + weights[x]), lowest), moved[x])
+        for layer in range(3):
+            for x in range(width):
+                held[layer, y, x] += weights[x] * (cells[layer, y, x] - held[layer, y, x])
+        if not y & ((1 << coarser) - 1):
+            for x in range(width):
+                line[x] = scale * clamp(
+                    TWO * (gains[y >> coarser, np.uint64(x >> coarser)] - ONE), least_need, most_need
+                )
+        for x in range(width):
+            steer[0, y, x] = np.int32(f32(32767) * (ONE - weights[x]) * lesser(TWO * line[x], ONE))
+            steer[1, y, x] = np.int32(furthest * line[x] * (f32(0.2) + f32(0.8) * weights[x]))
+            bases[2, y, x] = np.int32(chroma_furthest * line[x])
+    box_filter(held[1:3], np.int64(1), work[:2], line)
+    for layer in range(2):
+        for y in range(height):
+            for x in range(width):
+                bases[layer, y, x] = np.int32(span * work[layer, y, x])

@@ -89,4 +89,4 @@ def measure(scene: Scene, was_ground: float) -> tuple[Conditions, float]:
 
     # Deep shadow under a bright sky needs light too, though the mean is fine.
     key = min(mean, 1.6 * shadow + 0.12)
-    return Conditions(ramp(key, 0.3, 0.14) * (1 - ground), max(lifted, distant), cast), ground
+    return Conditions(ramp(key, 0.3, 0.12) * (1 - ground), max(lifted, distant), cast), ground

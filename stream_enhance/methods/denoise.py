@@ -1,12 +1,13 @@
 """The denoiser's memory, and the maps that tell the guarded kernel where and how far to smooth."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from stream_enhance.kernels.guarded import FINE
-from stream_enhance.kernels.noise import accumulate, change, flat_cells
-from stream_enhance.methods.grids import box, dilated, percentiles
+from stream_enhance.kernels.noise import flat_cells, track_cells
+from stream_enhance.methods.grids import halved, percentiles
 from stream_enhance.methods.noise import LEVEL, Noise
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Timeline
@@ -23,10 +24,21 @@ _NO_MAP = np.empty((0, 1, 1), np.int16)
 _FURTHEST = 8000
 
 
+class Need(NamedTuple):
+    """Denoising sets in between a gain of 1 and 1.5, and stays from `least` to `most` of its full force."""
+
+    gains: np.ndarray  # on the sample grid
+    least: float
+    most: float
+    strength: float
+
+    def mean(self) -> float:
+        return self.strength * float(np.clip(2 * (self.gains - 1), self.least, self.most).mean())
+
+
 class Denoiser:
-    def __init__(self, timeline: Timeline) -> None:
-        self._timeline = timeline
-        self._cells = self._weights = np.empty(0, np.float32)
+    def __init__(self) -> None:
+        self._held = np.empty(0, np.float32)
         self.rest()
 
     def rest(self) -> None:
@@ -35,58 +47,59 @@ class Denoiser:
         self.past = np.empty((0, 0), np.int16)
         self.temporal_reach = 0.0
 
-    def prepare(self, scene: Scene, noise: Noise, setting: float, need: np.ndarray) -> None:
-        """`setting` is the `denoise` parameter, and `need` says from 0 to 1 where the gain shows noise."""
+    def prepare(self, scene: Scene, timeline: Timeline, noise: Noise, setting: float, need: Need) -> None:
+        """`setting` is the `denoise` parameter."""
         shift = scene.finest + 1
-        cells = scene.measured(shift)
+        cells, luma = scene.measured(shift), scene.finest_luma
+        shape = cells.shape[1:]
         force = 2 * setting
         (black, span), (_, chroma_span) = (scene.picture.levels * FINE).tolist()
         # Rounding and a codec's blocks are noise too, though a flat patch does not show them.
-        sigma, chroma_sigma = (
-            math.hypot(noise.luma, 0.6 * LEVEL),
-            math.hypot(noise.chroma, LEVEL),
-        )
-
-        if self._timeline.cut or not self.past.size:
+        sigma = math.hypot(noise.luma, 0.6 * LEVEL)
+        chroma_sigma = math.hypot(noise.chroma, LEVEL)
+        least_weight = 1 - math.exp(-timeline.step / max(_MEMORY * force, 1e-6))
+        if timeline.cut or not self.past.size:
             self.past = np.zeros(scene.picture.planes[0].shape, np.int16)
-            self._cells, self._weights = cells.copy(), np.ones(cells.shape[1:], np.float32)
-            moved = np.ones_like(self._weights)
-        else:
-            moved = self._moved(cells, sigma, chroma_sigma, 1 << shift)
-        amount = scene.regrid(need, scene.sample_shift, shift)
-        steer = np.empty((2, *moved.shape), np.int16)
-        least_weight = 1 - math.exp(-self._timeline.step / (_MEMORY * force))
+            self._held, least_weight = np.concatenate((cells, np.ones((1, *shape), np.float32))), 1.0
+        kept = self._noise_in_cells(cells[0], sigma, 1 << shift)
         reach = min(_LUMA_REACH * force * sigma * span, _FURTHEST)
-        flattened = self._cells.reshape(3, -1), self._weights.ravel(), steer.reshape(2, -1)
-        accumulate(cells.reshape(3, -1), moved.ravel(), amount.ravel(), least_weight, reach, *flattened)
+        chroma_reach = min(_CHROMA_REACH * force * chroma_sigma * chroma_span, _FURTHEST)
         self.temporal_reach = min(_TEMPORAL_REACH * sigma * span, _FURTHEST)
 
-        bases = np.empty((3, *moved.shape), np.int16)
-        np.multiply(box(self._cells[1:], 1), chroma_span, out=bases[:2], casting="unsafe")
-        np.multiply(
-            amount,
-            min(_CHROMA_REACH * force * chroma_sigma * chroma_span, _FURTHEST),
-            out=bases[2],
-            casting="unsafe",
-        )
-
-        luma = scene.finest_luma
-        flat = np.empty((2, *luma.shape), np.int16)
-        epsilon = 0.7 * force * (2 * sigma / (1 << scene.finest)) ** 2
-        flat_cells(luma, epsilon, black, span, flat, np.empty((2, luma.shape[1] + 2), np.float32))
-        self.maps = flat, steer, bases, _UNSCALED
-
-    def _moved(self, cells: np.ndarray, sigma: float, chroma_sigma: float, cell: int) -> np.ndarray:
-        # A codec's noise is coarser than a sensor's, so a cell's mean is noisier than its size suggests.
-        # Measure that, within bounds that keep a moving camera from passing for noise.
-        differences = np.abs(cells[0, ::5, ::5] - self._cells[0, ::5, ::5]).ravel()
-        kept = min(max(1.5 * float(percentiles(differences, [50])[0]) / sigma, 1.15 / cell), 2.5 / cell)
-        moved = np.empty(cells.shape[1:], np.float32)
-        change(
-            cells.reshape(3, -1),
-            self._cells.reshape(3, -1),
+        settings = (
             kept * sigma,
             2 * kept * chroma_sigma,
-            moved.ravel(),
+            least_weight,
+            reach,
+            chroma_reach,
+            chroma_span,
+            *need[1:],
         )
-        return dilated(moved, 1)
+        coarser = scene.sample_shift - shift
+        gains = need.gains if coarser >= 0 else halved(need.gains)
+        steer, bases = np.empty((2, *shape), np.int16), np.empty((3, *shape), np.int16)
+        work, lines = np.empty((3, *shape), np.float32), np.empty((2, luma.shape[1] + 2), np.float32)
+        track_cells(
+            cells,
+            gains,
+            max(coarser, 0),
+            tuple(map(float, settings)),
+            self._held,
+            work,
+            lines[0],
+            steer,
+            bases,
+        )
+        flat = np.empty((2, *luma.shape), np.int16)
+        epsilon = (0.7 * force + 1e-3) * (2 * sigma / (1 << scene.finest)) ** 2
+        flat_cells(luma, epsilon, black, span, flat, lines)
+        self.maps = flat, steer, bases, _UNSCALED
+
+    def _noise_in_cells(self, luma: np.ndarray, sigma: float, cell: int) -> float:
+        """As a share of a pixel's. A codec's noise is coarser than a sensor's, so averaging removes less of it.
+
+        The bounds keep a moving camera from passing for noise.
+        """
+        step = len(luma) // 14 + 1
+        differences = np.abs(luma[::step, ::step] - self._held[0, ::step, ::step]).ravel()
+        return min(max(1.5 * float(percentiles(differences, [50])[0]) / sigma, 1.15 / cell), 2.5 / cell)

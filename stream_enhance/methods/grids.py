@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from stream_enhance.kernels.filters import box_filter, regress
+from stream_enhance.kernels.filters import box_filter, fill_moments, guided_filter
 from stream_enhance.kernels.reduce import MEAN, halve_grids, mix_layers
 
 # The variance, in cells, of the blur from taking cell means, and from also interpolating them.
@@ -71,19 +71,17 @@ def guided(guide: np.ndarray, grid: np.ndarray, radius: int, epsilon: float, coa
     They are `coarser` halvings coarser than the input, and `radius` counts their cells.
     """
     moments = np.empty((4, *guide.shape), np.float32)
-    moments[0], moments[1] = guide, grid
-    np.multiply(guide, guide, out=moments[2])
-    np.multiply(guide, grid, out=moments[3])
-    means = box(halved(moments, coarser), radius)
-    lines = np.empty((2, *means.shape[1:]), np.float32)
-    regress(means.reshape(4, -1), epsilon, lines.reshape(2, -1))
-    return box(lines, radius)
+    fill_moments(np.ascontiguousarray(guide), np.ascontiguousarray(grid), moments)
+    moments = halved(moments, coarser)
+    lines, line = np.empty_like(moments[:2]), np.empty(moments.shape[2] + 2 * radius, np.float32)
+    guided_filter(moments, radius, epsilon, np.empty_like(moments), line, lines)
+    return lines
 
 
 def percentiles(values: np.ndarray, shares: Sequence[float]) -> np.ndarray:
     """Nearest-rank percentiles (0 to 100) along the last axis. NumPy's vectorised sort beats selection."""
     last = values.shape[-1] - 1
-    return np.sort(values)[..., [round(share / 100 * last) for share in shares]]
+    return np.sort(values).take([round(share / 100 * last) for share in shares], -1)
 
 
 def ramp(value: float, start: float, end: float) -> float:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from stream_enhance.kernels import guarded
-from stream_enhance.kernels.cells import hold_maps, rough_maps
-from stream_enhance.kernels.guarded import FINE, UNIT_GAIN, WHOLE
+from stream_enhance.kernels.cells import guard_maps
+from stream_enhance.kernels.guarded import FINE, WHOLE
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.base import CommonParams, Method
-from stream_enhance.methods.denoise import Denoiser
+from stream_enhance.methods.denoise import Denoiser, Need
 from stream_enhance.methods.estimate import scratch
-from stream_enhance.methods.grids import box, dilated, guided, ramp
+from stream_enhance.methods.grids import ramp
 from stream_enhance.methods.metering import meter
 from stream_enhance.methods.noise import LEVEL, Noise, NoiseMeter
 from stream_enhance.methods.picture import Picture
@@ -19,8 +19,6 @@ from stream_enhance.methods.treatment import Treatment, untreated
 
 # Under the guard, methods estimate on no more cells than this: it smooths away anything finer.
 MOST_CELLS = 40_000
-# A step in luma that the gain follows as an edge.
-_EDGE = 0.03
 # The still part of a picture changes by at most this many levels in one time constant.
 _MOST_DRIFT = 18
 
@@ -29,10 +27,9 @@ class Guard:
     def __init__(self, smooth: Smoother) -> None:
         self._smooth = smooth
         self._meter = NoiseMeter(smooth)
-        self._denoiser = Denoiser(smooth.timeline)
+        self._denoiser = Denoiser()
         self._held: np.ndarray | None = None
-        # From 0 to 1 for each cell, how much the last treatment shows its noise.
-        self._need: np.ndarray | None = None
+        self._need: Need | None = None
         self._plan: tuple[tuple[np.ndarray, np.ndarray], Treatment] | None = None
         self.report: dict[str, float] = {}
 
@@ -45,11 +42,11 @@ class Guard:
         def plan() -> None:
             self._make_plan(method, scene, params, noise)
 
-        def prepare(need: np.ndarray | None) -> None:
+        def prepare(need: Need | None) -> None:
             if need is None or not params.denoise:
                 self._denoiser.rest()
             else:
-                self._denoiser.prepare(scene, noise, params.denoise, need)
+                self._denoiser.prepare(scene, self._smooth.timeline, noise, params.denoise, need)
 
         if last_need is None:
             plan()
@@ -73,13 +70,8 @@ class Guard:
         self._plan = self._maps(treatment, scene, noise), treatment
         # A bright picture has little noise, and what looks like noise in it is mostly texture.
         visible = max(0.35 + 0.65 * ramp(scene.brightest, 0.95, 0.65), restless)
-        need = np.clip(
-            (treatment.gain - 1) * (2 * params.strength),
-            restless * params.strength,
-            visible * params.strength,
-        )
+        need = self._need = Need(treatment.gain, restless, visible, params.strength)
         gain, denoising = self._smooth.recent("report", lambda: (treatment.gain.mean(), need.mean()))
-        self._need = need
         self.report = {
             "gain": gain,
             "noise": noise.luma / LEVEL,
@@ -89,23 +81,21 @@ class Guard:
     def _maps(self, treatment: Treatment, scene: Scene, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
         """Tone (b, a, veil) and colour (saturation, U veil, V veil), as the kernel takes them."""
         cells = scene.yuv(scene.sample_shift)
-        luma, curve = cells[0], (treatment.pivot, treatment.bend)
-        rough = np.empty((6, luma.size), np.float32)
-        layers = cells.reshape(3, -1), treatment.layers.reshape(5, -1), dilated(luma, 1).ravel()
-        rough_maps(*layers, 1 - noise.grain, noise.most_gain, *curve, treatment.tint, rough)
-        rate = self._smooth.timeline.rate
-        if self._held is None or rate == 1 or self._smooth.is_fresh:
-            self._held = rough
-        else:
-            drift = _MOST_DRIFT * LEVEL * rate / (1 - rate) ** 4
-            hold_maps(rough, *curve, min(4 * rate, 1.0), drift, np.empty(luma.size, np.float32), self._held)
-        held = self._held.reshape(6, *luma.shape)
-        veils = box(held[2:], 1)
-        tone = np.concatenate((guided(luma, held[1], 1, _EDGE**2), veils[:1]))
-        tone[1] += treatment.bend
-        chroma_span = FINE * scene.picture.levels[1, 1]
-        veils[1:] *= np.array([UNIT_GAIN, chroma_span, chroma_span], np.float32)[:, None, None]
-        return tone, np.clip(veils[1:], -8000, 8000).astype(np.int16)
+        shape, rate = cells.shape[1:], self._smooth.timeline.rate
+        if self._held is None or self._smooth.is_fresh:
+            self._held, rate = np.empty((6, *shape), np.float32), 1.0
+        drift = _MOST_DRIFT * LEVEL * rate / max(1 - rate, 0.01) ** 4
+        curve = float(treatment.pivot), float(treatment.bend)
+        chroma_span = FINE * float(scene.picture.levels[1, 1])
+        # Cells follow four times as fast as global estimates; a kernel's rate of 1 forgets what was held.
+        cell_rate = 1.0 if rate == 1 else min(4 * rate, 0.999)
+        settings = 1.0 - noise.grain, float(noise.most_gain), *curve, cell_rate, drift, chroma_span
+        work, line = np.empty((8, *shape), np.float32), np.empty(shape[1] + 2, np.float32)
+        maps = np.empty((3, *shape), np.float32), np.empty((3, *shape), np.int16)
+        flat = cells.reshape(3, -1), treatment.layers.reshape(5, -1)
+        held, spare = (self._held.reshape(6, -1), self._held), (work.reshape(8, -1), work)
+        guard_maps(cells[0], *flat, treatment.tint, settings, held, spare, line, *maps)
+        return maps
 
     def _apply(
         self,

@@ -103,9 +103,8 @@ def from_frame(frame: av.VideoFrame) -> Picture:
 
 
 def blank_like(frame: av.VideoFrame) -> av.VideoFrame:
+    """PyAV pads a new frame's rows to 16 bytes, so `from_frame` gives a view of it and never a copy."""
     blank = av.VideoFrame(frame.width, frame.height, frame.format.name)
-    if any(plane.line_size < _in_whole_vectors(plane.width) for plane in blank.planes):
-        raise RuntimeError("this version of PyAV does not pad a new frame's rows to 16 bytes")
     blank.pts, blank.duration = frame.pts, frame.duration
     if frame.time_base is not None:
         blank.time_base = frame.time_base

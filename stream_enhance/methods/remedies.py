@@ -22,11 +22,6 @@ _OMEGA = 0.72
 _TARGET = 0.61
 
 
-def _smoothed(luma: np.ndarray, grid: np.ndarray, radius: int, edge: float) -> np.ndarray:
-    base, slope = guided(luma, grid, radius, edge**2)
-    return slope * luma + base
-
-
 def remove_cast(treatment: Treatment, scene: Scene, amount: float, smooth: Smoother) -> None:
     """Stretch each channel over the full range, as far as its own range bears."""
     low, high = smooth("channels", lambda: percentiles(scene.metered(scene.rgb_samples), [0.5, 99.5])).T
@@ -46,13 +41,15 @@ def remove_haze(treatment: Treatment, scene: Scene, amount: float, smooth: Smoot
     before, dark = scene.luma(scene.sample_shift), dark_channel(scene)
 
     def air() -> list[float]:
-        veils = scene.metered(dark)
+        # The dark channel is blind to writing, so the whole picture counts.
+        veils = dark.ravel()
         thinnest, thickest = percentiles(veils, [2, 98])
-        light = scene.metered(treatment.result)[:, veils >= thickest].mean(1)
+        light = treatment.result.reshape(3, -1)[:, veils >= thickest].mean(1)
         return [thinnest, min(thickest, scene.brightest), min(light[0], scene.brightest), *light[1:]]
 
     thinnest, thickest, *light = smooth("air", air).tolist()
-    gain = 1 / np.maximum(1 - _smoothed(before, dark, 1, 0.05) * (amount * _OMEGA), 0.25)
+    base, slope = guided(before, dark, 1, 0.05**2)
+    gain = 1 / np.maximum(1 - (base + slope * before) * (amount * _OMEGA), 0.25)
     # The sky is all veil, and holds nothing to recover but the steps between its levels.
     np.minimum(gain, 2 + 15 * np.maximum(thickest - dark, 0), out=gain)
     treatment.result[:] -= np.array(light, np.float32)[:, None, None]
@@ -98,17 +95,17 @@ def remove_haze(treatment: Treatment, scene: Scene, amount: float, smooth: Smoot
 
 def brighten(treatment: Treatment, scene: Scene, amount: float, cap: float, smooth: Smoother) -> None:
     """One exposure for the picture, with less of it where there is light already and more in shadow."""
-    luma = np.maximum(treatment.result[0], 0)
+    luma = treatment.result[0]
 
     def exposure() -> list[float]:
-        metered = scene.metered(luma)
+        metered = np.maximum(scene.metered(luma), 0)
         metered = np.minimum(metered, percentiles(metered, [93]))
         mean = float(metered.mean())
         anchor = max(float(np.sqrt(metered).mean()) ** 2, LEVEL / 2)
         # A busy scene holds many small shadows, and looks right at a lower mean than a plain wall does.
         busy = float(scene.lamps_aside(scene.metered(scene.contrast)).mean()) / (mean + 4 * LEVEL)
         target = _TARGET * (1 - 1.2 * (min(busy, 0.5) - 0.2))
-        cast = scene.metered(treatment.result[1:]).mean(1) / (float(luma.mean()) + LEVEL)
+        cast = scene.metered(treatment.result[1:]).mean(1) / (max(float(luma.mean()), 0) + LEVEL)
         return [math.log(anchor), target, *np.clip(cast, -0.6, 0.6)]
 
     smoothed = smooth("exposure", exposure)
@@ -117,7 +114,7 @@ def brighten(treatment: Treatment, scene: Scene, amount: float, cap: float, smoo
     def highlights() -> list[float]:
         top = float(percentiles(scene.metered(scene.extremes[1]), [99.9])[0])
         sky, subject = percentiles(scene.metered(luma), [88, 97]).tolist()
-        return [ramp(top, 0.65, 0.95) * ramp(sky, 0.75, 0.5), ramp(top / anchor, 12, 30), subject]
+        return [ramp(top, 0.65, 0.95) * ramp(sky, 0.75, 0.5), ramp(top / anchor, 7, 14), subject]
 
     # Lit lamps show that the camera exposed for the scene as it is: a night, which should look like one.
     # A passing headlight shows no such thing, hence slowly.
@@ -131,9 +128,9 @@ def brighten(treatment: Treatment, scene: Scene, amount: float, cap: float, smoo
     treatment.bend = shoulder * (1 - dark)
     # The eye discounts about half of the colour of lamplight, and a camera at night often none.
     cast = smoothed[2:] * (0.45 * (1 - dark))
-    around = _smoothed(luma, luma, 2, anchor / 2)
+    around = guided(luma, luma, 2, (anchor / 2) ** 2)
     lift(
-        around.ravel(),
+        around.reshape(2, -1),
         dark,
         treatment.bend,
         anchor,

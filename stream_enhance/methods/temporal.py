@@ -43,8 +43,9 @@ class Timeline:
         # A repeated timestamp must not freeze the estimates.
         self.step = step or _UNTIMED_STEP
         coarser = scene.shift_for(_THUMBNAIL_CELLS) - scene.finest
-        step = 1 << max(coarser - 3, 0)
-        small = halved(scene.finest_luma[::step, ::step], min(coarser, 3))
+        # Sixteen of the finest cells stand for each large one well enough, at a fraction of the cost.
+        step = 1 << max(coarser - 2, 0)
+        small = halved(scene.finest_luma[::step, ::step], min(coarser, 2))
         thumbnail = np.log(np.abs(small.ravel()) + np.float32(0.03))
         previous, self._thumbnail = self._thumbnail, thumbnail
         ranked = np.sort(thumbnail)
