@@ -38,6 +38,7 @@ def reference(method: str, rgb: np.ndarray, **params: object) -> np.ndarray:
 
 
 def papers() -> None:
+    print("PSNR / SSIM of reference | fast path | fast path with the guard")
     for method, params, expected in EXPECTED:
         for name, wanted in expected.items():
             inputs, truths = map(list, zip(*pairs(name), strict=True))
@@ -49,7 +50,7 @@ def papers() -> None:
             near = abs(plain[0] - wanted) <= 0.3 if method == "gcp" else plain[0] >= wanted - 0.5
             figures = " | ".join(f"{decibels:.2f} / {ssim:.3f}" for decibels, ssim in (plain, fast, guarded))
             verdict(
-                f"{method} {params} {name} (expected {wanted}): reference, fast, guarded {figures}",
+                f"{method} {params} {name} (expected {wanted}): {figures}",
                 near and abs(fast[0] - plain[0]) <= 0.5,
             )
 
@@ -82,7 +83,7 @@ def auto() -> None:
         inputs, truths = map(list, zip(*pairs(name), strict=True))
         before, after = scores(inputs, truths), scores([enhance(rgb) for rgb in inputs], truths)
         verdict(
-            f"auto, {name}: {after[0]:.2f} / {after[1]:.3f}, input {before[0]:.2f} / {before[1]:.3f} (wanted {wanted})",
+            f"auto, {name}: {after.round(3)} from {before.round(3)} (wanted {wanted})",
             all(after >= wanted),
         )
     for clip in clips("day_"):
@@ -98,9 +99,7 @@ def auto() -> None:
 
 
 def guard() -> None:
-    print(
-        f"headlight, gcp with guard=False and smoothing=0: {scenes.headlight_jump('gcp', guard=False, smoothing=0):.1f} levels"
-    )
+    print(f"plain gcp: headlight {scenes.headlight_jump('gcp', guard=False, smoothing=0):.1f} levels")
     for method in (name for name in METHODS if name != "off"):
         jump, colour = scenes.headlight_jump(method), scenes.false_colour(method)
         settling = max(scenes.settling_time(method, steps) for steps in (0, 10, 30))

@@ -66,7 +66,7 @@ def headlight_jump(method: str, **params: Any) -> float:
 
 
 def settling_time(method: str, steps: int) -> float:
-    """Seconds after night has turned into day, over `steps` frames, until mean luma is within 3 levels of its end."""
+    """Seconds until mean luma is within 3 levels of its end, once night has become day over `steps` frames."""
     night, day = street(18, 60), street(25, 225, seed=0 if steps else 1)
     change = [night * (day / night) ** (step / steps) for step in range(1, steps)]
     frames = film([night] * 10 + change + [day] * 90, sigma=1)
@@ -86,7 +86,7 @@ def false_colour(method: str, **params: Any) -> float:
 
 
 def denoising(background: np.ndarray, method: str = "auto", sigma: float = 3) -> tuple[float, float, float]:
-    """In dB against denoise=0: how much less noise in still areas, error on a moving object, and error behind it."""
+    """dB better than denoise=0: noise in still areas, error on a moving object, and error behind it."""
     height, width = background.shape
     size, speed = height // 4, max(width // 160, 2)
     figure = cv2.resize(street(22, 75, seed=2), (2 * size, size), interpolation=cv2.INTER_AREA)[:, ::2]

@@ -42,7 +42,7 @@ def shots(clip: str, size: tuple[int, int], count: int) -> list[av.VideoFrame]:
 
 
 def ffmpeg_filter(description: str, clip: list[av.VideoFrame]) -> np.ndarray:
-    """Milliseconds for each frame by FFmpeg's own clock. PyAV's build lacks these filters, so they run apart."""
+    """Milliseconds a frame by FFmpeg's own clock. PyAV's build lacks these filters, so they run apart."""
     command = [
         "ffmpeg",
         "-hide_banner",
@@ -126,26 +126,31 @@ def measure(size: tuple[int, int], count: int, references: bool) -> dict[str, np
     return times
 
 
-def scaling(count: int) -> tuple[float, float]:
-    """How many times faster `auto` is at 1080p with two threads on a frame, and with two streams."""
+def scaling(count: int) -> dict[str, float]:
+    """How many times faster two cores are than one at 1080p. CLAHE shows what the machine gave meanwhile."""
     night = shots(NIGHT, SIZES["1080p"], count)
 
-    def stream(threads: int) -> None:
+    def stream(threads: int = 1) -> None:
         job = enhancing(night, "auto", threads=threads)
         for index in range(count):
             job(index)
 
-    def two_streams() -> None:
-        other = threading.Thread(target=stream, args=(1,))
+    def equalise() -> None:
+        clahe = cv2.createCLAHE(2.0, (8, 8))
+        for frame in night[: count // 3]:
+            clahe.apply(from_frame(frame).planes[0])
+
+    def twice(run: Callable[[], None]) -> None:
+        other = threading.Thread(target=run)
         other.start()
-        stream(1)
+        run()
         other.join()
 
-    runs = {"one": partial(stream, 1), "threads": partial(stream, 2), "streams": two_streams}
-    times = race({name: lambda _, run=run: run() for name, run in runs.items()}, WARMING + 7)
-    return float(np.median(times["one"] / times["threads"])), float(
-        np.median(2 * times["one"] / times["streams"])
-    )
+    runs = {"one": stream, "threads": partial(stream, 2), "streams": partial(twice, stream)}
+    runs |= {"clahe": equalise, "clahes": partial(twice, equalise)}
+    ms = race({name: lambda _, run=run: run() for name, run in runs.items()}, WARMING + 9)
+    ratios = ms["one"] / ms["threads"], 2 * ms["one"] / ms["streams"], 2 * ms["clahe"] / ms["clahes"]
+    return dict(zip(("threads", "streams", "machine"), np.median(ratios, axis=1).tolist(), strict=True))
 
 
 def judge(times: dict[str, dict[str, np.ndarray]]) -> None:
@@ -159,7 +164,7 @@ def judge(times: dict[str, dict[str, np.ndarray]]) -> None:
         median = np.median(each)
         ratio, tail = median / np.median(full[CLAHE]), np.percentile(each, 99) / median
         growth = np.median(times["4K"][name]) / median if "4K" in times else 0
-        text = f"{name}: {ratio:.2f} of CLAHE ({wanted} or less), p99 {tail:.2f} medians (2), 4K {growth:.1f} times (4.4)"
+        text = f"{name}: {ratio:.2f} of CLAHE ({wanted}), p99 {tail:.2f} medians (2), 4K x{growth:.1f} (4.4)"
         verdict(text, ratio <= wanted and tail <= 2 and growth <= 4.4)
 
 
@@ -199,7 +204,8 @@ def main() -> None:
         )
         print(f"| {name} | {' | '.join(texts)} | {np.median(each) / np.median(times['1080p'][CLAHE]):.2f} |")
     judge(times)
-    threads, streams = scaling(options.frames)
+    threads, streams, machine = scaling(options.frames).values()
+    print(f"two CLAHEs on two cores: {machine:.2f} times")
     verdict(f"two threads on one frame: {threads:.2f} times (1.6 or more)", threads >= 1.6)
     verdict(f"two streams on two cores: {streams:.2f} times (1.8 or more)", streams >= 1.8)
     options.chart.parent.mkdir(parents=True, exist_ok=True)

@@ -32,17 +32,7 @@ UNIT_GAIN = 2048
 WHOLE = 32767
 
 # Positions in the `numbers` array. Lumas are in 32nds of a stored level, tints and strength of WHOLE.
-FLOOR, PIVOT, MOST_LIFT, STRENGTH, TINT_U, TINT_V, TEMPORAL_REACH, TONE_FACTORS, NUMBER_COUNT = (
-    0,
-    1,
-    2,
-    3,
-    4,
-    5,
-    6,
-    7,
-    10,
-)
+FLOOR, PIVOT, MOST_LIFT, STRENGTH, TINT_U, TINT_V, TONE_FACTORS = range(7)
 
 
 @part
@@ -199,6 +189,33 @@ def _colour_row(
 
 
 @loop
+def denoise_luma(
+    luma: Array,
+    width: Number,
+    noise_maps: Array,
+    shift: Number,
+    reach: Number,
+    past: Array,
+    scratch: Array,
+    first: Number,
+    end: Number,
+) -> None:
+    """Rows `first` to `end` of `luma` into `past`, which holds the last frame's result.
+
+    `noise_maps` is flat (mean, flatness) at `shift`, and one step coarser steer (keep, limit) and the
+    chroma's bases (U, V, limit).
+    """
+    rows, lines, held = scratch
+    flat, steer, _, unscaled = noise_maps
+    for y in range(first, min(end, luma.shape[0])):
+        weight = follow(flat, unscaled, np.int64(1), shift, y, rows[0], held[0], lines[5])
+        nearer = follow(steer, unscaled, np.int64(0), shift + 1, y, rows[1], held[1], lines[5])
+        _denoise_row(
+            luma, y, width, rows[0], weight, rows[1, 1 if nearer > HALF else 0], f32(reach), lines[5], past[y]
+        )
+
+
+@loop
 def apply_guarded(
     source: Array,
     target: Array,
@@ -210,33 +227,32 @@ def apply_guarded(
     numbers: Array,
     noise_maps: Array,
     noise_shift: Number,
+    reach: Number,
     past: Array,
     float_scratch: Array,
     short_scratch: Array,
     first: Number,
+    denoised: Number,
     end: Number,
 ) -> None:
     """Chroma rows `first` to `end` of the three planes, and the luma rows that belong to them.
 
-    `maps` is tone (b, a, veil) and int16 colour (saturation, U veil, V veil). `noise_maps` is flat (mean,
-    flatness) at `noise_shift`, and one step coarser steer (keep, limit) and bases (U, V, limit). `past` is
-    the last frame's denoised luma, and is updated; without rows, nothing is denoised.
+    `maps` is tone (b, a, veil) and int16 colour (saturation, U veil, V veil). Luma is in `past` already up to
+    the row `denoised`; if `past` has no rows, nothing is denoised.
     """
     tone_rows, tone_lines, tone_held = float_scratch
     rows, lines, held = short_scratch
-    flat, steer, bases, unscaled = noise_maps
+    bases, unscaled = noise_maps[2], noise_maps[3]
     luma, denoising = source[0], past.shape[0] > 0
     chroma_width = (width + subsampled) >> subsampled
     spare, grey = lines[5], levels[1, 0]
     for row in range(first, end):
-        for y in range(row << subsampled, min((row + 1) << subsampled, luma.shape[0])):
+        top, bottom = row << subsampled, min((row + 1) << subsampled, luma.shape[0])
+        if denoising and row >= denoised:
+            denoise_luma(luma, width, noise_maps, noise_shift, reach, past, short_scratch, top, bottom)
+        for y in range(top, bottom):
             clean = past[y] if denoising else lines[4]
-            if denoising:
-                weight = follow(flat, unscaled, np.int64(1), noise_shift, y, rows[0], held[0], spare)
-                nearer = follow(steer, unscaled, np.int64(0), noise_shift + 1, y, rows[1], held[1], spare)
-                steering = rows[1, 1 if nearer > HALF else 0]
-                _denoise_row(luma, y, width, rows[0], weight, steering, numbers[TEMPORAL_REACH], spare, clean)
-            else:
+            if not denoising:
                 for x in range(0, width, LANES):
                     store(clean, x, _fine(luma[y], x))
             weight = follow(

@@ -88,8 +88,8 @@ def track_cells(
     """Average each YUV cell into held[:3], starting anew where it moved; held[3] is this frame's share.
 
     steer[0] is the share of the past that a pixel keeps, of 32767, and steer[1] how far spatial smoothing may
-    move it: `reach` in a fresh cell, and less as time takes over. `bases` is the chroma to smooth towards, and
-    how far. All that follows `gains`, which is `coarser` halvings coarser. `work` is 3 layers of scratch.
+    move it: `reach` in a fresh cell, and less as time takes over. `bases` is the chroma to smooth towards,
+    and how far. All that follows `gains`, which is `coarser` halvings coarser. `work` is 3 layers of scratch.
     """
     luma_noise, chroma_noise, least_weight, reach, chroma_reach, chroma_span, least, most, strength = settings
     lowest, furthest, chroma_furthest, span = (

@@ -39,4 +39,4 @@ def darkest(scene: Scene, share: float) -> np.ndarray:
     """The RGB (3 x n) of the cells that are haziest in the inverted picture, by a 15x15 dark channel."""
     shift = scene.shift_for(40_000)
     rgb = scene.rgb(shift)
-    return haziest(scene, rgb, 1 - rgb.max(0) - scene.peak(shift), shift, 15, share)
+    return haziest(scene, rgb, 1 - rgb.max(0), shift, 15, share)

@@ -4,40 +4,70 @@ Numba's default threading layer aborts the process when two streams enter parall
 so row bands go to ordinary threads instead.
 """
 
+import threading
+import weakref
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
+from queue import SimpleQueue
+
+Job = Callable[[], object]
 
 MOST_THREADS = 64
 # Handing over a smaller band costs more than it saves.
 _FEWEST_ROWS = 16
 
 
+def _work(jobs: SimpleQueue[Job | None], outcomes: SimpleQueue[Exception | None]) -> None:
+    while job := jobs.get():
+        try:
+            job()
+            outcome = None
+        except Exception as error:
+            outcome = error
+        # A job holds its stream, which could then never be collected.
+        del job
+        outcomes.put(outcome)
+
+
+def _dismiss(jobs: SimpleQueue[Job | None], workers: int) -> None:
+    for _ in range(workers):
+        jobs.put(None)
+
+
 class Bands:
+    """Bare queues, because futures cost a tenth of a millisecond at each of a frame's three hand-overs."""
+
     def __init__(self, threads: int) -> None:
         if isinstance(threads, bool) or not isinstance(threads, int) or not 1 <= threads <= MOST_THREADS:
             raise ValueError(f"threads must be a whole number from 1 to {MOST_THREADS}, not {threads!r}")
         self.threads = threads
-        # The pool's threads end when it is collected.
-        self._pool = ThreadPoolExecutor(threads - 1, "enhance-band") if threads > 1 else None
+        self._jobs: SimpleQueue[Job | None] = SimpleQueue()
+        self._outcomes: SimpleQueue[Exception | None] = SimpleQueue()
+        for _ in range(threads - 1):
+            threading.Thread(
+                target=_work, args=(self._jobs, self._outcomes), name="enhance-band", daemon=True
+            ).start()
+        weakref.finalize(self, _dismiss, self._jobs, threads - 1)
 
-    def together(self, first: Callable[[], object], *others: Callable[[], object]) -> None:
+    def together(self, first: Job, *others: Job) -> None:
         """Run independent jobs, side by side if there are threads, and wait for all."""
-        if self._pool is None:
+        if self.threads == 1:
             for job in (first, *others):
                 job()
             return
-        futures = [self._pool.submit(job) for job in others]
+        for job in others:
+            self._jobs.put(job)
         try:
             first()
         finally:
-            wait(futures)
-        for future in futures:
-            future.result()
+            errors = [self._outcomes.get() for _ in others]
+        for error in filter(None, errors):
+            raise error
+
+    def split(self, rows: int) -> list[tuple[int, int]]:
+        """The first and the end row of each band."""
+        count = max(1, min(self.threads, rows // _FEWEST_ROWS))
+        return [(rows * band // count, rows * (band + 1) // count) for band in range(count)]
 
     def run(self, job: Callable[[int, int], object], rows: int) -> None:
-        """Call job(first, end) over `rows` rows."""
-        count = max(1, min(self.threads, rows // _FEWEST_ROWS))
-        self.together(
-            *(partial(job, rows * band // count, rows * (band + 1) // count) for band in range(count))
-        )
+        self.together(*(partial(job, *band) for band in self.split(rows)))

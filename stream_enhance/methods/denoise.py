@@ -96,7 +96,7 @@ class Denoiser:
         self.maps = flat, steer, bases, _UNSCALED
 
     def _noise_in_cells(self, luma: np.ndarray, sigma: float, cell: int) -> float:
-        """As a share of a pixel's. A codec's noise is coarser than a sensor's, so averaging removes less of it.
+        """As a share of a pixel's. Averaging removes less of a codec's noise than of a sensor's.
 
         The bounds keep a moving camera from passing for noise.
         """

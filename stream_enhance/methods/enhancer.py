@@ -136,8 +136,8 @@ class Enhancer:
             )
             self.report = _rounded({"doing": f"{name} as published", **memory.method.report})
             return True
-        memory.guard = memory.guard or Guard(memory.method.smooth)
-        written = memory.guard.run(memory.method, scene, params, target, self._bands)
+        memory.guard = memory.guard or Guard(memory.method.smooth, scene, self._bands)
+        written = memory.guard.run(memory.method, scene, params, target)
         doing = "dehazing" if memory.method.dehazes(params) else "brightening"
         report = {"doing": doing, **memory.method.report, **memory.guard.report}
         if report["denoising"] > 0.25:

@@ -1,10 +1,12 @@
 """The guard: turns a treatment into smooth maps, and applies them with denoising and per-pixel limits."""
 
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 
-from stream_enhance.kernels import guarded
 from stream_enhance.kernels.cells import guard_maps
-from stream_enhance.kernels.guarded import FINE, WHOLE
+from stream_enhance.kernels.guarded import FINE, WHOLE, apply_guarded, denoise_luma
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.base import CommonParams, Method
 from stream_enhance.methods.denoise import Denoiser, Need
@@ -21,57 +23,98 @@ from stream_enhance.methods.treatment import Treatment, untreated
 MOST_CELLS = 40_000
 # The still part of a picture changes by at most this many levels in one time constant.
 _MOST_DRIFT = 18
+# Denoising this share of the luma takes a second core about as long as the plan takes the first.
+_DENOISED_AHEAD = 0.5
+
+
+@dataclass(frozen=True)
+class _Plan:
+    maps: tuple[np.ndarray, np.ndarray]
+    numbers: np.ndarray
+    noise: Noise
+    need: Need
 
 
 class Guard:
-    def __init__(self, smooth: Smoother) -> None:
+    """Follows one method over pictures of one size."""
+
+    def __init__(self, smooth: Smoother, scene: Scene, bands: Bands) -> None:
         self._smooth = smooth
+        self._bands = bands
         self._meter = NoiseMeter(smooth)
         self._denoiser = Denoiser()
         self._held: np.ndarray | None = None
-        self._need: Need | None = None
-        self._plan: tuple[tuple[np.ndarray, np.ndarray], Treatment] | None = None
+        self._plan: _Plan | None = None
+        self._rows = bands.split(len(scene.picture.planes[1]))
+        size = scene.picture.width, scene.sample_shift
+        self._scratch = [(scratch(*size, 1, np.float32), scratch(*size, 4, np.int16)) for _ in self._rows]
         self.report: dict[str, float] = {}
 
-    def run(self, method: Method, scene: Scene, params: CommonParams, target: Picture, bands: Bands) -> bool:
+    def run(self, method: Method, scene: Scene, params: CommonParams, target: Picture) -> bool:
         """Enhance into `target`. False, with `target` not written, if the picture is best left alone."""
+        last = None if self._smooth.timeline.cut or self._smooth.is_fresh else self._plan
+        ahead = _DENOISED_AHEAD if last and self._bands.threads > 1 and params.denoise else 0.0
+        bands = [(first, first + int(ahead * (end - first)), end) for first, end in self._rows]
+        for (_, _, held), (_, _, held_shorts) in self._scratch:
+            held[:] = held_shorts[:] = -1
+        plan = partial(self._make_plan, method, scene, params)
+        if last is None:
+            plan()
+            self._denoise(self._plan, scene, params.denoise, bands)
+        else:
+            # Going by the last frame's noise and gain lets a second core start denoising meanwhile.
+            self._bands.together(plan, partial(self._denoise, last, scene, params.denoise, bands))
+        if self._plan is None:
+            return False
+        source, denoiser = scene.picture, self._denoiser
+        layout = source.planes, target.planes, source.width, source.subsampled, source.levels
+        tone = self._plan.maps, scene.sample_shift, self._plan.numbers
+        noise = denoiser.maps, scene.finest, denoiser.temporal_reach, denoiser.past
+        kernel = partial(apply_guarded, *layout, *tone, *noise)
+        self._bands.together(
+            *(partial(kernel, *spare, *band) for spare, band in zip(self._scratch, bands, strict=True))
+        )
+        return True
+
+    def _denoise(
+        self, plan: _Plan | None, scene: Scene, setting: float, bands: list[tuple[int, int, int]]
+    ) -> None:
+        """Prepare the denoiser, and run it on the luma of each band's first rows, if any."""
+        denoiser, picture = self._denoiser, scene.picture
+        if plan is None or not setting:
+            denoiser.rest()
+            for _, (rows, _, _) in self._scratch:
+                rows[2] = 0  # no map will overwrite how far chroma may be smoothed
+            return
+        denoiser.prepare(scene, self._smooth.timeline, plan.noise, setting, plan.need)
+        noise = denoiser.maps, scene.finest, denoiser.temporal_reach, denoiser.past
+        for (_, spare), (first, end, _) in zip(self._scratch, bands, strict=True):
+            denoise_luma(
+                picture.planes[0],
+                picture.width,
+                *noise,
+                spare,
+                first << picture.subsampled,
+                end << picture.subsampled,
+            )
+
+    def _make_plan(self, method: Method, scene: Scene, params: CommonParams) -> None:
         meter(scene, self._smooth)
         noise = self._meter.measure(scene)
-        last_need = None if self._smooth.timeline.cut or self._smooth.is_fresh else self._need
-
-        def plan() -> None:
-            self._make_plan(method, scene, params, noise)
-
-        def prepare(need: Need | None) -> None:
-            if need is None or not params.denoise:
-                self._denoiser.rest()
-            else:
-                self._denoiser.prepare(scene, self._smooth.timeline, noise, params.denoise, need)
-
-        if last_need is None:
-            plan()
-            prepare(self._need)
-        else:
-            # Going by the last frame's gain lets a second core prepare the denoiser meanwhile.
-            bands.together(plan, lambda: prepare(last_need))
-        if self._plan is not None:
-            self._apply(*self._plan, scene, noise.most_gain, params.strength, target, bands)
-        return self._plan is not None
-
-    def _make_plan(self, method: Method, scene: Scene, params: CommonParams, noise: Noise) -> None:
         treatment = method.treatment(scene, params, noise.most_gain)
         # Noise that moves is worth removing even from a picture that gets no gain.
         restless = ramp(min(noise.flicker, noise.luma), 1.5 * LEVEL, 3 * LEVEL) if params.denoise else 0.0
         if treatment is None and not restless:
-            self._plan = self._held = self._need = None
+            self._plan = self._held = None
             self.report = {"gain": 1.0, "noise": noise.luma / LEVEL, "denoising": 0.0}
             return
         treatment = treatment or untreated(scene)
-        self._plan = self._maps(treatment, scene, noise), treatment
         # A bright picture has little noise, and what looks like noise in it is mostly texture.
         visible = max(0.35 + 0.65 * ramp(scene.brightest, 0.95, 0.65), restless)
-        need = self._need = Need(treatment.gain, restless, visible, params.strength)
-        gain, denoising = self._smooth.recent("report", lambda: (treatment.gain.mean(), need.mean()))
+        need = Need(treatment.gain, restless, visible, params.strength)
+        numbers = _numbers(treatment, scene.picture, noise.most_gain, params.strength)
+        self._plan = _Plan(self._maps(treatment, scene, noise), numbers, noise, need)
+        gain, denoising = self._smooth.recent("report", lambda: (need.gains.mean(), need.mean()))
         self.report = {
             "gain": gain,
             "noise": noise.luma / LEVEL,
@@ -79,7 +122,6 @@ class Guard:
         }
 
     def _maps(self, treatment: Treatment, scene: Scene, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
-        """Tone (b, a, veil) and colour (saturation, U veil, V veil), as the kernel takes them."""
         cells = scene.yuv(scene.sample_shift)
         shape, rate = cells.shape[1:], self._smooth.timeline.rate
         if self._held is None or self._smooth.is_fresh:
@@ -87,7 +129,7 @@ class Guard:
         drift = _MOST_DRIFT * LEVEL * rate / max(1 - rate, 0.01) ** 4
         curve = float(treatment.pivot), float(treatment.bend)
         chroma_span = FINE * float(scene.picture.levels[1, 1])
-        # Cells follow four times as fast as global estimates; a kernel's rate of 1 forgets what was held.
+        # Cells follow four times as fast as global estimates; a rate of 1 forgets what was held.
         cell_rate = 1.0 if rate == 1 else min(4 * rate, 0.999)
         settings = 1.0 - noise.grain, float(noise.most_gain), *curve, cell_rate, drift, chroma_span
         work, line = np.empty((8, *shape), np.float32), np.empty(shape[1] + 2, np.float32)
@@ -97,28 +139,10 @@ class Guard:
         guard_maps(cells[0], *flat, treatment.tint, settings, held, spare, line, *maps)
         return maps
 
-    def _apply(
-        self,
-        maps: tuple[np.ndarray, np.ndarray],
-        treatment: Treatment,
-        scene: Scene,
-        cap: float,
-        strength: float,
-        target: Picture,
-        bands: Bands,
-    ) -> None:
-        source, denoiser, shift = scene.picture, self._denoiser, scene.sample_shift
-        span, chroma_span = source.levels[:, 1].tolist()
-        numbers = np.empty(guarded.NUMBER_COUNT, np.float32)
-        # The kernel divides 64ths of a level by its line and expects 32nds, hence the 2.
-        tone = 2 / cap, 32 * span * min(max(treatment.pivot, -0.5), 1.2), round(cap), WHOLE * strength
-        tint = (WHOLE * min(max(share * chroma_span / span, -1), 1) for share in treatment.tint.tolist())
-        numbers[:] = *tone, *tint, denoiser.temporal_reach, 2, 2 / (FINE * span), FINE * span
-        layout = source.planes, target.planes, source.width, source.subsampled, source.levels
-        noise = denoiser.maps, scene.finest, denoiser.past
 
-        def band(first: int, end: int) -> None:
-            spare = scratch(source.width, shift, 1, np.float32), scratch(source.width, shift, 4, np.int16)
-            guarded.apply_guarded(*layout, maps, shift, numbers, *noise, *spare, first, end)
-
-        bands.run(band, source.planes[1].shape[0])
+def _numbers(treatment: Treatment, picture: Picture, cap: float, strength: float) -> np.ndarray:
+    """In the kernel's order and units. It divides 64ths of a level by its line for 32nds, hence the 2s."""
+    span, chroma_span = picture.levels[:, 1].tolist()
+    tone = 2 / cap, 32 * span * min(max(treatment.pivot, -0.5), 1.2), round(cap), WHOLE * strength
+    tint = (WHOLE * min(max(share * chroma_span / span, -1), 1) for share in treatment.tint.tolist())
+    return np.array((*tone, *tint, 2, 2 / (FINE * span), FINE * span), np.float32)

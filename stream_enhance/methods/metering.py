@@ -32,7 +32,8 @@ def _text(scene: Scene, rows: np.ndarray) -> int:
     shift = scene.sample_shift
     columns = np.arange(0, scene.picture.width, 1 << scene.finest - 1)
     pixels = scene.pixels(0, (rows << shift) + (1 << shift - 1), columns)
-    strokes = (np.abs(pixels[:, 2:] - 0.5) > 0.36) & (np.abs(pixels[:, 2:] - pixels[:, :-2]) > 0.35)
+    pure, step = np.abs(pixels[:, 2:] - 0.5), np.abs(pixels[:, 2:] - pixels[:, :-2])
+    strokes = (pure > 0.36) & (step > 0.35) | (pixels[:, 2:] > 0.93) & (step > 0.15)
     written = np.flatnonzero(np.count_nonzero(strokes[:, 1:] > strokes[:, :-1], axis=1) >= _FEWEST_STROKES)
     return int(written[-1]) + 2 if len(written) else 0
 

@@ -41,9 +41,9 @@ def remove_haze(treatment: Treatment, scene: Scene, amount: float, smooth: Smoot
     before, dark = scene.luma(scene.sample_shift), dark_channel(scene)
 
     def air() -> list[float]:
-        # The dark channel is blind to writing, so the whole picture counts.
+        # The light is often in the top rows, and writing there cannot pass for it.
         veils = dark.ravel()
-        thinnest, thickest = percentiles(veils, [2, 98])
+        thinnest, thickest = percentiles(scene.metered(dark), [2])[0], percentiles(veils, [98])[0]
         light = treatment.result.reshape(3, -1)[:, veils >= thickest].mean(1)
         return [thinnest, min(thickest, scene.brightest), min(light[0], scene.brightest), *light[1:]]
 

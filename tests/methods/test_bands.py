@@ -1,0 +1,26 @@
+import gc
+import threading
+
+import pytest
+
+from stream_enhance.methods.bands import Bands
+
+
+def test_an_error_in_another_thread_reaches_the_caller_and_the_next_frame_works():
+    bands, rows = Bands(3), []
+    with pytest.raises(ZeroDivisionError):
+        bands.together(lambda: None, lambda: 1 / 0)
+    bands.run(lambda first, end: rows.extend(range(first, end)), 100)
+    assert sorted(rows) == list(range(100))
+
+
+def test_the_threads_end_with_their_owner():
+    before = set(threading.enumerate())
+    bands = Bands(3)
+    bands.together(lambda: None, lambda owner=bands: owner)
+    workers = [thread for thread in set(threading.enumerate()) - before if thread.name == "enhance-band"]
+    del bands
+    gc.collect()
+    for worker in workers:
+        worker.join(10)
+    assert [worker.is_alive() for worker in workers] == [False, False]

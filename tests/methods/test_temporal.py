@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from bench.scenes import headlight_jump, plane_of, settling_time, street, to_frame
+from stream_enhance import Enhancer
+from stream_enhance.methods.registry import METHODS
+
+
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "off"])
+def test_a_headlight_does_not_pump_the_rest_of_the_picture(method):
+    assert headlight_jump(method) <= 1
+
+
+def test_the_headlight_check_catches_plain_gcp():
+    assert headlight_jump("gcp", guard=False, smoothing=0) > 5
+
+
+@pytest.mark.parametrize("steps", [0, 10, 30], ids=["cut", "quick exit", "slow exit"])
+@pytest.mark.parametrize("method", ["auto", "quadtree", "clarify"])
+def test_the_picture_settles_within_half_a_second(method, steps):
+    assert settling_time(method, steps) <= 0.5
+
+
+def lit_for(seconds, fps, smoothing=1):
+    night = street(18, 70)
+    lit = night.copy()
+    lit[:40, :100] = 110
+    enhancer = Enhancer("gcp", guard=False, smoothing=smoothing)
+    enhancer.process(to_frame(night), time=0)
+    for step in range(1, round(seconds * fps) + 1):
+        out = enhancer.process(to_frame(lit), time=step / fps)
+    return plane_of(out)[100:].mean()
+
+
+def test_smoothing_goes_by_time_and_not_by_frames():
+    start, end = lit_for(0.01, 100), lit_for(0.2, 5, smoothing=0)
+    slow, fast = lit_for(1, 5), lit_for(1, 60)
+    assert abs(start - end) > 20
+    assert abs(slow - fast) < 0.06 * abs(start - end)
+    assert 0.4 < (fast - start) / (end - start) < 0.9
+
+
+@pytest.mark.parametrize("how", ["cut", "reset", "time goes back", "long gap"])
+def test_nothing_of_the_past_remains_after(how):
+    first = to_frame(street(18, 70))
+    second = to_frame(street(18, 70, seed=5) if how == "cut" else street(18, 73))
+    enhancer = Enhancer("gcp")
+    enhancer.process(first, time=50)
+    if how == "reset":
+        enhancer.reset()
+    out = enhancer.process(second, time={"time goes back": 1, "long gap": 500}.get(how, 50.03))
+    assert np.array_equal(plane_of(out), plane_of(Enhancer("gcp").process(second)))
