@@ -66,7 +66,7 @@ def headlight_jump(method: str, **params: Any) -> float:
 
 
 def settling_time(method: str, steps: int) -> float:
-    """Seconds until mean luma is within 3 levels of its end, once night has become day over `steps` frames."""
+    """Seconds until mean luma is within 3 levels of its end, once night became day over `steps` frames."""
     night, day = street(18, 60), street(25, 225, seed=0 if steps else 1)
     change = [night * (day / night) ** (step / steps) for step in range(1, steps)]
     frames = film([night] * 10 + change + [day] * 90, sigma=1)

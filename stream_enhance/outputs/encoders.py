@@ -8,7 +8,7 @@ import simplejpeg
 from av.video.frame import PictureType
 from av.video.reformatter import ColorRange
 
-from ..sources.canvas import Canvas
+from ..sources.canvas import Borrowed, Canvas
 from ..sources.normalise import BT709
 from .jpeg_levels import FROM_BT601, FROM_BT709, to_jpeg_levels
 
@@ -61,7 +61,7 @@ class H264Encoder:
         self._rate = 0.0
         self._count = 0
 
-    def encode(self, canvas: Canvas, rate: float, keyframe: bool) -> tuple[bytes, bool]:
+    def encode(self, canvas: Canvas | Borrowed, rate: float, keyframe: bool) -> tuple[bytes, bool]:
         """The bytes, and whether they are a keyframe."""
         layout = canvas.size, canvas.matrix
         # Rate control shares the bits out by the frame rate that the encoder was opened with.
@@ -74,7 +74,7 @@ class H264Encoder:
         packets = self._context.encode(frame)
         return b"".join(map(bytes, packets)), any(packet.is_keyframe for packet in packets)
 
-    def _open(self, canvas: Canvas, rate: float) -> av.VideoCodecContext:
+    def _open(self, canvas: Canvas | Borrowed, rate: float) -> av.VideoCodecContext:
         hardware = self._hardware
         if hardware in _HARDWARE_ENCODERS and hardware not in _failed_hardware:
             try:
@@ -85,7 +85,7 @@ class H264Encoder:
         return self._open_codec("libx264", X264_OPTIONS, canvas, rate)
 
     def _open_codec(
-        self, name: str, options: dict[str, str], canvas: Canvas, rate: float
+        self, name: str, options: dict[str, str], canvas: Canvas | Borrowed, rate: float
     ) -> av.VideoCodecContext:
         context = av.CodecContext.create(name, "w")
         assert isinstance(context, av.VideoCodecContext)

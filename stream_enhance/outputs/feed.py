@@ -104,19 +104,19 @@ class Feed:
         stamp = max(stamp, last.time + 0.001) if last else stamp
         if repeat and last and self._h264 is None:
             return replace(last, time=stamp)
-        canvas = self._composer.compose(picture)
         if self._h264 is None:
-            data, keyframe = encode_jpeg(canvas, self.wish.quality), True
+            drawn = self._composer.compose(picture)
+            size, data, keyframe = drawn.size, encode_jpeg(drawn, self.wish.quality), True
         else:
+            canvas = self._composer.borrow(picture)
+            size = canvas.size
             data, keyframe = self._h264.encode(canvas, self._rate(picture), self._keyframe_due(started))
             if keyframe:
                 self._keyframe_time = started
         self._meters.stages["encode"].add(time.monotonic() - started)
         if not repeat and picture.signal == "live":
             self._meters.encoded(picture.revision)
-        chunk = Chunk(
-            data, stamp, keyframe, canvas.size, picture.revision, self._rate(picture), picture.signal
-        )
+        chunk = Chunk(data, stamp, keyframe, size, picture.revision, self._rate(picture), picture.signal)
         self._encoded = picture, chunk
         return chunk
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import av
 
-from ..sources.canvas import Canvas, size_within
+from ..sources.canvas import Borrowed, Canvas, size_within
 from .wish import Wish
 
 Signal = Literal["live", "waiting", "lost"]
@@ -53,6 +53,15 @@ class Composer:
     def __init__(self, wish: Wish) -> None:
         self._wish = wish
         self._canvas: Canvas | None = None
+
+    def borrow(self, picture: Picture) -> Canvas | Borrowed:
+        """For an encoder that only reads: a picture that needs no layout is not copied."""
+        wish = self._wish
+        frame = picture.enhanced if wish.view == "enhanced" and picture.enhanced else picture.original
+        size = wish.fixed_size or size_within(frame.width, frame.height, wish.height)
+        if wish.view == "compare" or size != (frame.width, frame.height):
+            return self.compose(picture)
+        return Borrowed(frame)
 
     def compose(self, picture: Picture) -> Canvas:
         wish, original = self._wish, picture.original
