@@ -4,7 +4,7 @@ import numpy as np
 
 from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.scalar import ONE, QUARTER, Array, Number, f32
-from stream_enhance.kernels.simd import LANES, clamp, evens, greater, lesser, load, odds, store
+from stream_enhance.kernels.simd import LANES, clamp, evens, greater, lesser, load, odds, prefetch, store
 
 MEAN, LEAST, MOST = range(3)
 
@@ -41,6 +41,8 @@ def reduce_cells(
         for y in range(top, top + (1 << shift), 2):
             upper, lower = plane[y if y < last else last], plane[y + 1 if y < last else last]
             for x in range(0, width, LANES):
+                prefetch(upper, x + 2 * len(upper))
+                prefetch(lower, x + 2 * len(upper))
                 value = _joined(load(upper, x), load(lower, x), how) if shift else load(upper, x)
                 store(line, x, value if y == top else _joined(value, load(line, x), how))
         for x in range(width, count << shift):

@@ -39,6 +39,32 @@ def _widen(row: Array, factor: Number, shift: Number, out: Array, spare: Array) 
 
 
 @part
+def _fetch(
+    maps: Array,
+    factors: Array,
+    smooth: Number,
+    shift: Number,
+    above: Number,
+    rows: Array,
+    held: Array,
+    spare: Array,
+) -> None:
+    last = maps.shape[1] - 1
+    for index in range(above, above + 2):
+        side = index & 1
+        source = 0 if index < 0 else (last if index > last else index)
+        if held[side] != source:
+            held[side] = source
+            for layer in range(maps.shape[0]):
+                _widen(maps[layer, source], factors[layer], shift, rows[side, layer], spare)
+    for layer in range(min(smooth, maps.shape[0])):
+        even, odd, step = rows[0, layer], rows[1, layer], rows[2, layer]
+        for x in range(0, maps.shape[2] << shift, LANES):
+            store(step, x, load(odd, x) - load(even, x))
+    held[2] = above + 1
+
+
+@part
 def follow(
     maps: Array,
     factors: Array,
@@ -49,26 +75,16 @@ def follow(
     held: Array,
     spare: Array,
 ) -> Number:
-    """Bring `rows[0]` and `rows[1]` to the widened rows of `maps` around pixel row `y`.
+    """Bring `rows[0]` and `rows[1]` to the widened rows of `maps` around row `y`; return the second's weight.
 
     `rows[2]` becomes their difference, in the first `smooth` layers; the others are used by the nearer row.
-
-    A cell of the maps is 2**shift pixels wide, and each layer is multiplied by its factor. `held` remembers
-    which map rows are there already. Returns the weight of `rows[1]`.
+    A cell is 2**shift pixels wide, and each layer is multiplied by its factor. `held`, all -1 at first,
+    remembers which rows are there.
     """
-    last = maps.shape[1] - 1
     position = (f32(y) + HALF) / f32(1 << shift) - HALF
     above = np.int64(position + ONE) - 1
-    for index in range(above, above + 2):
-        side = index & 1
-        source = 0 if index < 0 else (last if index > last else index)
-        if held[side] != source:
-            held[side] = source
-            for layer in range(maps.shape[0]):
-                _widen(maps[layer, source], factors[layer], shift, rows[side, layer], spare)
-                even, odd, step = rows[0, layer], rows[1, layer], rows[2, layer]
-                for x in range(0, maps.shape[2] << shift if layer < smooth else 0, LANES):
-                    store(step, x, load(odd, x) - load(even, x))
+    if held[2] != above + 1:
+        _fetch(maps, factors, smooth, shift, above, rows, held, spare)
     weight = position - f32(above)
     return ONE - weight if above & 1 else weight
 

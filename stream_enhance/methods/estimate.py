@@ -75,7 +75,7 @@ def scratch(width: int, shift: int, stacks: int, kind: type) -> tuple[np.ndarray
     # A vector that straddles two cache lines costs two accesses.
     start = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
     lines = memory[start : start + count * length].reshape(count, length)
-    return lines[6:].reshape(stacks, 3, 3, length), lines[:6], np.full((stacks, 2), -1)
+    return lines[6:].reshape(stacks, 3, 3, length), lines[:6], np.full((stacks, 3), -1)
 
 
 def apply_as_published(

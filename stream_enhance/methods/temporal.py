@@ -20,8 +20,8 @@ _THUMBNAIL_CELLS = 300
 _HURRIED_SMOOTHING = 0.08
 _HURRY_FOR = 0.4
 # A measurement is repeated before the smoothed value has gone this share of the way to the last one.
-_STALE_AFTER = 0.14
-_MOST_FRAMES_UNMEASURED = 4
+_STALE_AFTER = 0.2
+_MOST_FRAMES_UNMEASURED = 6
 
 
 class Timeline:
