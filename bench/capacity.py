@@ -30,12 +30,8 @@ def main() -> None:
                     time.sleep(0.5)
                     cores = cores_used(pid, seconds)
                     fps = service.stats("cam")["fps"]
-                    print(
-                        f"{height}p30, {method}: {cores:.2f} cores at {fps} fps, {1 / cores:.1f} cameras a core"
-                    )
-                print(
-                    f"{height}p30: {megabytes(pid) - empty:.0f} MB more than the {empty:.0f} MB with no camera"
-                )
+                    print(f"{height}p30, {method}: {cores:.2f} cores at {fps} fps, {1 / cores:.1f} a core")
+                print(f"{height}p30: {megabytes(pid) - empty:.0f} MB over the {empty:.0f} MB when empty")
 
 
 if __name__ == "__main__":

@@ -177,9 +177,7 @@ def chart(times: dict[str, np.ndarray], path: Path) -> None:
     axes = figure.subplots()
     colours = ["#d9730d" if name == "auto" else "#2f6fb3" if name in METHODS else "#9aa0a6" for name in names]
     axes.bar_label(axes.barh(names, [medians[name] for name in names], color=colours), fmt=" %.1f")
-    axes.set_xlabel(
-        "Milliseconds per 1080p frame on one thread (median); methods include guard and denoising"
-    )
+    axes.set_xlabel("Median ms per 1080p frame, one thread; methods with guard and denoising")
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(path)
 
