@@ -74,7 +74,10 @@ def veil() -> None:
         rgb = picture(found(f"haze/{name}.png"), None)
         for label, result in (("reference", reference("veil", rgb)), ("guarded", enhance(rgb, "veil"))):
             print(
-                name, label, "e, r, saturation, contrast gain:", np.round(metrics.restoration(rgb, result), 4)
+                name,
+                label,
+                "e, r, saturation, contrast gain:",
+                *(f"{figure:.4f}" for figure in metrics.restoration(rgb, result)),
             )
 
 

@@ -110,6 +110,9 @@ def limit_dehazing(treatment: Treatment, scene: Scene, cap: float, smooth: Smoot
     lift = (min(max(after, lowest), highest) - after) / max(room, 1e-3)
     treatment.layers *= 1 + min(max(lift, -0.8), 1.2) * (1 - luma)
 
+    # Less contrast than a cell's own gain would draw a bright ring around each lamp.
+    np.maximum(treatment.gain, treatment.result[0] / (np.maximum(cells[0], 0) + 0.01), out=treatment.gain)
+
     # What differs from the haze may have a colour of its own; the haze's colour must not grow.
     allowed = cv2.magnitude(*cells[1:]) + 1.2 * cv2.magnitude(cells[1] - haze[0], cells[2] - haze[1])
     treatment.result[1:] *= np.minimum((allowed + 1e-4) / (cv2.magnitude(*treatment.result[1:]) + 1e-4), 1)

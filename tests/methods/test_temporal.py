@@ -4,11 +4,18 @@ import pytest
 from bench.scenes import headlight_jump, plane_of, settling_time, street, to_frame
 from stream_enhance import Enhancer
 from stream_enhance.methods.registry import METHODS
+from tests.support.pictures import frames
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "off"])
 def test_a_headlight_does_not_pump_the_rest_of_the_picture(method):
     assert headlight_jump(method) <= 1
+
+
+@pytest.mark.parametrize("method", ["auto", "clarify", "veil"])
+def test_a_headlight_draws_no_ring_in_a_real_street(method):
+    city = plane_of(next(frames("night_dashcam_city_720p")))[::2, ::2]
+    assert headlight_jump(method, city) <= 1
 
 
 def test_the_headlight_check_catches_plain_gcp():
