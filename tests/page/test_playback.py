@@ -85,6 +85,8 @@ def test_upload_play_still_and_export_by_keyboard(service, media, new_page, tmp_
     options = {"x265-params": "log-level=none:keyint=25"}
     original = make_clip(tmp_path / "dash cam.mov", 10, codec="libx265", options=options)
     page = new_page(service.url)
+    # Playwright starts to catch the dialog only some time after its first listener is added.
+    page.on("filechooser", lambda _: None)
     tab_to(page, page.get_by_role("link", name="Recordings"))
     page.keyboard.press("Enter")
     tab_to(page, page.get_by_role("button", name="Upload"))
