@@ -12,11 +12,11 @@ class Measured(NamedTuple):
 
 # One watched camera at 30 frames a second, by picture height.
 PER_CAMERA = {
-    720: Measured(decode_cores=0.10, output_cores=0.25, megabytes=60),
-    1080: Measured(decode_cores=0.20, output_cores=0.50, megabytes=120),
+    720: Measured(decode_cores=0.12, output_cores=0.32, megabytes=40),
+    1080: Measured(decode_cores=0.17, output_cores=0.48, megabytes=79),
 }
-PROCESS_MEGABYTES = 250  # a process with no camera
-PROCESS_CORES = 0.05
+PROCESS_MEGABYTES = 253  # a process with no camera
+PROCESS_CORES = 0.05  # not measured: room for probes and the page
 
 HEADROOM = 1.25  # for viewers and busy scenes
 
