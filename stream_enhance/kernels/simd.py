@@ -1,8 +1,8 @@
 """Vectors of 16 float32 or int16 values for Numba, as LLVM's portable vector types.
 
 Left to itself LLVM vectorises a pixel loop 8 lanes wide in float32, with no overlap between steps. Written
-with these, the full-size kernels take under half the time, and may branch. LLVM maps a vector to whatever
-the processor has: AVX2, SSE or NEON.
+with these, the full-size kernels take about two thirds of the time, and may branch. LLVM maps a vector
+to whatever the processor has: AVX2, SSE or NEON.
 
 The usual operators work between two vectors of one kind, or a vector and a number. `>>` halves floats too.
 """
