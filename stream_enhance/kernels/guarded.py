@@ -6,14 +6,16 @@ precision that the gain would otherwise show as bands.
 
 import numpy as np
 
+from stream_enhance.kernels.claims import claim
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.rows import ALL, between, between_shorts, follow
+from stream_enhance.kernels.rows import ALL, between_shorts, follow, follow_traded, weight_of
 from stream_enhance.kernels.scalar import HALF, Array, Number, f32
 from stream_enhance.kernels.simd import (
     LANES,
+    RAISED,
     clamp,
     evens,
-    floats,
+    exceeds,
     greater,
     lesser,
     levels_for,
@@ -21,9 +23,12 @@ from stream_enhance.kernels.simd import (
     magnitude,
     odds,
     prefetch,
+    raised,
+    reciprocal,
     share,
     shorts,
     store,
+    traded_back,
 )
 
 FINE = 64
@@ -73,31 +78,39 @@ def _denoise_row(
 
 
 @part
+def _curve_rows(
+    clean: Array, width: Number, maps: Array, weights: Array, floor: Number, zero: Number, out: Array
+) -> None:
+    """(luma - veil) / line for two rows at once, since reading the maps takes longer than the arithmetic."""
+    bases, steps = maps[0], maps[2]
+    for x in range(0, width, LANES):
+        b, a, veil = load(bases[0], x), load(bases[1], x), load(bases[2], x)
+        more_b, more_a, more_veil = load(steps[0], x), load(steps[1], x), load(steps[2], x)
+        for half in range(2):
+            value, weight = raised(load(clean[half], x) - zero), weights[half]
+            line = greater((a + more_a * weight) * value + (b + more_b * weight), floor)
+            store(out[half], x, traded_back((value - veil - more_veil * weight) * reciprocal(line)))
+
+
+@part
 def _tone_row(
     clean: Array,
     width: Number,
-    maps: Array,
-    weight: Number,
     numbers: Array,
     levels: Array,
-    lines: Array,
+    values: Array,
+    lifts: Array,
     stored: Array,
     out: Array,
 ) -> None:
-    """Leaves each pixel's luma in lines[0] and its lift in lines[1], in 32nds: three times white must fit."""
+    """Limits the curve in `lifts`. Leaves each pixel's luma and lift in 32nds: three whites must fit."""
     zero, white = levels[0] * FINE, levels[1] * 32
-    floor, pivot, most_lift, strength = numbers[FLOOR], numbers[PIVOT], numbers[MOST_LIFT], numbers[STRENGTH]
-    values, lifts = lines[0], lines[1]
-    # Two short loops overlap better in the processor than one long one.
-    for x in range(0, width, LANES):
-        prefetch(stored, x + 3 * len(stored))
-        prefetch(clean, x + len(clean))
-        prefetch(out, x + len(out))
-        value = floats(load(clean, x) - zero)
-        line = greater(between(maps, 1, x, weight) * value + between(maps, 0, x, weight), floor)
-        store(lifts, x, shorts((value - between(maps, 2, x, weight)) / line))
+    pivot, most_lift, strength = numbers[PIVOT], numbers[MOST_LIFT], numbers[STRENGTH]
     unbounded = f32(16000) / most_lift
     for x in range(0, width, LANES):
+        prefetch(stored, x + 3 * len(stored))
+        prefetch(clean, x + 2 * len(clean))
+        prefetch(out, x + 2 * len(out))
         value = (load(clean, x) - zero) >> 1
         lit = greater(value, 0)
         lift = clamp(load(lifts, x), -12000, 20000) + (pivot - value)
@@ -106,8 +119,9 @@ def _tone_row(
         # Past half of the room below white the lift flattens in three steps, and never uses all of it.
         room = greater(white - value, 0)
         half, quarter = room >> 1, room >> 2
-        lift = lesser(lesser(lift, (lift >> 1) + quarter), (lift >> 2) + (half - (room >> 4)))
-        lift = lesser(lesser(lift, (lift >> 4) + (half + quarter - (room >> 5))), room - (room >> 4))
+        if exceeds(lift, half):
+            lift = lesser(lesser(lift, (lift >> 1) + quarter), (lift >> 2) + (half - (room >> 4)))
+            lift = lesser(lesser(lift, (lift >> 4) + (half + quarter - (room >> 5))), room - (room >> 4))
         store(values, x, lit)
         store(lifts, x, lift)
         store(
@@ -145,9 +159,10 @@ def _colour_gains(width: Number, subsampled: Number, maps: Array, weight: Number
     for x in range(0, width, LANES):
         luma = _pairs(values, x, subsampled)
         before = luma + FINE
-        ratio = floats(before + greater(_pairs(lifts, x, subsampled), 0)) / floats(before)
+        after = before + greater(_pairs(lifts, x, subsampled), 0)
+        wanted = raised(after) * raised(between_shorts(maps, 0, x, weight))
         store(values, x, luma)
-        store(lifts, x, shorts(ratio * floats(between_shorts(maps, 0, x, weight))))
+        store(lifts, x, traded_back(wanted * reciprocal(raised(before) * RAISED)))
 
 
 @part
@@ -171,9 +186,9 @@ def _colour_row(
         )
         trust = clamp(evidence - (2 * FINE + FINE // 2), 0, 4 * FINE - 1) * 128
         faded = clamp(UNIT_GAIN * 5 // 4 - (gain >> 2), UNIT_GAIN // 4, UNIT_GAIN)
-        own, gain = faded - share(faded, trust), share(gain >> 1, trust) * 2
+        own, gain = faded - share(faded, trust), share(gain, trust)
         if strength < WHOLE:
-            own, gain = UNIT_GAIN + share(own - UNIT_GAIN, strength), share(gain >> 1, strength) * 2
+            own, gain = UNIT_GAIN + share(own - UNIT_GAIN, strength), share(gain, strength)
         store(kept, x, own)
         store(gains, x, gain)
     for layer in range(1, 3):
@@ -183,13 +198,13 @@ def _colour_row(
             clear = clamp(
                 value - share(load(lumas, x), tint) - between_shorts(maps, layer, x, weight), -16000, 16000
             )
-            # In quarters of a level; each of the two products was rounded down by half of one.
-            result = share(value, load(kept, x)) + share(clear, load(gains, x)) + (grey * 4 + 1)
+            # In quarters of a level.
+            result = share(value, load(kept, x)) + share(clear, load(gains, x)) + grey * 4
             store(out, x, levels_for(out, result, 2))
 
 
-@loop
-def denoise_luma(
+@part
+def _denoise_luma(
     luma: Array,
     width: Number,
     noise_maps: Array,
@@ -216,6 +231,25 @@ def denoise_luma(
 
 
 @loop
+def denoise_until(
+    luma: Array,
+    width: Number,
+    noise_maps: Array,
+    shift: Number,
+    reach: Number,
+    past: Array,
+    scratch: Array,
+    stop: Array,
+) -> Number:
+    """Denoise `luma` from the top until another thread sets `stop[0]`. Returns how many rows are done."""
+    done = 0
+    while done < luma.shape[0] and not claim(stop, 0):
+        _denoise_luma(luma, width, noise_maps, shift, reach, past, scratch, done, done + 16)
+        done += 16
+    return done
+
+
+@loop
 def apply_guarded(
     source: Array,
     target: Array,
@@ -231,11 +265,11 @@ def apply_guarded(
     past: Array,
     float_scratch: Array,
     short_scratch: Array,
-    first: Number,
     denoised: Number,
-    end: Number,
+    taken: Array,
+    stint: Number,
 ) -> None:
-    """Chroma rows `first` to `end` of the three planes, and the luma rows that belong to them.
+    """The three planes, a `stint` of chroma rows at a time. Threads share `taken`, which starts at 0.
 
     `maps` is tone (b, a, veil) and int16 colour (saturation, U veil, V veil). Luma is in `past` already up to
     the row `denoised`; if `past` has no rows, nothing is denoised.
@@ -246,19 +280,31 @@ def apply_guarded(
     luma, denoising = source[0], past.shape[0] > 0
     chroma_width = (width + subsampled) >> subsampled
     spare, grey = lines[5], levels[1, 0]
-    for row in range(first, end):
+    row = end = 0
+    while True:
+        if row == end:
+            # From the bottom, so that the last stints are the quick ones, which are denoised already.
+            end = source[1].shape[0] - claim(taken, stint)
+            row = max(end - stint, 0)
+            if end <= 0:
+                return
         top, bottom = row << subsampled, min((row + 1) << subsampled, luma.shape[0])
-        if denoising and row >= denoised:
-            denoise_luma(luma, width, noise_maps, noise_shift, reach, past, short_scratch, top, bottom)
-        for y in range(top, bottom):
-            clean = past[y] if denoising else lines[4]
-            if not denoising:
-                for x in range(0, width, LANES):
-                    store(clean, x, _fine(luma[y], x))
-            weight = follow(
-                maps[0], numbers[TONE_FACTORS:], ALL, shift, y, tone_rows[0], tone_held[0], tone_lines[0]
-            )
-            _tone_row(clean, width, tone_rows[0], weight, numbers, levels[0], lines, luma[y], target[0][y])
+        if denoising and top >= denoised:
+            _denoise_luma(luma, width, noise_maps, noise_shift, reach, past, short_scratch, top, bottom)
+        last = bottom - 1
+        clean = (past[top], past[last]) if denoising else (lines[2], lines[3])
+        if not denoising:
+            for x in range(0, width, LANES):
+                store(clean[0], x, _fine(luma[top], x))
+                store(clean[1], x, _fine(luma[last], x))
+        weight = follow_traded(
+            maps[0], numbers[TONE_FACTORS:], shift, top, tone_rows[0], tone_held[0], tone_lines[0]
+        )
+        weights, lifts = (weight, weight_of(last, shift, tone_held[0])), (lines[4], lines[1])
+        _curve_rows(clean, width, tone_rows[0], weights, numbers[FLOOR], levels[0, 0] * FINE, lifts)
+        for half in range(1 if top == last else 0, 2):
+            y = last if half else top
+            _tone_row(clean[half], width, numbers, levels[0], lines[0], lifts[half], luma[y], target[0][y])
         weight = follow(
             bases, unscaled, np.int64(2), noise_shift + 1 - subsampled, row, rows[2], held[2], spare
         )
@@ -267,3 +313,4 @@ def apply_guarded(
         weight = follow(maps[1], unscaled, ALL, shift - subsampled, row, rows[3], held[3], spare)
         _colour_gains(chroma_width, subsampled, rows[3], weight, lines)
         _colour_row(chroma_width, rows[3], weight, numbers, grey, lines, target[1][row], target[2][row])
+        row += 1

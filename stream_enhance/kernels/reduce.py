@@ -67,7 +67,12 @@ def halve_grids(grids: Array, how: Number, out: Array) -> None:
             upper = grids[layer, 2 * row]
             lower = grids[layer, 2 * row + 1 if 2 * row < last else last]
             cells = out[layer, row]
-            for x in range(width >> 1):
+            whole = width >> 1 & -LANES
+            for x in range(0, whole, LANES):
+                left = _joined(load(upper, 2 * x), load(lower, 2 * x), how)
+                right = _joined(load(upper, 2 * x + LANES), load(lower, 2 * x + LANES), how)
+                store(cells, x, _joined(evens(left, right), odds(left, right), how) * scale)
+            for x in range(whole, width >> 1):
                 cells[x] = (
                     _joined(
                         _joined(upper[2 * x], lower[2 * x], how),

@@ -8,7 +8,18 @@ import numpy as np
 
 from stream_enhance.kernels.jit import part
 from stream_enhance.kernels.scalar import HALF, ONE, Array, Number, f32
-from stream_enhance.kernels.simd import LANES, evens, load, odds, share, store, zip_high, zip_low
+from stream_enhance.kernels.simd import (
+    LANES,
+    evens,
+    lesser,
+    load,
+    odds,
+    share,
+    store,
+    traded,
+    zip_high,
+    zip_low,
+)
 
 # Scratch rows are this much longer than the picture is wide, for partial cells and vectors.
 ROW_MARGIN = 96
@@ -17,7 +28,7 @@ ALL = np.int64(3)
 
 
 @part
-def _widen(row: Array, factor: Number, shift: Number, out: Array, spare: Array) -> None:
+def _widen(row: Array, factor: Number, shift: Number, trade: Number, out: Array, spare: Array) -> None:
     """Repeated doubling serves any cell size, and leaves no crease at cell centres."""
     count = row.shape[0]
     # A row that is still to be doubled starts one vector in, to have a left neighbour.
@@ -33,8 +44,13 @@ def _widen(row: Array, factor: Number, shift: Number, out: Array, spare: Array) 
             middle = load(narrow, LANES + x)
             left = middle + ((load(narrow, LANES + x - 1) - middle) >> 2)
             right = middle + ((load(narrow, LANES + x + 1) - middle) >> 2)
-            store(wide, start + 2 * x, zip_low(left, right))
-            store(wide, start + 2 * x + LANES, zip_high(left, right))
+            low, high = zip_low(left, right), zip_high(left, right)
+            if trade and remaining == 1:
+                store(wide, 2 * x, traded(low))
+                store(wide, 2 * x + LANES, traded(high))
+            else:
+                store(wide, start + 2 * x, low)
+                store(wide, start + 2 * x + LANES, high)
         count *= 2
 
 
@@ -45,6 +61,7 @@ def _fetch(
     smooth: Number,
     shift: Number,
     above: Number,
+    trade: Number,
     rows: Array,
     held: Array,
     spare: Array,
@@ -56,12 +73,26 @@ def _fetch(
         if held[side] != source:
             held[side] = source
             for layer in range(maps.shape[0]):
-                _widen(maps[layer, source], factors[layer], shift, rows[side, layer], spare)
+                _widen(maps[layer, source], factors[layer], shift, trade, rows[side, layer], spare)
     for layer in range(min(smooth, maps.shape[0])):
         even, odd, step = rows[0, layer], rows[1, layer], rows[2, layer]
         for x in range(0, maps.shape[2] << shift, LANES):
             store(step, x, load(odd, x) - load(even, x))
     held[2] = above + 1
+
+
+@part
+def _above(y: Number, shift: Number) -> Number:
+    """The last row of cells whose middle is not below pixel row `y`."""
+    return (2 * y + 1 - (1 << shift)) >> (shift + 1)
+
+
+@part
+def weight_of(y: Number, shift: Number, held: Array) -> Number:
+    """What `follow` returns, also for the row after the one followed."""
+    above = held[2] - 1
+    weight = lesser(f32(2 * y + 1) / f32(2 << shift) - HALF - f32(above), ONE)
+    return ONE - weight if above & 1 else weight
 
 
 @part
@@ -81,12 +112,21 @@ def follow(
     A cell is 2**shift pixels wide, and each layer is multiplied by its factor. `held`, all -1 at first,
     remembers which rows are there.
     """
-    position = (f32(y) + HALF) / f32(1 << shift) - HALF
-    above = np.int64(position + ONE) - 1
+    above = _above(y, shift)
     if held[2] != above + 1:
-        _fetch(maps, factors, smooth, shift, above, rows, held, spare)
-    weight = position - f32(above)
-    return ONE - weight if above & 1 else weight
+        _fetch(maps, factors, smooth, shift, above, np.bool_(False), rows, held, spare)
+    return weight_of(y, shift, held)
+
+
+@part
+def follow_traded(
+    maps: Array, factors: Array, shift: Number, y: Number, rows: Array, held: Array, spare: Array
+) -> Number:
+    """`follow` for float maps that meet `raised` values: `rows[0]` and `rows[2]` are in their order."""
+    above = _above(y, shift)
+    if held[2] != above + 1:
+        _fetch(maps, factors, ALL, shift, above, np.bool_(True), rows, held, spare)
+    return weight_of(y, shift, held)
 
 
 @part

@@ -2,7 +2,7 @@
 
 Left to itself LLVM vectorises a pixel loop 8 lanes wide in float32, with no overlap between steps. Written
 with these, the full-size kernels take about two thirds of the time, and may branch. LLVM maps a vector
-to whatever the processor has: AVX2, SSE or NEON.
+to whatever the processor has: AVX2, SSE or NEON. `x86` helps it out.
 
 The usual operators work between two vectors of one kind, or a vector and a number. `>>` halves floats too.
 """
@@ -15,6 +15,9 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from stream_enhance.kernels import x86
+from stream_enhance.kernels.x86 import shuffle
 
 LANES = 16
 
@@ -43,10 +46,6 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, vector, _of(ir.FloatType() if vector == _FLOATS else ir.IntType(16)))
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(_of(_I32), list(lanes)))
-
-
 def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
     """The arguments, with each number spread over a vector of the result's kind."""
     vector = signature.return_type
@@ -55,7 +54,7 @@ def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[An
     for kind, value in zip(signature.args, values, strict=True):
         if not isinstance(kind, Vector):
             value = builder.insert_element(empty, context.cast(builder, value, kind, vector.element), _I32(0))
-            value = _shuffle(builder, value, empty, [0] * LANES)
+            value = shuffle(builder, value, empty, [0] * LANES)
         spread.append(value)
     return spread
 
@@ -139,20 +138,34 @@ def magnitude(_typing: Any, value: Any) -> Any:
 
 @intrinsic
 def share(_typing: Any, value: Any, weight: Any) -> Any:
-    """value * weight / 32768 on int16, for a value within +-16383."""
+    """value * weight / 32768 on int16, rounded."""
 
-    def emit(builder: Any, value: Any, weight: Any) -> Any:
-        doubled = builder.sext(builder.add(value, value), _of(_I32))
-        product = builder.mul(doubled, builder.sext(weight, _of(_I32)))
-        return builder.trunc(builder.ashr(product, _of(_I32)([16] * LANES)), value.type)
+    def build(context: Any, builder: Any, *call: Any) -> Any:
+        pair = _vectors(context, builder, *call)
+        if native := x86.by_register(context, builder, "rounded product", *pair):
+            return native
+        product = builder.mul(*(builder.sext(vector, _of(_I32)) for vector in pair))
+        rounded = builder.add(product, _of(_I32)([1 << 14] * LANES))
+        return builder.trunc(builder.ashr(rounded, _of(_I32)([15] * LANES)), pair[0].type)
 
-    return _elementwise(emit, value, weight)
+    return _SHORTS(value, weight), build
+
+
+@intrinsic
+def reciprocal(_typing: Any, vector: Any) -> Any:
+    """Right to one part in 2,700 or better. A division is exact, but a loop must wait for it."""
+
+    def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        native = x86.by_register(context, builder, "reciprocal", *values)
+        return native or builder.fdiv(values[0].type([1.0] * LANES), values[0])
+
+    return _FLOATS(_FLOATS), build
 
 
 def _shuffler(lanes: Any) -> Any:
     @intrinsic
     def shuffled(_typing: Any, first: Any, second: Any) -> Any:
-        return _elementwise(lambda builder, one, other: _shuffle(builder, one, other, lanes), first, second)
+        return _elementwise(lambda builder, one, other: shuffle(builder, one, other, lanes), first, second)
 
     return shuffled
 
@@ -187,6 +200,56 @@ def shorts(_typing: Any, vector: Any) -> Any:
         return values[0] if vector == _SHORTS else _truncate(builder, values[0], 16, -32768, 32767)
 
     return _SHORTS(vector), build
+
+
+# AVX2 widens and narrows each half of a register by itself, which trades a vector's middle quarters.
+_TRADED = [*range(4), *range(8, 12), *range(4, 8), *range(12, 16)]
+
+
+@intrinsic
+def traded(_typing: Any, vector: Any) -> Any:
+    return _elementwise(lambda builder, value: shuffle(builder, value, value, _TRADED), vector)
+
+
+RAISED = 65536
+
+
+@intrinsic
+def raised(_typing: Any, vector: Any) -> Any:
+    """RAISED times `floats(traded(vector))`. No value leaves its half of the register."""
+
+    def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        lanes = [source for lane in _TRADED for source in (lane, LANES + lane)]
+        halves = shuffle(builder, values[0].type(None), values[0], lanes)
+        return builder.sitofp(builder.bitcast(halves, _of(_I32)), _of(ir.FloatType()))
+
+    return _FLOATS(_SHORTS), build
+
+
+@intrinsic
+def traded_back(_typing: Any, vector: Any) -> Any:
+    """`traded(shorts(vector))`, for floats that fit an int32."""
+
+    def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        if not x86.has(context, "avx2"):
+            narrow = _truncate(builder, values[0], 16, -32768, 32767)
+            return shuffle(builder, narrow, narrow, _TRADED)
+        whole = builder.fptosi(values[0], _of(_I32))
+        halves = (shuffle(builder, whole, whole, range(start, start + 8)) for start in (0, 8))
+        return x86.call(builder, "avx2.packssdw", _of(ir.IntType(16)), *halves)
+
+    return _SHORTS(_FLOATS), build
+
+
+@intrinsic
+def exceeds(_typing: Any, first: Any, second: Any) -> Any:
+    """Whether any value of one int16 vector is above the other's."""
+
+    def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        flags = builder.bitcast(builder.icmp_signed(">", *values), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", flags, flags.type(0))
+
+    return types.boolean(_SHORTS, _SHORTS), build
 
 
 def _address(context: Any, builder: Any, kind: Any, row: Any, x: Any) -> tuple[Any, Any]:

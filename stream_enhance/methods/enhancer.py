@@ -3,7 +3,6 @@
 import math
 import threading
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, overload
 
 import av
@@ -47,8 +46,13 @@ class Enhancer:
         self._configuring = threading.Lock()
         self._memory: _Memory | None = None
         self._forget = False
-        # What was seen in the last frame and done to it: `sees` and `doing` in words, and measurements.
-        self.report: dict[str, Any] = {}
+        self._report: dict[str, Any] = {}
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """What was seen in the last frame and done to it: `sees` and `doing` in words, and measurements."""
+        found = self._report.items()
+        return {name: value if isinstance(value, str) else round(float(value), 2) for name, value in found}
 
     @property
     def method(self) -> str:
@@ -91,7 +95,7 @@ class Enhancer:
             raise ValueError(f"time must be a finite number of seconds, not {time}")
         idle = method == Off.name or params.strength == 0
         if idle:
-            self._memory, self.report = None, {"doing": "nothing"}
+            self._memory, self._report = None, {"doing": "nothing"}
         if isinstance(frame, av.VideoFrame):
             return frame if idle else self._process_frame(frame, time, method, params)
         return self._process_rgb(pictures.checked_rgb(frame), idle, time, method, params)
@@ -100,25 +104,23 @@ class Enhancer:
         self, frame: av.VideoFrame, time: float | None, method: str, params: CommonParams
     ) -> av.VideoFrame:
         planar = pictures.as_yuv420(frame)
-        out = pictures.blank_like(planar)
         if time is None and frame.time_base:
             time = frame.time
-        written = self._enhance(pictures.from_frame(planar), pictures.from_frame(out), time, method, params)
-        return out if written else planar
+        written = self._enhance(pictures.from_frame(planar), time, method, params)
+        return written.frame if written and written.frame else planar
 
     def _process_rgb(
         self, rgb: np.ndarray, idle: bool, time: float | None, method: str, params: CommonParams
     ) -> np.ndarray:
         if idle:
             return rgb.copy()
-        source = pictures.from_rgb(rgb)
-        target = replace(source, planes=tuple(np.empty_like(plane) for plane in source.planes))
-        return pictures.to_rgb(target) if self._enhance(source, target, time, method, params) else rgb.copy()
+        written = self._enhance(pictures.from_rgb(rgb), time, method, params)
+        return pictures.to_rgb(written) if written else rgb.copy()
 
     def _enhance(
-        self, source: Picture, target: Picture, time: float | None, name: str, params: CommonParams
-    ) -> bool:
-        """False if the picture is best left alone; `target` is then not written."""
+        self, source: Picture, time: float | None, name: str, params: CommonParams
+    ) -> Picture | None:
+        """None if the picture is best left alone."""
         layout = source.width, source.height, source.subsampled
         memory = self._memory
         if self._forget or memory is None or memory.layout != layout or memory.method.name != name:
@@ -130,26 +132,20 @@ class Enhancer:
         scene = Scene(source, self._bands, MOST_CELLS if params.guard else math.inf)
         memory.timeline.advance(scene, time, params.smoothing)
         if not params.guard:
-            memory.guard = None
+            memory.guard, target = None, source.blank()
             apply_as_published(
                 memory.method.estimate(scene, params), scene, params.strength, target, self._bands
             )
-            self.report = _rounded({"doing": f"{name} as published", **memory.method.report})
-            return True
+            self._report = {"doing": f"{name} as published", **memory.method.report}
+            return target
         memory.guard = memory.guard or Guard(memory.method.smooth, scene, self._bands)
-        written = memory.guard.run(memory.method, scene, params, target)
+        written = memory.guard.run(memory.method, scene, params)
         doing = "dehazing" if memory.method.dehazes(params) else "brightening"
         report = {"doing": doing, **memory.method.report, **memory.guard.report}
         if report["denoising"] > 0.25:
             report["doing"] = "denoising" if report["doing"] == "nothing" else f"{report['doing']}, denoising"
-        self.report = _rounded(report)
+        self._report = report
         return written
-
-
-def _rounded(report: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: value if isinstance(value, str) else round(float(value), 2) for name, value in report.items()
-    }
 
 
 def enhance(rgb: np.ndarray, method: str = DEFAULT_METHOD, **params: Any) -> np.ndarray:

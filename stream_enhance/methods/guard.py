@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from stream_enhance.kernels.cells import guard_maps
-from stream_enhance.kernels.guarded import FINE, WHOLE, apply_guarded, denoise_luma
+from stream_enhance.kernels.guarded import FINE, WHOLE, apply_guarded, denoise_until
+from stream_enhance.kernels.simd import RAISED
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.base import CommonParams, Method
 from stream_enhance.methods.denoise import Denoiser, Need
@@ -23,8 +24,8 @@ from stream_enhance.methods.treatment import Treatment, untreated
 MOST_CELLS = 40_000
 # The still part of a picture changes by at most this many levels in one time constant.
 _MOST_DRIFT = 18
-# Denoising this share of the luma takes a second core about as long as the plan takes the first.
-_DENOISED_AHEAD = 0.5
+# Parts of a frame for each thread. More of them even out the load, but each starts by widening the maps anew.
+_STINTS = 10
 
 
 @dataclass(frozen=True)
@@ -45,41 +46,47 @@ class Guard:
         self._denoiser = Denoiser()
         self._held: np.ndarray | None = None
         self._plan: _Plan | None = None
-        self._rows = bands.split(len(scene.picture.planes[1]))
+        rows = len(scene.picture.planes[1])
+        threads = len(bands.split(rows))
+        self._stint = rows if threads == 1 else max(rows // (_STINTS * threads), 8)
         size = scene.picture.width, scene.sample_shift
-        self._scratch = [(scratch(*size, 1, np.float32), scratch(*size, 4, np.int16)) for _ in self._rows]
+        self._scratch = [(scratch(*size, 1, np.float32), scratch(*size, 4, np.int16)) for _ in range(threads)]
+        self._denoised = 0
         self.report: dict[str, float] = {}
 
-    def run(self, method: Method, scene: Scene, params: CommonParams, target: Picture) -> bool:
-        """Enhance into `target`. False, with `target` not written, if the picture is best left alone."""
+    def run(self, method: Method, scene: Scene, params: CommonParams) -> Picture | None:
+        """The enhanced picture, or None if it is best left alone."""
         last = None if self._smooth.timeline.cut or self._smooth.is_fresh else self._plan
-        ahead = _DENOISED_AHEAD if last and self._bands.threads > 1 and params.denoise else 0.0
-        bands = [(first, first + int(ahead * (end - first)), end) for first, end in self._rows]
         for (_, _, held), (_, _, held_shorts) in self._scratch:
             held[:] = held_shorts[:] = -1
-        plan = partial(self._make_plan, method, scene, params)
+        planned, taken = np.zeros((2, 1), np.int64)
+        source, target, denoiser = scene.picture, None, self._denoiser
+
+        def plan() -> None:
+            nonlocal target
+            try:
+                self._make_plan(method, scene, params)
+                target = source.blank() if self._plan else None
+            finally:
+                planned[0] = 1
+
         if last is None:
             plan()
-            self._denoise(self._plan, scene, params.denoise, bands)
+            self._denoise(self._plan, scene, params.denoise, planned)
         else:
-            # Going by the last frame's noise and gain lets a second core start denoising meanwhile.
-            self._bands.together(plan, partial(self._denoise, last, scene, params.denoise, bands))
-        if self._plan is None:
-            return False
-        source, denoiser = scene.picture, self._denoiser
+            # Going by the last frame's noise and gain lets a second core denoise until the plan is made.
+            self._bands.together(plan, partial(self._denoise, last, scene, params.denoise, planned))
+        if self._plan is None or target is None:
+            return None
         layout = source.planes, target.planes, source.width, source.subsampled, source.levels
         tone = self._plan.maps, scene.sample_shift, self._plan.numbers
         noise = denoiser.maps, scene.finest, denoiser.temporal_reach, denoiser.past
-        kernel = partial(apply_guarded, *layout, *tone, *noise)
-        self._bands.together(
-            *(partial(kernel, *spare, *band) for spare, band in zip(self._scratch, bands, strict=True))
-        )
-        return True
+        kernel, work = partial(apply_guarded, *layout, *tone, *noise), (self._denoised, taken, self._stint)
+        self._bands.together(*(partial(kernel, *spare, *work) for spare in self._scratch))
+        return target
 
-    def _denoise(
-        self, plan: _Plan | None, scene: Scene, setting: float, bands: list[tuple[int, int, int]]
-    ) -> None:
-        """Prepare the denoiser, and run it on the luma of each band's first rows, if any."""
+    def _denoise(self, plan: _Plan | None, scene: Scene, setting: float, planned: np.ndarray) -> None:
+        """Prepare the denoiser, and run it on the luma until `planned` is set."""
         denoiser, picture = self._denoiser, scene.picture
         if plan is None or not setting:
             denoiser.rest()
@@ -88,15 +95,9 @@ class Guard:
             return
         denoiser.prepare(scene, self._smooth.timeline, plan.noise, setting, plan.need)
         noise = denoiser.maps, scene.finest, denoiser.temporal_reach, denoiser.past
-        for (_, spare), (first, end, _) in zip(self._scratch, bands, strict=True):
-            denoise_luma(
-                picture.planes[0],
-                picture.width,
-                *noise,
-                spare,
-                first << picture.subsampled,
-                end << picture.subsampled,
-            )
+        self._denoised = denoise_until(
+            picture.planes[0], picture.width, *noise, self._scratch[-1][1], planned
+        )
 
     def _make_plan(self, method: Method, scene: Scene, params: CommonParams) -> None:
         meter(scene, self._smooth)
@@ -143,6 +144,6 @@ class Guard:
 def _numbers(treatment: Treatment, picture: Picture, cap: float, strength: float) -> np.ndarray:
     """In the kernel's order and units. It divides 64ths of a level by its line for 32nds, hence the 2s."""
     span, chroma_span = picture.levels[:, 1].tolist()
-    tone = 2 / cap, 32 * span * min(max(treatment.pivot, -0.5), 1.2), round(cap), WHOLE * strength
+    tone = 2 * RAISED / cap, 32 * span * min(max(treatment.pivot, -0.5), 1.2), round(cap), WHOLE * strength
     tint = (WHOLE * min(max(share * chroma_span / span, -1), 1) for share in treatment.tint.tolist())
-    return np.array((*tone, *tint, 2, 2 / (FINE * span), FINE * span), np.float32)
+    return np.array((*tone, *tint, 2 * RAISED, 2 / (FINE * span), FINE * span * RAISED), np.float32)

@@ -1,6 +1,6 @@
 """Pictures as three planes of luma and chroma, whichever form they came in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -49,6 +49,7 @@ class Picture:
     subsampled: int  # 1 for 4:2:0, 0 for 4:4:4
     levels: np.ndarray
     matrix: ColourMatrix
+    frame: av.VideoFrame | None = None  # that the planes are of
 
     @property
     def height(self) -> int:
@@ -57,6 +58,13 @@ class Picture:
     @property
     def rounding(self) -> float:
         return 0.5 if self.planes[0].dtype == np.uint8 else 0.0
+
+    def blank(self) -> "Picture":
+        """One of the same kind to write into."""
+        if self.frame is None:
+            return replace(self, planes=tuple(map(np.empty_like, self.planes)))
+        frame = _blank_like(self.frame)
+        return Picture(tuple(map(_rows, frame.planes)), self.width, 1, self.levels, self.matrix, frame)
 
     def plane_width(self, index: int) -> int:
         return (self.width + self.subsampled) >> self.subsampled if index else self.width
@@ -99,11 +107,11 @@ def from_frame(frame: av.VideoFrame) -> Picture:
     """A view of a yuv420p frame's own memory."""
     matrix = colour_matrix(*_WEIGHTS.get(int(frame.colorspace), _BT601))
     levels = _FULL if _is_full_range(frame) else _LIMITED
-    return Picture(tuple(_rows(plane) for plane in frame.planes), frame.width, 1, levels, matrix)
+    return Picture(tuple(map(_rows, frame.planes)), frame.width, 1, levels, matrix, frame)
 
 
-def blank_like(frame: av.VideoFrame) -> av.VideoFrame:
-    """PyAV pads a new frame's rows to 16 bytes, so `from_frame` gives a view of it and never a copy."""
+def _blank_like(frame: av.VideoFrame) -> av.VideoFrame:
+    """PyAV pads a new frame's rows to 16 bytes, so `_rows` gives a view of it and never a copy."""
     blank = av.VideoFrame(frame.width, frame.height, frame.format.name)
     blank.pts, blank.duration = frame.pts, frame.duration
     if frame.time_base is not None:

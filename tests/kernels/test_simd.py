@@ -1,0 +1,52 @@
+"""The operations that differ by processor, against NumPy."""
+
+import os
+import platform
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from stream_enhance.kernels import jit, simd
+from stream_enhance.kernels.simd import LANES, exceeds, load, raised, reciprocal, share, store, traded_back
+from tests.support.needs import PROJECT
+
+
+def operations(values, weights, out, inverses, above):
+    for x in range(0, len(values), LANES):
+        value, weight = load(values, x), load(weights, x)
+        store(out[0], x, share(value, weight))
+        store(out[1], x, traded_back(raised(value) * (3 / simd.RAISED)))
+        store(inverses, x, reciprocal(simd.traded(raised(weight))))
+        above[x // LANES] = exceeds(value, weight)
+
+
+def check():
+    random = np.random.default_rng(0)
+    values = random.integers(-32768, 32768, 100 * LANES, np.int16)
+    weights = random.integers(25000, 32768, 100 * LANES, np.int16)
+    out, inverses = np.empty((2, len(values)), np.int16), np.empty(len(values), np.float32)
+    above = np.empty(100, bool)
+    jit._njit(operations)(values, weights, out, inverses, above)
+    assert np.array_equal(out[0], np.floor(values / 32768 * weights + 0.5))
+    assert np.array_equal(out[1], np.clip(3.0 * values, -32768, 32767))
+    assert np.allclose(inverses * weights * simd.RAISED, 1, rtol=1 / 2700, atol=0)
+    assert np.array_equal(above, (values > weights).reshape(-1, LANES).any(1))
+    assert 0 < above.sum() < len(above)
+
+
+def test_this_processor():
+    check()
+
+
+@pytest.mark.parametrize("features", ["", "+sse2,+ssse3"] if platform.machine() == "x86_64" else [""])
+def test_processors_with_fewer_instructions(features):
+    environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
+    subprocess.run(
+        [sys.executable, "-m", "tests.kernels.test_simd"], cwd=PROJECT, env=environment, check=True
+    )
+
+
+if __name__ == "__main__":
+    check()
