@@ -5,7 +5,9 @@ from dataclasses import astuple
 from stream_enhance.methods.base import CommonParams, Method, setting
 from stream_enhance.methods.conditions import WORTH_NAMING, Conditions, measure
 from stream_enhance.methods.estimate import Estimate
-from stream_enhance.methods.remedies import brighten, remove_cast, remove_haze
+from stream_enhance.methods.remedies.cast import remove_cast
+from stream_enhance.methods.remedies.darkness import brighten
+from stream_enhance.methods.remedies.haze import remove_haze
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
 from stream_enhance.methods.treatment import Treatment, untreated
