@@ -11,36 +11,38 @@ from stream_enhance.kernels.simd import clamp, greater, lesser
 _LEVEL = f32(1 / 255)
 # A step in luma that the gain follows as an edge.
 _EDGE = 0.03
+# The luma that gets half of the extra gain for shadows.
+_SHADOW = f32(0.17)
 
 
 @loop
-def lift(
-    around: Array,
-    dark: Number,
-    bend: Number,
-    anchor: Number,
-    evening: Number,
-    cap: Number,
-    cast: Array,
-    treatment: Array,
-) -> None:
+def lift(around: Array, settings: Array, cast: Array, treatment: Array) -> None:
     """Brighten a treatment (Y, U, V, gain, chroma gain) by 1 / (dark * local + bend * luma).
 
     `local` grows with the luma `around` a cell (as b and a), relative to `anchor`, to the power of
-    `evening`. `cast` is the chroma per luma to take out.
+    `evening`. What is still dark then gets up to `extra` times more. The luma `glare` gets no gain, and
+    `cast` is the chroma per luma to take out.
     """
+    dark, bend, anchor, evening, extra, glare, cap = settings
     base, slope, per_anchor, power = f32(dark), f32(bend), ONE / f32(anchor), f32(evening)
-    least, cast_u, cast_v = ONE / f32(cap), cast[0], cast[1]
+    least, more, cast_u, cast_v = ONE / f32(cap), f32(extra) - ONE, cast[0], cast[1]
+    squared_cast = cast_u * cast_u + cast_v * cast_v + TINY
     for x in range(around.shape[1]):
-        luma = greater(treatment[0, x], ZERO)
-        local = exp2(power * log2(greater(around[0, x] + around[1, x] * luma, ZERO) * per_anchor + f32(0.3)))
-        gain = ONE / lesser(greater(base * local + slope * luma, least * treatment[3, x]), ONE)
+        luma, u, v = greater(treatment[0, x], ZERO), treatment[1, x], treatment[2, x]
+        near = greater(around[0, x] + around[1, x] * luma, ZERO)
+        even = lesser(base * exp2(power * log2(near * per_anchor + f32(0.3))) + slope * luma, ONE)
+        depth = near / (even * _SHADOW)
+        transmission = even / (ONE + more / (ONE + depth * depth))
+        gain = ONE / lesser(greater(transmission, least * treatment[3, x]), ONE)
         # Cameras exaggerate colour in the dark, so it gets less of the gain.
         chroma = exp2(f32(0.7) * log2(gain))
         # Cameras also cut off the noise below black, and with it the faintest light.
-        treatment[0, x] = treatment[0, x] * gain + f32(0.4) * lesser(luma, _LEVEL) * (gain - ONE)
-        treatment[1, x] = (treatment[1, x] - cast_u * luma) * chroma
-        treatment[2, x] = (treatment[2, x] - cast_v * luma) * chroma
+        faintest = f32(0.4) * lesser(luma, _LEVEL)
+        treatment[0, x] = treatment[0, x] * gain + (faintest - lesser(luma, f32(glare))) * (gain - ONE)
+        # A shadow that the lamps do not reach has none of their colour, and must not get its opposite.
+        tinted = clamp((u * cast_u + v * cast_v) / squared_cast, ZERO, luma)
+        treatment[1, x] = (u - cast_u * tinted) * chroma
+        treatment[2, x] = (v - cast_v * tinted) * chroma
         treatment[3, x] *= gain
         treatment[4, x] *= chroma
 

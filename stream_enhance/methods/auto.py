@@ -42,22 +42,22 @@ class Auto(Method):
         cast = seen.cast * params.balance
         # Stretching the channels takes the veil away too.
         haze = seen.haze * params.dehaze * (1 - cast)
-        darkness = seen.darkness * params.brighten
-        doing = {"removing the cast": cast, "dehazing": haze, "brightening": darkness}
+        darkness, shade = seen.darkness * params.brighten, seen.shade * params.brighten
+        doing = {"removing the cast": cast, "dehazing": haze, "brightening": max(darkness, shade)}
         self.report = {
             "sees": seen.in_words(),
             "doing": ", ".join(name for name, amount in doing.items() if amount > WORTH_NAMING) or "nothing",
             **vars(seen),
         }
-        if not (cast or haze or darkness):
+        if not (cast or haze or darkness or shade):
             return None
         treatment = untreated(scene)
         if cast:
             remove_cast(treatment, scene, cast, self.smooth)
         if haze:
             remove_haze(treatment, scene, haze, self.smooth)
-        if darkness:
-            brighten(treatment, scene, darkness, cap, self.smooth)
+        if darkness or shade:
+            brighten(treatment, scene, darkness, shade, cap, self.smooth)
         return treatment
 
     def estimate(self, scene: Scene, params: AutoParams) -> Estimate:

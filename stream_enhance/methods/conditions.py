@@ -15,11 +15,13 @@ class Conditions:
     """Each from 0, nothing to treat, to 1."""
 
     darkness: float
+    shade: float
     haze: float
     cast: float
 
     def in_words(self) -> str:
         light = "night" if self.darkness > 0.75 else "dim light" if self.darkness > WORTH_NAMING else ""
+        light = light or ("deep shadows" if self.shade > WORTH_NAMING else "")
         air = "fog" if self.haze > 0.75 else "haze" if self.haze > WORTH_NAMING else ""
         found = [word for word in (light, air, "a colour cast" if self.cast > WORTH_NAMING else "") if word]
         return " with ".join([found[0], " and ".join(found[1:])] if found[1:] else found) or "a good picture"
@@ -39,7 +41,7 @@ def measure(scene: Scene, was_ground: float) -> tuple[Conditions, float]:
         min(percentiles(samples, [0.5])[0], percentiles(scene.luma(scene.sample_shift).ravel(), [1])[0])
     )
     white = float(percentiles(scene.metered(scene.extremes[1]), [99.8])[0])
-    shadow, lower, upper = percentiles(luma, [20, 25, 75]).tolist()
+    shadow, lower, middle, upper = percentiles(luma, [20, 25, 50, 75]).tolist()
     edges = float(percentiles(np.abs(samples - luma), [98])[0])
     veils = scene.inside(dark_channel(scene), scene.sample_shift)
     third = max(len(veils) // 3, 1)
@@ -85,8 +87,12 @@ def measure(scene: Scene, was_ground: float) -> tuple[Conditions, float]:
         red / min(green, blue), 0.66, 0.55
     )
     tinted = ramp(highlights.min() / highlights.max(), 0.72, 0.6)
-    cast = max(water, tinted) * ramp(black, 0.05, 0.1)
+    dusty = ramp(float(above[:third].mean() - luma.mean()), 0.03, 0.09) * ramp(mean, 0.2, 0.28)
+    dusty *= ramp(blue / red, 0.8, 0.6)
+    # With deep blacks the colour is that of lamps, unless the veil thickens with distance, as dust does.
+    cast = max(water * ramp(black, 0.05, 0.1), tinted * max(ramp(black, 0.05, 0.1), dusty))
 
-    # Deep shadow under a bright sky needs light too, though the mean is fine.
-    key = min(mean, 1.6 * shadow + 0.12)
-    return Conditions(ramp(key, 0.3, 0.12) * (1 - ground), max(lifted, distant), cast), ground
+    # Deep shadow under a bright sky needs light too, though the mean is fine. In a bright picture it belongs.
+    shade = ramp(shadow, 0.145, 0.09) * ramp(middle, 0.5, 0.36)
+    darkness = ramp(mean, 0.3, 0.12)
+    return Conditions(darkness * (1 - ground), shade * (1 - ground), max(lifted, distant), cast), ground

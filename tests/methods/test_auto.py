@@ -3,7 +3,7 @@ import pytest
 
 from bench.footage import psnr
 from bench.quality import AUTO_WANTED, scores
-from bench.scenes import film, plane_of, street
+from bench.scenes import film, plane_of, street, to_frame
 from stream_enhance import Enhancer, enhance
 from tests.support.pictures import day_rgb, fogged, frames, night_rgb, pairs
 
@@ -40,6 +40,31 @@ def test_it_says_what_it_sees_and_does(rgb, sees, doing):
     assert sees in enhancer.report["sees"]
     assert doing in enhancer.report["doing"]
     assert np.array_equal(out, rgb) if doing == "nothing" else out[..., 1].std() > 1.2 * rgb[..., 1].std()
+
+
+def test_shadows_are_lifted_and_what_is_lit_stays():
+    luma = np.hstack((street(22, 50)[:, :400], street(150, 225)[:, 400:]))
+    enhancer = Enhancer()
+    out = plane_of(enhancer.process(to_frame(luma)))
+    assert enhancer.report["shade"] > 0.9
+    assert out[:, :350].mean() - 16 > 1.8 * (luma[:, :350].mean() - 16)
+    assert out[:, 450:].mean() < luma[:, 450:].mean() + 25
+    assert out[:, 450:].std() > 0.8 * luma[:, 450:].std()
+
+
+def test_blue_fog_does_not_come_out_bluer():
+    grey = np.dstack([street(0, 255)] * 3)
+    fog = (0.25 * grey + 0.75 * np.array([165, 175, 200])).astype(np.uint8)
+    before, after = (rgb.mean((0, 1)) for rgb in (fog, enhance(fog)))
+    assert enhance(fog)[..., 1].std() > 2 * fog[..., 1].std()
+    assert after[2] / after[0] < 1 + 0.7 * (before[2] / before[0] - 1)
+
+
+def test_lamplight_is_not_taken_from_what_it_does_not_reach():
+    lit = np.arange(320) < 240
+    frame = to_frame(street(24, 70), np.where(lit, 112, 128), np.where(lit, 142, 128))
+    out = Enhancer().process(frame)
+    assert all(abs(plane_of(out, index)[:, 270:].mean() - 128) < 1.5 for index in (1, 2))
 
 
 def test_each_treatment_can_be_turned_off():
