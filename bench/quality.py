@@ -120,15 +120,17 @@ def unseen() -> None:
             np.rint(spoil(rgb, amount)).clip(0, 255).astype(np.uint8) for amount in amounts for rgb in truths
         ]
         before, after = (scores(each, truths * len(amounts)) for each in (inputs, [*map(enhance, inputs)]))
-        print(
-            f"auto, {len(truths)} unseen pictures made {spoil.__name__}: {after.round(3)} from {before.round(3)}"
-        )
+        print(f"auto, unseen pictures made {spoil.__name__}: {after.round(3)} from {before.round(3)}")
 
 
 def guard() -> None:
+    nights = [None, *(scenes.plane_of(next(frames(clip))) for clip in clips("night", "dusk"))]
     print(f"plain gcp: headlight {scenes.headlight_jump('gcp', guard=False, smoothing=0):.1f} levels")
     for method in (name for name in METHODS if name != "off"):
-        jump, colour = scenes.headlight_jump(method), scenes.false_colour(method)
+        jump, colour = (
+            max(scenes.headlight_jump(method, night) for night in nights),
+            scenes.false_colour(method),
+        )
         settling = max(scenes.settling_time(method, steps) for steps in (0, 10, 30))
         verdict(
             f"{method}: headlight {jump:.2f} levels, settles in {settling:.2f} s, false colour {colour:.0f}",

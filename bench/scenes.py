@@ -56,7 +56,9 @@ def enhanced(frames: Iterable[av.VideoFrame], method: str, **params: Any) -> Ite
 
 def headlight_jump(method: str, night: np.ndarray | None = None, **params: Any) -> float:
     """The largest step in mean luma, in levels a frame, outside a headlight of 5% that comes and goes."""
-    night = street(18, 70) if night is None else night
+    night = (
+        street(18, 70) if night is None else cv2.resize(night, (WIDTH, HEIGHT), None, 0, 0, cv2.INTER_AREA)
+    )
     y, x = np.ogrid[:HEIGHT, :WIDTH]
     lamp = (y - 200) ** 2 + (x - 400) ** 2 < 0.05 * HEIGHT * WIDTH / np.pi
     frames = film([night] * 15 + [np.where(lamp, 235, night)] * 25 + [night] * 10, sigma=2)

@@ -70,7 +70,7 @@ def _rough_maps(
         share = ONE - withheld * (ONE - clamp(nearby[x] * (f32(1 / 8) / _LEVEL) - f32(0.3), f32(0.15), ONE))
         luma = cells[0, x]
         lifted = share * (treatment[0, x] - luma)
-        transmission = ONE / clamp(ONE + share * (treatment[3, x] - ONE), f32(0.25), most)
+        transmission = ONE / clamp(ONE + share * (treatment[3, x] - ONE), ONE, most)
         chroma_gain = greater(ONE + share * (treatment[4, x] - ONE), f32(0.1))
         out[0, x] = luma
         out[1, x] = transmission - slope * luma
@@ -79,6 +79,15 @@ def _rough_maps(
         u, v = cells[1, x], cells[2, x]
         out[4, x] = u - tint_u * luma - (u + share * (treatment[1, x] - u)) / chroma_gain
         out[5, x] = v - tint_v * luma - (v + share * (treatment[2, x] - v)) / chroma_gain
+
+
+@part
+def _rebase(held: Array, pivot_step: Number, bend: Number, bend_step: Number) -> None:
+    """Restate `held` for this frame's pivot and bend, so that a change of those alone moves no cell."""
+    raised, slope, steeper = f32(pivot_step), f32(bend), f32(bend_step)
+    for x in range(held.shape[1]):
+        held[1, x] -= steeper * held[0, x]
+        held[2, x] += raised * (held[1, x] + slope * held[0, x])
 
 
 @part
@@ -127,12 +136,13 @@ def guard_maps(
     One call for all of it keeps streams from queueing for the GIL. `held` and `work` (8 layers of
     scratch) are each given twice: flat, and shaped as `luma`.
     """
-    flattened, cap, pivot, bend, rate, most_drift, chroma_span = settings
+    flattened, cap, pivot, bend, last_pivot, last_bend, rate, most_drift, chroma_span = settings
     flat, grids = work
     fresh = rate >= 1
     dilate(luma, grids[6], line)
     _rough_maps(cells, treatment, flat[6], flattened, cap, pivot, bend, tint, held[0] if fresh else flat[:6])
     if not fresh:
+        _rebase(held[0], pivot - last_pivot, bend, bend - last_bend)
         _hold_maps(flat[:6], pivot, bend, rate, most_drift, flat[6], held[0])
     fill_moments(luma, held[1][1], grids[:4])
     guided_filter(grids[:4], np.int64(1), _EDGE * _EDGE, grids[4:8], line, tone[:2])

@@ -88,7 +88,8 @@ def _curve_rows(
         more_b, more_a, more_veil = load(steps[0], x), load(steps[1], x), load(steps[2], x)
         for half in range(2):
             value, weight = raised(load(clean[half], x) - zero), weights[half]
-            line = greater((a + more_a * weight) * value + (b + more_b * weight), floor)
+            # Carried on to a lamp's own pixels, a steep line would dim them.
+            line = clamp((a + more_a * weight) * value + (b + more_b * weight), floor, 2 * RAISED)
             store(out[half], x, traded_back((value - veil - more_veil * weight) * reciprocal(line)))
 
 

@@ -45,6 +45,7 @@ class Guard:
         self._meter = NoiseMeter(smooth)
         self._denoiser = Denoiser()
         self._held: np.ndarray | None = None
+        self._curve = 0.0, 0.0  # the pivot and the bend that `_held` goes by
         self._plan: _Plan | None = None
         rows = len(scene.picture.planes[1])
         threads = len(bands.split(rows))
@@ -132,7 +133,16 @@ class Guard:
         chroma_span = FINE * float(scene.picture.levels[1, 1])
         # Cells follow four times as fast as global estimates; a rate of 1 forgets what was held.
         cell_rate = 1.0 if rate == 1 else min(4 * rate, 0.999)
-        settings = 1.0 - noise.grain, float(noise.most_gain), *curve, cell_rate, drift, chroma_span
+        settings = (
+            1.0 - noise.grain,
+            float(noise.most_gain),
+            *curve,
+            *self._curve,
+            cell_rate,
+            drift,
+            chroma_span,
+        )
+        self._curve = curve
         work, line = np.empty((8, *shape), np.float32), np.empty(shape[1] + 2, np.float32)
         maps = np.empty((3, *shape), np.float32), np.empty((3, *shape), np.int16)
         flat = cells.reshape(3, -1), treatment.layers.reshape(5, -1)

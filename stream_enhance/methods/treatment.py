@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from stream_enhance.methods.estimate import Estimate
-from stream_enhance.methods.grids import mixed, ramp
+from stream_enhance.methods.grids import mixed, percentiles, ramp
 from stream_enhance.methods.noise import LEVEL
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
@@ -110,7 +110,12 @@ def limit_dehazing(treatment: Treatment, scene: Scene, cap: float, smooth: Smoot
     lift = (min(max(after, lowest), highest) - after) / max(room, 1e-3)
     treatment.layers *= 1 + min(max(lift, -0.8), 1.2) * (1 - luma)
 
-    # Less contrast than a cell's own gain would draw a bright ring around each lamp.
+    # A lamp is no veil: taken for one, it turns grey and gets a dark ring. The kernel keeps it in range.
+    usual = smooth.number("usual", lambda: percentiles(scene.metered(cells[0]), [85])[0])
+    lamp = np.clip(6 * (cells[0] - min(scene.brightest, usual + 0.2)), 0, 1)
+    unveiled = np.minimum(treatment.pivot + (cells[0] - treatment.pivot) * treatment.gain, 2 * cells[0] ** 2)
+    treatment.result[0] += lamp * np.maximum(unveiled - treatment.result[0], 0)
+    # Less contrast than a cell's own gain would draw a bright ring.
     np.maximum(treatment.gain, treatment.result[0] / (np.maximum(cells[0], 0) + 0.01), out=treatment.gain)
 
     # What differs from the haze may have a colour of its own; the haze's colour must not grow.

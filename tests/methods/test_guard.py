@@ -42,6 +42,13 @@ def test_a_number_plate_stays_readable(method, params):
     assert plate - letters > 35
 
 
+@pytest.mark.parametrize("method", WORKING)
+def test_a_lamp_is_not_dimmed(method):
+    luma = street(40, 120)
+    luma[140:220, 280:360] = 235
+    assert plane_of(Enhancer(method).process(to_frame(luma)))[140:220, 280:360].min() >= 215
+
+
 @pytest.mark.parametrize(("method", "params"), LOW_LIGHT)
 def test_daylight_is_not_washed_out(method, params):
     frame = next(frames("day_surveillance_street_480p"))

@@ -12,10 +12,12 @@ def test_a_headlight_does_not_pump_the_rest_of_the_picture(method):
     assert headlight_jump(method) <= 1
 
 
-@pytest.mark.parametrize("method", ["auto", "clarify", "veil"])
-def test_a_headlight_draws_no_ring_in_a_real_street(method):
-    city = plane_of(next(frames("night_dashcam_city_720p")))[::2, ::2]
-    assert headlight_jump(method, city) <= 1
+@pytest.mark.parametrize(
+    "clip", ["night_dashcam_city_720p", "night_cctv_infrared_hevc", "fog_night_highway_portrait"]
+)
+@pytest.mark.parametrize("method", ["auto", "dehaze", "clarify", "veil"])
+def test_a_headlight_neither_pumps_nor_draws_a_ring_in_a_real_night(method, clip):
+    assert headlight_jump(method, plane_of(next(frames(clip)))) <= 1
 
 
 def test_the_headlight_check_catches_plain_gcp():
