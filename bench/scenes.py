@@ -6,7 +6,9 @@ from typing import Any
 import av
 import cv2
 import numpy as np
+from av.video.reformatter import ColorRange
 
+from bench.footage import unrounded_rgb
 from stream_enhance import Enhancer
 
 HEIGHT, WIDTH = 360, 640
@@ -77,13 +79,16 @@ def settling_time(method: str, steps: int) -> float:
 
 
 def false_colour(method: str, **params: Any) -> float:
-    """The widest spread of R, G and B in a flat region at luma 18, with chroma two steps off grey."""
+    """The widest spread of R, G and B in a flat region at luma 18 of either range, with chroma two steps off grey."""
     spreads = []
     for surroundings in (street(18, 70), np.full((HEIGHT, WIDTH), 18.0)):
         surroundings[100:260, 200:440] = 18
         for u, v in ((130, 130), (126, 130), (130, 126), (126, 126)):
-            out = Enhancer(method, **params).process(to_frame(surroundings, u, v))
-            spreads.append(np.ptp(out.to_ndarray(format="rgb24")[120:240, 220:420].astype(int), axis=2).max())
+            for levels in (ColorRange.MPEG, ColorRange.JPEG):
+                frame = to_frame(surroundings, u, v)
+                frame.color_range = levels
+                out = np.rint(255 * unrounded_rgb(Enhancer(method, **params).process(frame)))
+                spreads.append(np.ptp(out[120:240, 220:420], axis=2).max())
     return float(max(spreads))
 
 

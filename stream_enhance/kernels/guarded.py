@@ -36,8 +36,8 @@ FINE = 64
 UNIT_GAIN = 2048
 WHOLE = 32767
 
-# Positions in the `numbers` array. Lumas are in 32nds of a stored level, tints and strength of WHOLE.
-FLOOR, PIVOT, MOST_LIFT, STRENGTH, TINT_U, TINT_V, TONE_FACTORS = range(7)
+# Positions in the `numbers` array. Lumas are in 32nds of a stored level, the shares of WHOLE.
+FLOOR, PIVOT, MOST_LIFT, STRENGTH, TINT_U, TINT_V, GRAIN, TONE_FACTORS = range(8)
 
 
 @part
@@ -65,11 +65,13 @@ def _denoise_row(
     columns[LANES - 1], columns[LANES + width] = columns[LANES], columns[LANES + width - 1]
     flatness, keep, limits = flat[1 if weight > HALF else 0, 1], steer[0], steer[1]
     for x in range(0, width, LANES):
-        raw, limit = _fine(here, x), load(limits, x)
+        raw, limit, flat_here = _fine(here, x), load(limits, x), load(flatness, x)
+        # Detail is smoothed half as far, or a moving object would lose more than its noise.
+        limit = share(limit, (flat_here >> 1) + 16384)
         middle = load(columns, LANES + x)
         blurred = load(columns, LANES + x - 1) + load(columns, LANES + x + 1) + middle + middle
         # Flat areas go on from the 3x3 blur to the cells' mean. No pixel moves further than noise explains.
-        wanted = blurred + share(between_shorts(flat, 0, x, weight) - blurred, load(flatness, x))
+        wanted = blurred + share(between_shorts(flat, 0, x, weight) - blurred, flat_here)
         value = raw + clamp(wanted - raw, 0 - limit, limit)
         # The past pulls fully up to `reach` and not at all from twice that, so an edge leaves no trail.
         pull = load(held, x) - value
@@ -177,14 +179,15 @@ def _colour_row(
     out_u: Array,
     out_v: Array,
 ) -> None:
-    strength, tint_u, tint_v = numbers[STRENGTH], numbers[TINT_U], numbers[TINT_V]
+    strength, tint_u, tint_v, grain = numbers[STRENGTH], numbers[TINT_U], numbers[TINT_V], numbers[GRAIN]
     lumas, gains, clean_u, clean_v, kept = lines[0], lines[1], lines[2], lines[3], lines[4]
     for x in range(0, width, LANES):
         luma, gain = load(lumas, x), load(gains, x)
         # Near black, a step or two of chroma is the codec's rounding. It is not amplified, but faded.
-        evidence = lesser(
-            luma, (magnitude(load(clean_u, x)) + magnitude(load(clean_v, x)) >> 1) * 3 + (luma >> 2)
-        )
+        # Without grain to dither it, that holds for a few more steps, and in all of the shadows.
+        colour = share(magnitude(load(clean_u, x)) + magnitude(load(clean_v, x)), WHOLE * 4 // 5)
+        lit = greater(luma - 32 * FINE, 0) >> 3
+        evidence = lesser(luma, colour + lit + share(colour + (luma >> 2), grain))
         trust = clamp(evidence - (2 * FINE + FINE // 2), 0, 4 * FINE - 1) * 128
         faded = clamp(UNIT_GAIN * 5 // 4 - (gain >> 2), UNIT_GAIN // 4, UNIT_GAIN)
         own, gain = faded - share(faded, trust), share(gain, trust)

@@ -114,7 +114,7 @@ class Guard:
         # A bright picture has little noise, and what looks like noise in it is mostly texture.
         visible = max(0.35 + 0.65 * ramp(scene.brightest, 0.95, 0.65), restless)
         need = Need(treatment.gain, restless, visible, params.strength)
-        numbers = _numbers(treatment, scene.picture, noise.most_gain, params.strength)
+        numbers = _numbers(treatment, scene.picture, noise, params.strength)
         self._plan = _Plan(self._maps(treatment, scene, noise), numbers, noise, need)
         gain, denoising = self._smooth.recent("report", lambda: (need.gains.mean(), need.mean()))
         self.report = {
@@ -151,9 +151,12 @@ class Guard:
         return maps
 
 
-def _numbers(treatment: Treatment, picture: Picture, cap: float, strength: float) -> np.ndarray:
+def _numbers(treatment: Treatment, picture: Picture, noise: Noise, strength: float) -> np.ndarray:
     """In the kernel's order and units. It divides 64ths of a level by its line for 32nds, hence the 2s."""
     span, chroma_span = picture.levels[:, 1].tolist()
+    cap = noise.most_gain
     tone = 2 * RAISED / cap, 32 * span * min(max(treatment.pivot, -0.5), 1.2), round(cap), WHOLE * strength
     tint = (WHOLE * min(max(share * chroma_span / span, -1), 1) for share in treatment.tint.tolist())
-    return np.array((*tone, *tint, 2 * RAISED, 2 / (FINE * span), FINE * span * RAISED), np.float32)
+    return np.array(
+        (*tone, *tint, WHOLE * noise.grain, 2 * RAISED, 2 / (FINE * span), FINE * span * RAISED), np.float32
+    )

@@ -79,7 +79,7 @@ def _set_levels(
     white = max(white, 0.1)
     wanted = white + (0.1 * amount - 0.35 * dense) * max(1 - white, 0)
     scale = min(max(wanted / max(white - black, 0.1), 0.8), 2.0)
-    colour = scale * (1 - 0.12 * amount) * (1 - 0.55 * dense)
+    colour = scale * (1 - 0.2 * amount) * (1 - 0.55 * dense)
     treatment.pivot = float(light[0] - black) * scale
     factors = scale, colour, colour, scale * (1 + 0.25 * dense), colour
     treatment.layers *= np.array(factors, np.float32)[:, None, None]
