@@ -79,7 +79,7 @@ def settling_time(method: str, steps: int) -> float:
 
 
 def false_colour(method: str, **params: Any) -> float:
-    """The widest spread of R, G and B in a flat region at luma 18 of either range, with chroma two steps off grey."""
+    """The widest spread of R, G and B on flat luma 18 of either range, with chroma two steps off grey."""
     spreads = []
     for surroundings in (street(18, 70), np.full((HEIGHT, WIDTH), 18.0)):
         surroundings[100:260, 200:440] = 18

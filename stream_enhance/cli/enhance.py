@@ -79,7 +79,8 @@ def _enhance_one(
     if copy.suffix.lower() in FORMATS:
         still = read_still(original)
         copy.parent.mkdir(parents=True, exist_ok=True)
-        write_still(copy, replace(still, rgb=enhancer.process(still.rgb)))
+        rgb = enhancer.process(still.rgb) if still.deep is None else enhancer.process_deep(still.deep)
+        write_still(copy, replace(still, rgb=rgb))
         return 0
     timeline = load_timeline(original)
     for name, cause in timeline.skipped:

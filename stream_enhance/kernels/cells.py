@@ -12,7 +12,7 @@ _LEVEL = f32(1 / 255)
 # A step in luma that the gain follows as an edge.
 _EDGE = 0.03
 # The luma that gets half of the extra gain for shadows.
-_SHADOW = f32(0.17)
+_SHADOW = f32(0.15)
 
 
 @loop

@@ -184,10 +184,10 @@ def _colour_row(
     for x in range(0, width, LANES):
         luma, gain = load(lumas, x), load(gains, x)
         # Near black, a step or two of chroma is the codec's rounding. It is not amplified, but faded.
-        # Without grain to dither it, that holds for a few more steps, and in all of the shadows.
+        # Without grain to dither it, that holds for a few more steps in all shadows that get much gain.
         colour = share(magnitude(load(clean_u, x)) + magnitude(load(clean_v, x)), WHOLE * 4 // 5)
-        lit = greater(luma - 32 * FINE, 0) >> 3
-        evidence = lesser(luma, colour + lit + share(colour + (luma >> 2), grain))
+        harmless = (greater(luma - 32 * FINE, 0) + greater(3 * UNIT_GAIN - gain, 0)) >> 3
+        evidence = lesser(luma, colour + harmless + share(colour + (luma >> 2), grain))
         trust = clamp(evidence - (2 * FINE + FINE // 2), 0, 4 * FINE - 1) * 128
         faded = clamp(UNIT_GAIN * 5 // 4 - (gain >> 2), UNIT_GAIN // 4, UNIT_GAIN)
         own, gain = faded - share(faded, trust), share(gain, trust)

@@ -100,6 +100,13 @@ class Enhancer:
             return frame if idle else self._process_frame(frame, time, method, params)
         return self._process_rgb(pictures.checked_rgb(frame), idle, time, method, params)
 
+    def process_deep(self, rgb: np.ndarray) -> np.ndarray:
+        """Enhance an HxWx3 uint16 RGB array into uint8. The gain brings out what 8 bits would lose."""
+        method, params = self._settings
+        source = pictures.from_rgb(pictures.checked_rgb(rgb, np.uint16) / np.float32(257))
+        idle = method == Off.name or params.strength == 0
+        return pictures.to_rgb((None if idle else self._enhance(source, None, method, params)) or source)
+
     def _process_frame(
         self, frame: av.VideoFrame, time: float | None, method: str, params: CommonParams
     ) -> av.VideoFrame:

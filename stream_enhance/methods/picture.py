@@ -121,11 +121,12 @@ def _blank_like(frame: av.VideoFrame) -> av.VideoFrame:
     return blank
 
 
-def checked_rgb(rgb: object) -> np.ndarray:
+def checked_rgb(rgb: object, kind: type = np.uint8) -> np.ndarray:
     if not isinstance(rgb, np.ndarray):
         raise ValueError(f"a picture must be an av.VideoFrame or an RGB array, not {type(rgb).__name__}")
-    if rgb.ndim != 3 or rgb.shape[2] != 3 or rgb.dtype != np.uint8 or rgb.size == 0:
-        raise ValueError(f"a picture must be an HxWx3 uint8 RGB array, not {rgb.dtype} of shape {rgb.shape}")
+    if rgb.ndim != 3 or rgb.shape[2] != 3 or rgb.dtype != kind or rgb.size == 0:
+        found = f"{rgb.dtype} of shape {rgb.shape}"
+        raise ValueError(f"a picture must be an HxWx3 {kind.__name__} RGB array, not {found}")
     return rgb
 
 

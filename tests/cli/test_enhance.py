@@ -69,6 +69,16 @@ def test_grey_deep_and_transparent_pictures_keep_their_levels(tmp_path, stored, 
     assert pixels(tmp_path / "out.jpg").mean() > DARK.mean() + 10
 
 
+@pytest.mark.parametrize("name", ["in.png", "in.tif"])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_all_sixteen_bits_of_a_dark_picture_are_used(tmp_path, name, channels):
+    ramp = np.broadcast_to(np.linspace(2500, 4000, 256).astype(np.uint16)[:, None], (64, 256, channels))
+    cv2.imwrite(str(tmp_path / name), ramp.copy())
+    assert run(enhance, tmp_path / name, tmp_path / "out.png", "--set", "denoise=0").exit_code == 0
+    assert len(np.unique(ramp >> 8)) == 7
+    assert len(np.unique(pixels(tmp_path / "out.png"))) > 20
+
+
 def test_a_video_keeps_its_sound_and_timing(tmp_path):
     source = make_clip(tmp_path / "in.mkv", 3, times=[0, 0.04, 0.5, 1.7, 2.96])
     assert (

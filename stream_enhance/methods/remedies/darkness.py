@@ -56,9 +56,9 @@ def brighten(
     treatment.bend = shoulder * (1 - dark)
     # On top of a long exposure, much more would turn a night sky grey.
     wanted = _SHADOW_TARGET * (dark + treatment.bend * shadow) / max(shadow, LEVEL)
-    extra = min(max(wanted, 1), 1.5 + 1.7 * dark) ** max(shade, amount)
+    extra = min(max(wanted, 1), 1.55 + dark) ** max(shade, amount)
     # Stray light lies under everything, and would make the blacks milky.
-    glare = min(0.6 * max(black - 3 * LEVEL, 0), 0.35 * anchor)
+    glare = min((0.6 + 0.3 * dark) * max(black - 3 * LEVEL, 0), 0.35 * anchor)
     # The eye discounts about half of the colour of lamplight, and a camera at night often none.
     cast = smoothed[2:] * (0.45 * (1 - dark))
     around = guided(luma, luma, 2, (anchor / 2) ** 2)
