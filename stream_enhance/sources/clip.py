@@ -1,6 +1,5 @@
 """Open one video file safely, and find out what it holds or why it cannot be played."""
 
-import os
 import stat
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,6 +12,7 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from .base import SourceError
+from .mp4_boxes import has_index, whole_fragments
 from .normalise import MAX_PIXELS, Normaliser, check_size
 
 VIDEO_SUFFIXES = frozenset(
@@ -81,6 +81,9 @@ def open_file(path: Path, max_pixels: int, span: Span | None = None) -> InputCon
             metadata_errors="replace",
         )
     except av.FFmpegError as error:
+        # FFmpeg refuses all of a fragmented MP4 if it is cut off inside a fragment's header.
+        if span is None and (end := whole_fragments(path)):
+            return open_file(path, max_pixels, (0, end))
         raise Unplayable(path, _diagnose(path)) from error
 
 
@@ -249,22 +252,6 @@ def _diagnose(path: Path) -> str:
         return "the file is empty"
     if head.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(_PLAYLIST_MARKS):
         return "it is a playlist or other text, not a video, and playlists in files are never followed"
-    if head[4:8] in (b"ftyp", b"mdat", b"free", b"wide") and not _has_index(path):
+    if head[4:8] in (b"ftyp", b"mdat", b"free", b"wide") and not has_index(path):
         return "this MP4 has no index (moov box), as happens when a recording or a copy is cut off"
     return "it is not a video in a known format, or its header is damaged"
-
-
-def _has_index(path: Path) -> bool:
-    with path.open("rb") as file:
-        length, offset = os.fstat(file.fileno()).st_size, 0
-        for _ in range(1000):
-            file.seek(min(offset, length))
-            header = file.read(16)
-            size = int.from_bytes(header[:4])
-            size = int.from_bytes(header[8:]) if size == 1 else size
-            if header[4:8] == b"moov":
-                return offset + size <= length
-            if size < 8:
-                break
-            offset += size
-    return False

@@ -1,5 +1,6 @@
 import random
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -117,15 +118,24 @@ def test_a_folder_is_one_drive_in_natural_order(tmp_path):
     assert [(name, "no index" in cause) for name, cause in timeline.skipped] == [("clip12.mp4", True)]
 
 
-@pytest.mark.parametrize("name", ["cut.ts", "cut.mkv"])
+@pytest.mark.parametrize("name", ["cut.ts", "cut.mkv", "cut.mp4"])
 def test_a_file_cut_off_by_a_power_loss_plays_as_far_as_it_goes(tmp_path, name):
-    path = make_clip(tmp_path / name)
-    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3 + 7])
+    fragments = {"movflags": "empty_moov+frag_every_frame"} if name == "cut.mp4" else {}
+    path = make_clip(tmp_path / name, muxing=fragments)
+    data = path.read_bytes()
+    end = len(data) * 2 // 3 + 7
+    path.write_bytes(data[: data.index(b"trun", end) + 6 if fragments else end])
     timeline = load_timeline(path)
     pictures = read_all(timeline)
     assert 40 < len(pictures) < 90
     assert [number for _, number in pictures[:40]] == list(range(40))
     assert timeline.duration == pytest.approx(pictures[-1][0], abs=0.2)
+
+
+def test_a_relative_name_with_a_colon_is_no_protocol(tmp_path, monkeypatch):
+    make_clip(tmp_path / "12:30.mp4", 1)
+    monkeypatch.chdir(tmp_path)
+    assert len(read_all(load_timeline(Path("12:30.mp4")))) == 25
 
 
 def test_damage_in_the_middle_is_played_through(tmp_path):

@@ -243,6 +243,22 @@ def test_it_starts_at_a_keyframe(segments):
         assert numbers(camera.url("/a.ts"), 2) == [25, 26]
 
 
+def test_a_codec_that_would_show_a_smear_also_starts_at_a_keyframe(tmp_path):
+    clip = make_clip(
+        tmp_path / "a.ts", 3, codec="mpeg4", sound=None, options={"g": "25", "sc_threshold": "999999"}
+    )
+    with av.open(clip) as container:
+        middle = next(itertools.islice(container.demux(video=0), 12, None)).pos
+    stream = clip.read_bytes()
+    with HttpCamera({"/a.ts": trickle(stream[: 3 * 188] + stream[middle:], 0.5)}) as camera:
+        assert numbers(camera.url("/a.ts"), 2) == [25, 26]
+
+
+def test_a_picture_that_the_decoder_refuses_is_left_out():
+    with HttpCamera({"/a": lambda handler: mjpeg(handler, broken=20)}) as camera:
+        assert numbers(camera.url("/a"), 22)[-3:] == [19, 21, 22]
+
+
 def test_a_camera_that_is_faster_than_the_decoder_is_caught_up_with(rtsp):
     source = NetworkSource(parse_source(rtsp.signed("h264")))
     with contextlib.closing(source.frames()) as frames:

@@ -61,10 +61,11 @@ class HttpCamera:
         self._server.server_close()
 
 
-def mjpeg(handler):
+def mjpeg(handler, broken=None):
     handler.begin(200, {"Content-Type": "multipart/x-mixed-replace; boundary=next"})
     for number in itertools.count():
         jpeg = simplejpeg.encode_jpeg(numbered_picture(number % 1000), colorsubsampling="422")
+        jpeg = jpeg[:40] if number == broken else jpeg
         head = b"--next\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % len(jpeg)
         handler.wfile.write(head + jpeg + b"\r\n")
         if handler.server.closed.wait(0.04):
