@@ -74,3 +74,20 @@ def test_a_mistake_ends_it_with_the_cause(arguments, cause, tmp_path):
         done = subprocess.run(command, capture_output=True, text=True, timeout=100)
     assert done.returncode and cause in done.stderr
     assert "Traceback" not in done.stderr and "secret" not in done.stderr
+
+
+def test_the_log_masks_what_a_library_s_error_quotes():
+    code = """
+import logging
+from stream_enhance.cli.process import set_up_logging
+from stream_enhance.sources.redaction import add_secret
+set_up_logging(False)
+add_secret("the-token")
+try:
+    raise OSError("cannot open rtsp://admin:hunter2@camera/a as Bearer the-token")
+except OSError:
+    logging.getLogger("libav").exception("failed")
+"""
+    log = subprocess.run([sys.executable, "-"], input=code, capture_output=True, text=True, check=True).stderr
+    assert "cannot open rtsp://admin:" in log
+    assert "hunter2" not in log and "the-token" not in log
