@@ -55,11 +55,16 @@ def tune() -> None:
 
 def _give_memory_back(libc: ctypes.CDLL) -> None:
     """glibc keeps what is freed inside its heap, so the busiest moment would set the size for good."""
+    known: set[int | None] = set()
     for turn in itertools.count(1):
         time.sleep(_TRIM_SECONDS)
         if turn % 10 == 0:
             gc.collect()  # Python counts objects, not bytes, and can leave a few large cycles for hours
-        libc.malloc_trim(0)
+        # Steady streams only fault the same pages in again. Each source and encoder has a thread to tell by.
+        running = {thread.native_id for thread in threading.enumerate()}
+        if turn % 10 == 0 or running != known:
+            libc.malloc_trim(0)
+        known = running
 
 
 def compile_kernels() -> None:
