@@ -4,6 +4,7 @@ Each contestant gets each frame in turn, so that all meet the same noise and non
 """
 
 import argparse
+import multiprocessing
 import re
 import subprocess
 import threading
@@ -127,7 +128,7 @@ def measure(size: tuple[int, int], count: int, references: bool) -> dict[str, np
 
 
 def scaling(count: int) -> dict[str, float]:
-    """How many times faster two cores are than one at 1080p. CLAHE shows what the machine gave meanwhile."""
+    """How many times faster two cores are than one at 1080p. Two processes show what the machine gives."""
     night = shots(NIGHT, SIZES["1080p"], count)
 
     def stream(threads: int = 1) -> None:
@@ -135,21 +136,31 @@ def scaling(count: int) -> dict[str, float]:
         for index in range(count):
             job(index)
 
-    def equalise() -> None:
-        clahe = cv2.createCLAHE(2.0, (8, 8))
-        for frame in night[: count // 3]:
-            clahe.apply(from_frame(frame).planes[0])
-
     def twice(run: Callable[[], None]) -> None:
-        other = threading.Thread(target=run)
-        other.start()
+        second = threading.Thread(target=run)
+        second.start()
         run()
-        other.join()
+        second.join()
 
+    def on_request() -> None:
+        while theirs.recv():
+            theirs.send(stream())
+
+    def apart() -> None:
+        ours.send(True)
+        stream()
+        ours.recv()
+
+    ours, theirs = multiprocessing.Pipe()
+    other = multiprocessing.get_context("fork").Process(target=on_request)
+    other.start()
     runs = {"one": stream, "threads": partial(stream, 2), "streams": partial(twice, stream)}
-    runs |= {"clahe": equalise, "clahes": partial(twice, equalise)}
-    ms = race({name: lambda _, run=run: run() for name, run in runs.items()}, WARMING + 9)
-    ratios = ms["one"] / ms["threads"], 2 * ms["one"] / ms["streams"], 2 * ms["clahe"] / ms["clahes"]
+    runs["processes"] = apart
+    try:
+        ms = race({name: lambda _, run=run: run() for name, run in runs.items()}, WARMING + 15)
+    finally:
+        other.kill()
+    ratios = ms["one"] / ms["threads"], 2 * ms["one"] / ms["streams"], 2 * ms["one"] / ms["processes"]
     return dict(zip(("threads", "streams", "machine"), np.median(ratios, axis=1).tolist(), strict=True))
 
 
@@ -203,7 +214,7 @@ def main() -> None:
         print(f"| {name} | {' | '.join(texts)} | {np.median(each) / np.median(times['1080p'][CLAHE]):.2f} |")
     judge(times)
     threads, streams, machine = scaling(options.frames).values()
-    print(f"two CLAHEs on two cores: {machine:.2f} times")
+    print(f"two streams in two processes: {machine:.2f} times")
     verdict(f"two threads on one frame: {threads:.2f} times (1.6 or more)", threads >= 1.6)
     verdict(f"two streams on two cores: {streams:.2f} times (1.8 or more)", streams >= 1.8)
     options.chart.parent.mkdir(parents=True, exist_ok=True)
