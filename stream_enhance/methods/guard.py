@@ -8,7 +8,7 @@ import numpy as np
 from stream_enhance.kernels.cells import guard_maps
 from stream_enhance.kernels.guarded import FINE, WHOLE, apply_guarded, denoise_until
 from stream_enhance.kernels.simd import RAISED
-from stream_enhance.methods.bands import Bands
+from stream_enhance.methods.bands import Bands, in_turn
 from stream_enhance.methods.base import CommonParams, Method
 from stream_enhance.methods.denoise import Denoiser, Need
 from stream_enhance.methods.estimate import scratch
@@ -71,12 +71,13 @@ class Guard:
             finally:
                 planned[0] = 1
 
-        if last is None:
-            plan()
-            self._denoise(self._plan, scene, params.denoise, planned)
-        else:
-            # Going by the last frame's noise and gain lets a second core denoise until the plan is made.
-            self._bands.together(plan, partial(self._denoise, last, scene, params.denoise, planned))
+        with in_turn():
+            if last is None:
+                plan()
+                self._denoise(self._plan, scene, params.denoise, planned)
+            else:
+                # Going by the last frame's noise and gain lets a second core denoise until the plan is made.
+                self._bands.together(plan, partial(self._denoise, last, scene, params.denoise, planned))
         if self._plan is None or target is None:
             return None
         layout = source.planes, target.planes, source.width, source.subsampled, source.levels

@@ -3,7 +3,9 @@ import threading
 
 import pytest
 
-from stream_enhance.methods.bands import Bands
+from stream_enhance import enhance
+from stream_enhance.methods.bands import Bands, in_turn
+from tests.support.pictures import night_rgb
 
 
 def test_an_error_in_another_thread_reaches_the_caller_and_the_next_frame_works():
@@ -24,3 +26,11 @@ def test_the_threads_end_with_their_owner():
     for worker in workers:
         worker.join(10)
     assert [worker.is_alive() for worker in workers] == [False, False]
+
+
+def test_a_stream_that_keeps_its_turn_does_not_stop_another():
+    with in_turn():
+        other = threading.Thread(target=enhance, args=(night_rgb(),))
+        other.start()
+        other.join(100)
+        assert not other.is_alive()
