@@ -32,8 +32,8 @@ def patch_roughness(plane: Array, rows: Array, columns: Array, out: Array) -> No
             store(out[row, column], 0, total)
 
 
-@loop
-def flat_cells(luma: Array, epsilon: Number, zero: Number, span: Number, out: Array, spare: Array) -> None:
+@part
+def _flat_cells(luma: Array, epsilon: Number, zero: Number, span: Number, out: Array, spare: Array) -> None:
     """Each cell's 3x3 mean as zero + span * mean (out[0]), and how flat it is there, of 32767 (out[1])."""
     last, width = luma.shape[0] - 1, luma.shape[1]
     small, offset, scale, ninth = f32(epsilon), f32(zero) + HALF, f32(span), f32(1 / 9)
@@ -73,8 +73,8 @@ def _change(cells: Array, held: Array, luma_noise: Number, chroma_noise: Number,
             )
 
 
-@loop
-def track_cells(
+@part
+def _track_cells(
     cells: Array,
     gains: Array,
     coarser: Number,
@@ -123,3 +123,24 @@ def track_cells(
         for y in range(height):
             for x in range(width):
                 bases[layer, y, x] = np.int32(span * work[layer, y, x])
+
+
+@loop
+def noise_maps(
+    cells: Array,
+    gains: Array,
+    coarser: Number,
+    settings: Array,
+    held: Array,
+    work: Array,
+    luma: Array,
+    flattening: Array,
+    lines: Array,
+    flat: Array,
+    steer: Array,
+    bases: Array,
+) -> None:
+    """`_track_cells` and `_flat_cells` in one call, for a thread that works beside a busy interpreter."""
+    _track_cells(cells, gains, coarser, settings, held, work, lines[0], steer, bases)
+    epsilon, zero, span = flattening
+    _flat_cells(luma, epsilon, zero, span, flat, lines)

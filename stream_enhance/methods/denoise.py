@@ -1,12 +1,14 @@
 """The denoiser's memory, and the maps that tell the guarded kernel where and how far to smooth."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from stream_enhance.kernels.guarded import FINE
-from stream_enhance.kernels.noise import flat_cells, track_cells
+from stream_enhance.kernels.noise import noise_maps
+from stream_enhance.methods.bands import Job
 from stream_enhance.methods.grids import halved, percentiles
 from stream_enhance.methods.noise import LEVEL, Noise
 from stream_enhance.methods.scene import Scene
@@ -47,8 +49,8 @@ class Denoiser:
         self.past = np.empty((0, 0), np.int16)
         self.temporal_reach = 0.0
 
-    def prepare(self, scene: Scene, timeline: Timeline, noise: Noise, setting: float, need: Need) -> None:
-        """`setting` is the `denoise` parameter."""
+    def prepare(self, scene: Scene, timeline: Timeline, noise: Noise, setting: float, need: Need) -> Job:
+        """`setting` is the `denoise` parameter. The job returned fills the maps, and hardly needs the GIL."""
         shift = scene.finest + 1
         cells, luma = scene.measured(shift), scene.finest_luma
         shape = cells.shape[1:]
@@ -79,21 +81,11 @@ class Denoiser:
         gains = need.gains if coarser >= 0 else halved(need.gains)
         steer, bases = np.empty((2, *shape), np.int16), np.empty((3, *shape), np.int16)
         work, lines = np.empty((3, *shape), np.float32), np.empty((2, luma.shape[1] + 2), np.float32)
-        track_cells(
-            cells,
-            gains,
-            max(coarser, 0),
-            tuple(map(float, settings)),
-            self._held,
-            work,
-            lines[0],
-            steer,
-            bases,
-        )
         flat = np.empty((2, *luma.shape), np.int16)
         epsilon = (0.7 * force + 1e-3) * (2 * sigma / (1 << scene.finest)) ** 2
-        flat_cells(luma, epsilon, black, span, flat, lines)
         self.maps = flat, steer, bases, _UNSCALED
+        tracking = cells, gains, max(coarser, 0), tuple(map(float, settings)), self._held, work
+        return partial(noise_maps, *tracking, luma, (epsilon, black, span), lines, flat, steer, bases)
 
     def _noise_in_cells(self, luma: np.ndarray, sigma: float, cell: int) -> float:
         """As a share of a pixel's. Averaging removes less of a codec's noise than of a sensor's.

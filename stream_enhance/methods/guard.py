@@ -8,7 +8,7 @@ import numpy as np
 from stream_enhance.kernels.cells import guard_maps
 from stream_enhance.kernels.guarded import FINE, WHOLE, apply_guarded, denoise_until
 from stream_enhance.kernels.simd import RAISED
-from stream_enhance.methods.bands import Bands, in_turn
+from stream_enhance.methods.bands import Bands, Job, in_turn
 from stream_enhance.methods.base import CommonParams, Method
 from stream_enhance.methods.denoise import Denoiser, Need
 from stream_enhance.methods.estimate import scratch
@@ -74,10 +74,10 @@ class Guard:
         with in_turn():
             if last is None:
                 plan()
-                self._denoise(self._plan, scene, params.denoise, planned)
+                self._denoising(self._plan, scene, params.denoise, planned)()
             else:
                 # Going by the last frame's noise and gain lets a second core denoise until the plan is made.
-                self._bands.together(plan, partial(self._denoise, last, scene, params.denoise, planned))
+                self._bands.together(plan, self._denoising(last, scene, params.denoise, planned))
         if self._plan is None or target is None:
             return None
         layout = source.planes, target.planes, source.width, source.subsampled, source.levels
@@ -87,19 +87,23 @@ class Guard:
         self._bands.together(*(partial(kernel, *spare, *work) for spare in self._scratch))
         return target
 
-    def _denoise(self, plan: _Plan | None, scene: Scene, setting: float, planned: np.ndarray) -> None:
-        """Prepare the denoiser, and run it on the luma until `planned` is set."""
+    def _denoising(self, plan: _Plan | None, scene: Scene, setting: float, planned: np.ndarray) -> Job:
+        """The job that makes the denoiser's maps, and runs it on the luma until `planned` is set."""
         denoiser, picture = self._denoiser, scene.picture
         if plan is None or not setting:
             denoiser.rest()
             for _, (rows, _, _) in self._scratch:
                 rows[2] = 0  # no map will overwrite how far chroma may be smoothed
-            return
-        denoiser.prepare(scene, self._smooth.timeline, plan.noise, setting, plan.need)
+            return lambda: None
+        fill_maps = denoiser.prepare(scene, self._smooth.timeline, plan.noise, setting, plan.need)
         noise = denoiser.maps, scene.finest, denoiser.temporal_reach, denoiser.past
-        self._denoised = denoise_until(
-            picture.planes[0], picture.width, *noise, self._scratch[-1][1], planned
-        )
+        arguments = picture.planes[0], picture.width, *noise, self._scratch[-1][1], planned
+
+        def job() -> None:
+            fill_maps()
+            self._denoised = denoise_until(*arguments)
+
+        return job
 
     def _make_plan(self, method: Method, scene: Scene, params: CommonParams) -> None:
         meter(scene, self._smooth)
