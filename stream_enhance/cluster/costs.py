@@ -12,13 +12,13 @@ class Measured(NamedTuple):
 
 # One watched camera at 30 frames a second, by picture height.
 PER_CAMERA = {
-    720: Measured(decode_cores=0.12, output_cores=0.32, megabytes=40),
-    1080: Measured(decode_cores=0.17, output_cores=0.48, megabytes=79),
+    720: Measured(decode_cores=0.09, output_cores=0.21, megabytes=61),
+    1080: Measured(decode_cores=0.12, output_cores=0.34, megabytes=86),
 }
-PROCESS_MEGABYTES = 253  # a process with no camera
+PROCESS_MEGABYTES = 254  # a process with no camera
 PROCESS_CORES = 0.05  # not measured: room for probes and the page
 
-HEADROOM = 1.25  # for viewers and busy scenes
+HEADROOM = 1.5  # for viewers, busy scenes and busy neighbours
 
 
 @dataclass(frozen=True)

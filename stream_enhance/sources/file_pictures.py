@@ -1,5 +1,6 @@
 """Read a timeline's pictures in order, from any exact place."""
 
+import os
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,6 +16,9 @@ from .timeline import Continuity, Timeline
 TIME_BASE = Fraction(1, 90000)
 SAME_TIME = 0.0006  # seconds; Matroska rounds timestamps to the millisecond
 _MOST_REORDERED = 16  # frames; some phones stamp a packet to be decoded after it is shown
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# One more than FFmpeg would take. Pictures wait for those they refer to, which leaves cores idle in a seek.
+_DECODER_THREADS = min(_CORES + 2, 16)
 
 TimedPacket = tuple[float | None, av.Packet]
 
@@ -84,6 +88,7 @@ class _FileReader:
         self._container = self._clip.open()
         self._track = video_track(self._container, self._clip.path, self._clip.max_pixels)
         self._track.codec_context.thread_type = "AUTO"
+        self._track.codec_context.thread_count = _DECODER_THREADS
         self._tick = float(self._track.time_base or 0)
         self._untouched = True
         self._timed_by_order = is_timed_by_order(self._clip.format, self._track)
