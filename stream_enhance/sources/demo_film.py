@@ -70,7 +70,7 @@ class Film:
         noise = self._noise[start : start + canvas.pixels.size].reshape(canvas.pixels.shape)
         np.add(canvas.pixels, noise.view(np.uint8), out=canvas.pixels)  # video levels leave room at both ends
         height = self._height
-        write(canvas.planes[0], self._label, height / 48, height * 0.62, height * 0.965, 200)
+        write(canvas.planes[0], self._label, height / 48, height * 1.05, height * 0.965, 200)
         return canvas.frame()
 
     def _transmission(self, distance: np.ndarray | float) -> np.ndarray:
