@@ -136,9 +136,11 @@ def probe(path: Path, max_pixels: int = MAX_PIXELS, span: Span | None = None) ->
 
 
 def check_complete(path: Path, max_pixels: int) -> None:
-    """Raise `Unplayable` if the file's own index lists pictures past its end."""
+    """Raise `Unplayable` if the file's own index lists pictures past its end, or only a part of it opens."""
     length = path.stat().st_size
     with open_file(path, max_pixels) as container:
+        if (container.size or length) < length:
+            raise Unplayable(path, f"it is cut off inside a fragment, after {length:,} bytes")
         index = video_track(container, path, max_pixels).index_entries
         if container.format.name.startswith("mov") and len(index) and index[-1].pos + index[-1].size > length:
             raise Unplayable(

@@ -4,7 +4,8 @@ import socket
 import pytest
 
 from stream_enhance.sources.base import SourceError
-from stream_enhance.sources.clip import probe
+from stream_enhance.sources.clip import check_complete, probe
+from stream_enhance.sources.normalise import MAX_PIXELS
 from stream_enhance.sources.timeline import load_timeline
 from tests.support.clips import ffmpeg, make_clip
 
@@ -17,6 +18,16 @@ def test_what_is_no_video_is_refused(tmp_path, content, cause):
     (tmp_path / "clip.mp4").write_bytes(content)
     with pytest.raises(SourceError, match=f"clip.mp4 cannot be played: .*{cause}"):
         probe(tmp_path / "clip.mp4")
+
+
+@pytest.mark.parametrize("box", [b"tfhd", b"mdat"])
+def test_a_fragmented_mp4_that_is_cut_off_is_not_complete(tmp_path, box):
+    path = make_clip(tmp_path / "cut.mp4", sound=None, muxing={"movflags": "empty_moov+frag_every_frame"})
+    check_complete(path, MAX_PIXELS)
+    data = path.read_bytes()
+    path.write_bytes(data[: data.index(box, len(data) // 2) + 6])
+    with pytest.raises(SourceError, match="cut off"):
+        check_complete(path, MAX_PIXELS)
 
 
 def test_an_mp4_without_its_index_is_refused(tmp_path):

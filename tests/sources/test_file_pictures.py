@@ -124,7 +124,7 @@ def test_a_file_cut_off_by_a_power_loss_plays_as_far_as_it_goes(tmp_path, name):
     path = make_clip(tmp_path / name, muxing=fragments)
     data = path.read_bytes()
     end = len(data) * 2 // 3 + 7
-    path.write_bytes(data[: data.index(b"trun", end) + 6 if fragments else end])
+    path.write_bytes(data[: data.index(b"tfhd", end) + 6 if fragments else end])
     timeline = load_timeline(path)
     pictures = read_all(timeline)
     assert 40 < len(pictures) < 90
