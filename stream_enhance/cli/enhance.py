@@ -73,13 +73,14 @@ def _enhance_one(
 ) -> int:
     """Returns how many segments had to be left out."""
     from stream_enhance.files.render import render
-    from stream_enhance.files.stills import FORMATS, read_still, write_still
+    from stream_enhance.files.stills import FORMATS, read_deep, read_still, write_still
     from stream_enhance.sources.timeline import load_timeline
 
     if copy.suffix.lower() in FORMATS:
         still = read_still(original)
         copy.parent.mkdir(parents=True, exist_ok=True)
-        rgb = enhancer.process(still.rgb) if still.deep is None else enhancer.process_deep(still.deep)
+        deep = read_deep(original, still)
+        rgb = enhancer.process(still.rgb) if deep is None else enhancer.process_deep(deep)
         write_still(copy, replace(still, rgb=rgb))
         return 0
     timeline = load_timeline(original)

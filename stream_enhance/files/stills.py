@@ -34,14 +34,12 @@ class Still:
     grey: bool = False
     exif: bytes = b""
     icc_profile: bytes | None = None
-    deep: np.ndarray | None = None  # the same in uint16, of a 16-bit file
 
 
 def read_still(path: Path) -> Still:
     """Raises ValueError with the cause."""
     try:
         with Image.open(path, formats=sorted(set(FORMATS.values()))) as opened:
-            is_deep = _is_deep(path, opened)
             image = ImageOps.exif_transpose(opened)
             # A TIFF's tags describe how its pixels are stored, which will not hold for the copy.
             exif = image.getexif() if opened.format != "TIFF" else Image.Exif()
@@ -51,14 +49,27 @@ def read_still(path: Path) -> Still:
                 image = _to_eight_bits(image)
             alpha = image.convert("RGBA").getchannel("A") if image.has_transparency_data else None
             rgb = np.asarray(image.convert("RGBA" if alpha else "RGB"))[..., :3].copy()
-            grey, tags = image.mode in ("1", "L", "LA"), exif.tobytes() if exif else b""
-            return Still(rgb, alpha, grey, tags, profile, _deep(path, rgb) if is_deep else None)
+            return Still(rgb, alpha, image.mode in ("1", "L", "LA"), exif.tobytes() if exif else b"", profile)
     except UnidentifiedImageError as error:
         raise ValueError(f"{path.name} is not a picture in a known format") from error
     except (OSError, SyntaxError, ValueError, Image.DecompressionBombError) as error:
         raise ValueError(
             f"{path.name} cannot be read: {getattr(error, 'strerror', None) or error}"
         ) from error
+
+
+def read_deep(path: Path, still: Still) -> np.ndarray | None:
+    """The uint16 RGB of the 16-bit file that `still` was read from. None if OpenCV reads something else.
+
+    Pillow drops the lower 8 bits, which is most of a dark picture.
+    """
+    if not _is_deep(path):
+        return None
+    deep = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR | cv2.IMREAD_ANYDEPTH)
+    if deep is None or deep.dtype != np.uint16 or deep.shape != still.rgb.shape:
+        return None
+    deep = cv2.cvtColor(deep, cv2.COLOR_BGR2RGB)
+    return deep if cv2.absdiff((deep // 256).astype(np.uint8), still.rgb).max() <= 1 else None
 
 
 def write_still(path: Path, still: Still) -> None:
@@ -87,22 +98,12 @@ def files_under(folder: Path, suffixes: set[str] | frozenset[str]) -> list[Path]
     )
 
 
-def _is_deep(path: Path, image: Image.Image) -> bool:
-    if image.format == "TIFF":
-        return 16 in np.atleast_1d(image.getexif().get(ExifTags.Base.BitsPerSample, 8))
-    if image.format != "PNG":
-        return False
-    with path.open("rb") as file:
-        return file.read(25)[24] == 16  # the bit depth in its header
-
-
-def _deep(path: Path, rgb: np.ndarray) -> np.ndarray | None:
-    """Pillow drops the lower 8 bits, which is most of a dark picture. None if OpenCV reads something else."""
-    deep = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR | cv2.IMREAD_ANYDEPTH)
-    if deep is None or deep.dtype != np.uint16 or deep.shape != rgb.shape:
-        return None
-    deep = cv2.cvtColor(deep, cv2.COLOR_BGR2RGB)
-    return deep if cv2.absdiff((deep // 256).astype(np.uint8), rgb).max() <= 1 else None
+def _is_deep(path: Path) -> bool:
+    with path.open("rb") as file, Image.open(file, formats=sorted(set(FORMATS.values()))) as image:
+        if image.format == "TIFF":
+            return 16 in np.atleast_1d(image.getexif().get(ExifTags.Base.BitsPerSample, 8))
+        file.seek(24)  # the bit depth in a PNG's header
+        return image.format == "PNG" and file.read(1) == bytes([16])
 
 
 def _to_eight_bits(image: Image.Image) -> Image.Image:

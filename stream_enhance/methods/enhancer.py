@@ -93,9 +93,7 @@ class Enhancer:
         method, params = self._settings
         if time is not None and not math.isfinite(time):
             raise ValueError(f"time must be a finite number of seconds, not {time}")
-        idle = method == Off.name or params.strength == 0
-        if idle:
-            self._memory, self._report = None, {"doing": "nothing"}
+        idle = self._rest_if_idle(method, params)
         if isinstance(frame, av.VideoFrame):
             return frame if idle else self._process_frame(frame, time, method, params)
         return self._process_rgb(pictures.checked_rgb(frame), idle, time, method, params)
@@ -104,8 +102,14 @@ class Enhancer:
         """Enhance an HxWx3 uint16 RGB array into uint8. The gain brings out what 8 bits would lose."""
         method, params = self._settings
         source = pictures.from_rgb(pictures.checked_rgb(rgb, np.uint16) / np.float32(257))
+        written = None if self._rest_if_idle(method, params) else self._enhance(source, None, method, params)
+        return pictures.to_rgb(written or source)
+
+    def _rest_if_idle(self, method: str, params: CommonParams) -> bool:
         idle = method == Off.name or params.strength == 0
-        return pictures.to_rgb((None if idle else self._enhance(source, None, method, params)) or source)
+        if idle:
+            self._memory, self._report = None, {"doing": "nothing"}
+        return idle
 
     def _process_frame(
         self, frame: av.VideoFrame, time: float | None, method: str, params: CommonParams
