@@ -9,7 +9,7 @@ though it was estimated on a grid.
 """
 
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.rows import ALL, between, follow, under_chroma
+from stream_enhance.kernels.rows import ALL, IN_ORDER, between, follow, under_chroma
 from stream_enhance.kernels.scalar import Array, Number
 from stream_enhance.kernels.simd import LANES, clamp, floats, greater, load, prefetch, store
 
@@ -129,7 +129,7 @@ def apply_estimate(
         for half in range(1 + subsampled):
             y = (row << subsampled) + half
             y = y if y < last else last
-            weight = follow(tone, numbers[FACTORS:], ALL, shift, y, rows[0], held[0], lines[5])
+            weight = follow(tone, numbers[FACTORS:], ALL, shift, y, IN_ORDER, rows[0], held[0], lines[5])
             _luma_row(
                 source[0][y],
                 width,
@@ -142,6 +142,6 @@ def apply_estimate(
                 target[0][y],
             )
         weight = follow(
-            veils, numbers[FACTORS + 3 :], ALL, shift - subsampled, row, rows[1], held[1], lines[5]
+            veils, numbers[FACTORS + 3 :], ALL, shift - subsampled, row, IN_ORDER, rows[1], held[1], lines[5]
         )
         _chroma_row(source, row, chroma_width, subsampled, lines, rows[1], weight, numbers, levels, target)

@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_enhance.kernels.claims import claim
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.rows import ALL, between_shorts, follow, follow_traded, weight_of
+from stream_enhance.kernels.rows import ALL, IN_ORDER, TRADED, between_shorts, follow, weight_of
 from stream_enhance.kernels.scalar import HALF, Array, Number, f32
 from stream_enhance.kernels.simd import (
     LANES,
@@ -227,8 +227,8 @@ def _denoise_luma(
     rows, lines, held = scratch
     flat, steer, _, unscaled = noise_maps
     for y in range(first, min(end, luma.shape[0])):
-        weight = follow(flat, unscaled, np.int64(1), shift, y, rows[0], held[0], lines[5])
-        nearer = follow(steer, unscaled, np.int64(0), shift + 1, y, rows[1], held[1], lines[5])
+        weight = follow(flat, unscaled, np.int64(1), shift, y, IN_ORDER, rows[0], held[0], lines[5])
+        nearer = follow(steer, unscaled, np.int64(0), shift + 1, y, IN_ORDER, rows[1], held[1], lines[5])
         _denoise_row(
             luma, y, width, rows[0], weight, rows[1, 1 if nearer > HALF else 0], f32(reach), lines[5], past[y]
         )
@@ -301,8 +301,16 @@ def apply_guarded(
             for x in range(0, width, LANES):
                 store(clean[0], x, _fine(luma[top], x))
                 store(clean[1], x, _fine(luma[last], x))
-        weight = follow_traded(
-            maps[0], numbers[TONE_FACTORS:], shift, top, tone_rows[0], tone_held[0], tone_lines[0]
+        weight = follow(
+            maps[0],
+            numbers[TONE_FACTORS:],
+            ALL,
+            shift,
+            top,
+            TRADED,
+            tone_rows[0],
+            tone_held[0],
+            tone_lines[0],
         )
         weights, lifts = (weight, weight_of(last, shift, tone_held[0])), (lines[4], lines[1])
         _curve_rows(clean, width, tone_rows[0], weights, numbers[FLOOR], levels[0, 0] * FINE, lifts)
@@ -310,11 +318,11 @@ def apply_guarded(
             y = last if half else top
             _tone_row(clean[half], width, numbers, levels[0], lines[0], lifts[half], luma[y], target[0][y])
         weight = follow(
-            bases, unscaled, np.int64(2), noise_shift + 1 - subsampled, row, rows[2], held[2], spare
+            bases, unscaled, np.int64(2), noise_shift + 1 - subsampled, row, IN_ORDER, rows[2], held[2], spare
         )
         _denoise_chroma(source[1][row], chroma_width, rows[2], 0, weight, grey * FINE, lines[2])
         _denoise_chroma(source[2][row], chroma_width, rows[2], 1, weight, grey * FINE, lines[3])
-        weight = follow(maps[1], unscaled, ALL, shift - subsampled, row, rows[3], held[3], spare)
+        weight = follow(maps[1], unscaled, ALL, shift - subsampled, row, IN_ORDER, rows[3], held[3], spare)
         _colour_gains(chroma_width, subsampled, rows[3], weight, lines)
         _colour_row(chroma_width, rows[3], weight, numbers, grey, lines, target[1][row], target[2][row])
         row += 1

@@ -25,6 +25,7 @@ from stream_enhance.kernels.simd import (
 ROW_MARGIN = 96
 # For `follow`. Numba would compile it anew for each plain constant.
 ALL = np.int64(3)
+IN_ORDER, TRADED = np.bool_(False), np.bool_(True)
 
 
 @part
@@ -82,12 +83,6 @@ def _fetch(
 
 
 @part
-def _above(y: Number, shift: Number) -> Number:
-    """The last row of cells whose middle is not below pixel row `y`."""
-    return (2 * y + 1 - (1 << shift)) >> (shift + 1)
-
-
-@part
 def weight_of(y: Number, shift: Number, held: Array) -> Number:
     """What `follow` returns, also for the row after the one followed."""
     above = held[2] - 1
@@ -102,6 +97,7 @@ def follow(
     smooth: Number,
     shift: Number,
     y: Number,
+    trade: Number,
     rows: Array,
     held: Array,
     spare: Array,
@@ -110,22 +106,11 @@ def follow(
 
     `rows[2]` becomes their difference, in the first `smooth` layers; the others are used by the nearer row.
     A cell is 2**shift pixels wide, and each layer is multiplied by its factor. `held`, all -1 at first,
-    remembers which rows are there.
+    remembers which rows are there. `trade` is TRADED for maps that meet `raised` values, else IN_ORDER.
     """
-    above = _above(y, shift)
+    above = (2 * y + 1 - (1 << shift)) >> (shift + 1)  # the last row of cells whose middle is not below y
     if held[2] != above + 1:
-        _fetch(maps, factors, smooth, shift, above, np.bool_(False), rows, held, spare)
-    return weight_of(y, shift, held)
-
-
-@part
-def follow_traded(
-    maps: Array, factors: Array, shift: Number, y: Number, rows: Array, held: Array, spare: Array
-) -> Number:
-    """`follow` for float maps that meet `raised` values: `rows[0]` and `rows[2]` are in their order."""
-    above = _above(y, shift)
-    if held[2] != above + 1:
-        _fetch(maps, factors, ALL, shift, above, np.bool_(True), rows, held, spare)
+        _fetch(maps, factors, smooth, shift, above, trade, rows, held, spare)
     return weight_of(y, shift, held)
 
 

@@ -87,10 +87,11 @@ def measure(scene: Scene, was_ground: float) -> tuple[Conditions, float]:
         red / min(green, blue), 0.66, 0.55
     )
     tinted = ramp(highlights.min() / highlights.max(), 0.72, 0.6)
+    # With deep blacks the colour is that of lamps, unless the veil thickens with distance, as dust does.
+    veiled = ramp(black, 0.05, 0.1)
     dusty = ramp(float(above[:third].mean() - luma.mean()), 0.03, 0.09) * ramp(mean, 0.2, 0.28)
     dusty *= ramp(blue / red, 0.8, 0.6)
-    # With deep blacks the colour is that of lamps, unless the veil thickens with distance, as dust does.
-    cast = max(water * ramp(black, 0.05, 0.1), tinted * max(ramp(black, 0.05, 0.1), dusty))
+    cast = max(water * veiled, tinted * max(veiled, dusty))
 
     # Deep shadow under a bright sky needs light too, though the mean is fine. In a bright picture it belongs.
     shade = ramp(shadow, 0.145, 0.09) * ramp(middle, 0.5, 0.36)
