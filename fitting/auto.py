@@ -1,31 +1,45 @@
-"""Fit `auto`'s model: python -m fitting.auto FOLDER"""
+"""Fit `auto`'s networks: python -m fitting.auto FOLDER"""
 
 import argparse
 import time
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 import cv2
 import numpy as np
 import torch
 
-from fitting.examples import Examples
-from fitting.losses import losses
+from fitting.examples import Example, Examples
 from fitting.network import Network
 from fitting.pictures import Collection
+from fitting.recipes import RECIPES, Recipe
 from stream_enhance.methods.auto.model import WEIGHTS
 
 _REPORT_EVERY = 250
+# Drawing an example costs more than learning from it, so each is shown again after these many steps.
+_SHOWN_AGAIN_AFTER = 61
 
 
-def fit(examples: Examples, steps: int) -> Network:
-    network = Network().to(memory_format=torch.channels_last)
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.08)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, steps, pct_start=0.08)
+def batches(recipe: Recipe, examples: Examples) -> Iterator[list[Example]]:
+    while True:
+        drawn = [
+            [draw(examples) for draw, count in recipe.shares.items() for _ in range(count)]
+            for _ in range(_SHOWN_AGAIN_AFTER)
+        ]
+        yield from drawn
+        yield from ([example.mirrored() for example in batch] for batch in drawn)
+
+
+def fit(recipe: Recipe, collection: Collection, seed: int) -> Network:
+    torch.manual_seed(seed)
+    examples = Examples(collection, np.random.default_rng(seed))
+    network = recipe.network().to(memory_format=torch.channels_last)
+    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=recipe.weight_decay, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, recipe.steps, pct_start=0.08)
     sums: Counter[str] = Counter()
-    for step in range(1, steps + 1):
-        batch = examples.batch()
-        found = losses(network, batch)
+    for step, batch in zip(range(1, recipe.steps + 1), batches(recipe, examples), strict=False):
+        found = recipe.losses(network, batch)
         optimiser.zero_grad()
         (sum(found.values()) / len(batch)).backward()
         if torch.nn.utils.clip_grad_norm_(network.parameters(), 2).isfinite():
@@ -36,7 +50,7 @@ def fit(examples: Examples, steps: int) -> Network:
         sums.update({name: loss.item() / _REPORT_EVERY for name, loss in found.items()})
         if step % _REPORT_EVERY == 0:
             figures = ", ".join(f"{name} {loss:.2f}" for name, loss in sums.items())
-            print(f"step {step} of {steps}, {time.process_time():.0f} s of CPU: {figures}", flush=True)
+            print(f"step {step} of {recipe.steps}, {time.process_time():.0f} s of CPU: {figures}", flush=True)
             sums.clear()
     return network
 
@@ -44,21 +58,23 @@ def fit(examples: Examples, steps: int) -> Network:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds clear, haze, lowlight_pairs and underwater_pairs")
-    parser.add_argument("--steps", type=int, default=5000)
+    parser.add_argument("--only", nargs="+", choices=RECIPES, default=list(RECIPES), help="networks to fit")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--out", type=Path, default=WEIGHTS)
+    parser.add_argument("--out", type=Path, default=WEIGHTS, help="the folder for the weights")
     options = parser.parse_args()
     # glibc would return each step's arrays to the system, and faulting them in again takes a third of the
     # time. It keeps twice the largest block that it has seen freed.
     np.empty(31 << 20, np.uint8)
-    # More threads gain little on a network this small, and would make the result depend on their number.
+    # More threads gain little on networks this small, and would make the result depend on their number.
     torch.set_num_threads(1)
     cv2.setNumThreads(1)
     torch.set_flush_denormal(True)
-    torch.manual_seed(options.seed)
-    random = np.random.default_rng(options.seed)
-    network = fit(Examples(Collection(options.folder, random), random), options.steps)
-    np.savez_compressed(options.out, **network.exported())
+    collection = Collection(options.folder, np.random.default_rng(options.seed))
+    options.out.mkdir(parents=True, exist_ok=True)
+    for name in options.only:
+        print(f"fitting the {name} network")
+        network = fit(RECIPES[name], collection, options.seed)
+        np.savez_compressed(options.out / f"{name}.npz", **network.exported())
 
 
 if __name__ == "__main__":

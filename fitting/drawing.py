@@ -71,7 +71,7 @@ class Drawing:
 
     def under_open_sky(self, view: np.ndarray) -> np.ndarray:
         """Cameras see more sky than photographers do, and an overcast one is not haze."""
-        drop = self._random.integers(HEIGHT // 8, HEIGHT // 2)
+        drop = self._random.integers(HEIGHT // 8, 2 * HEIGHT // 3)
         roofs = np.repeat(self._random.exponential(self.between(0.5, 7), 16), WIDTH // 16) + drop
         sky = np.clip(np.roll(roofs, self._random.integers(4)) - ROWS * HEIGHT, 0, 1).astype(np.float32)
         colour = self.colour(((1, 1, 1), (0.92, 0.96, 1.03), (0.6, 0.78, 1.05)), 0.01) * self.between(0.5, 1)
@@ -95,8 +95,17 @@ class Drawing:
         horizon = self.between(0, 0.55)
         depth = np.clip((1 - ROWS) / (1 - horizon), 0, 1) ** self.between(0.7, 2.5)
         depth = depth * (1 - self.between(0, 0.9) * np.abs(COLUMNS - self.between(0.2, 0.8)))
+        sky = self.sky(view)
+        if self.chance(0.5):
+            # Down a street, only what lies around its far end is far away.
+            skyline = max(float(sky.mean(1).sum()) / HEIGHT, 0.15) + self.between(0, 0.3)
+            off = np.hypot(
+                (ROWS - skyline) / self.between(0.15, 0.4),
+                (COLUMNS - self.between(0.25, 0.75)) / self.between(0.15, 0.5),
+            )
+            depth = 0.4 * depth + 0.7 * np.exp(-off * off)
         depth = self.along_edges(depth + 0.13 * self.field(4), luma_of(view))
-        depth = np.maximum(depth, self.sky(view) * self.between(0.7, 1))
+        depth = np.maximum(depth, sky * self.between(0.4, 1))
         return nearest * (furthest / nearest) ** depth
 
     def foreground(self) -> np.ndarray:

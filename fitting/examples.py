@@ -1,21 +1,24 @@
 """Examples to learn from: real ones, and clear pictures with drawn haze, darkness, lamps and casts."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cv2
 import numpy as np
 
 from fitting.drawing import COLUMNS, LAMPS, ROWS, Drawing, lit, luma_of, saturated
+from fitting.exposure import ExposureRule, exposed
 from fitting.pictures import Collection
 from stream_enhance.methods.auto.prescription import Conditions
 from stream_enhance.methods.grids import ramp
 
 # For a condition that an example says nothing about.
 UNKNOWN = -1.0
-_MIDDLE_GREY = 0.5
+_MIDDLE_GREY, _EXPOSURE_DOUBT = 0.48, 0.05
 
 # Gains of R, G and B.
+_FOLIAGE = (0.7, 1.1, 0.4), (0.75, 1.45, 0.45)
+_TWILIGHT = (0.72, 0.97, 1.15)
 _PINK = (1.2, 0.8, 1.12)
 _SODIUM = (1.35, 0.8, 0.25)
 _WATERS = (
@@ -43,6 +46,10 @@ class Example:
     # It was only scaled down, so all of its colour is true, however little that weighs in the error.
     linear: bool = False
 
+    def mirrored(self) -> "Example":
+        truth = None if self.truth is None else self.truth[..., ::-1]
+        return replace(self, view=self.view[..., ::-1], truth=truth)
+
 
 def _backlight(view: np.ndarray) -> float:
     """From 0 to 1. The brighter the brightest tenth, the sooner a shadow is too deep to see into."""
@@ -57,23 +64,10 @@ class Examples:
         self._collection, self._random = collection, random
         self._draw = Drawing(random)
 
-    def batch(self) -> list[Example]:
-        shares: dict[Callable[[], Example], int] = {
-            self.clear: 15,
-            self.bare_ground: 5,
-            self.real_haze: 9,
-            self.drawn_smog: 4,
-            self.haze_by_night: 3,
-            self.drawn_haze: 15,
-            self.real_water: 6,
-            self.tinted_veil: 4,
-            self.tinted_light: 5,
-            self.real_darkness: 7,
-            self.underexposed: 6,
-            self.backlit: 4,
-            self.night: 5,
-        }
-        return [draw() for draw, count in shares.items() for _ in range(count)]
+    @cached_property
+    def _exposure(self) -> ExposureRule:
+        pairs, shares = self._collection.dark.astype(np.float32).clip(0, 1), self._collection.dark_shares
+        return ExposureRule([self._draw.grainy(view) for view in pairs[:, 0]], pairs[:, 1], shares)
 
     def _pick(self, views: np.ndarray, shares: np.ndarray | None = None) -> np.ndarray:
         picked = views[self._random.choice(len(views), p=shares)].astype(np.float32).clip(0, 1)
@@ -87,14 +81,14 @@ class Examples:
     def _good(self, outdoors: float = 0.25) -> np.ndarray:
         views = self._collection.outdoors if self._draw.chance(outdoors) else self._collection.clear
         view = self._pick(views)[0]
-        if self._draw.chance(0.06):
+        if self._draw.chance(0.1):
             # A field or a wood is green all over, and is not under water for that.
             foliage = (
                 (1 - self._draw.sky(view))
-                * np.clip(1.2 + 0.6 * self._draw.field(5), 0, 1)
+                * np.clip(self._draw.between(0.8, 1.6) + 0.7 * self._draw.field(7), 0, 1)
                 * (1 - luma_of(view) ** 4)
             )
-            view = lit(view, 1 + foliage * (self._draw.colour((0.7, 1.1, 0.4), 0.12) - 1))
+            view = lit(view, 1 + foliage * (self._draw.colour(_FOLIAGE, 0.12) - 1))
         return self._draw.varied(
             self._draw.under_open_sky(view) if self._draw.chance(0.5 * outdoors + 0.1) else view
         )
@@ -144,6 +138,11 @@ class Examples:
         treated = Conditions(0, 0, 1, ramp(tint, 0.22, 0.3))
         return Example(view, Conditions(dim, dim, 1, cast), treated=treated, real_haze=True)
 
+    def real_dust(self) -> Example:
+        while not (example := self.real_haze()).treated.cast:
+            pass
+        return example
+
     def haze_by_night(self) -> Example:
         hazy = (self.real_haze() if self._draw.chance(0.7) else self.drawn_smog()).view
         if self._draw.chance(0.35):
@@ -173,27 +172,29 @@ class Examples:
 
     def drawn_smog(self) -> Example:
         """Dull and deep, as real haze is, over scenes that are also shown clear."""
-        scene = lit(self._good(0.4), self._draw.between(0.5, 0.9))
-        transmission = self._draw.transmission(
-            scene, self._draw.between(0.5, 0.9), self._draw.between(0.05, 0.35)
-        )
+        scene = lit(self._good(0.5), self._draw.between(0.5, 0.9))
+        nearest = self._draw.between(0.5, 0.9)
+        transmission = self._draw.transmission(scene, nearest, self._draw.between(0.05, 0.7 * nearest))
         if self._draw.chance(0.35):
             transmission += self._draw.foreground() * (1 - transmission)
         light = self._draw.colour(((1, 1, 1), (1, 1, 1), (0.9, 0.97, 1.1)), 0.03) * self._draw.between(
-            0.45, 0.85
+            0.35, 0.85
         )
         view = lit(scene, transmission, light * (1 - transmission))
         return Example(view, Conditions(0, UNKNOWN, 1, 0), treated=Conditions(0, 0, 1, 0), real_haze=True)
 
     def drawn_haze(self) -> Example:
         # A sky that is not burnt out leaves the land rather dark.
-        truth = self._good(0.6)
+        truth = self._good(0.5)
         land = 1 - self._draw.sky(truth)
-        truth = lit(truth, 1 - self._draw.between(0, 0.55) * land, self._draw.between(-0.02, 0.02))
-        nearest = self._draw.between(0.45, 0.93)
-        furthest = max(min(nearest, 0.85) ** self._draw.between(1.15, 3), 0.15)
+        truth = lit(truth, 1 - self._draw.between(0.05, 0.65) * land)
+        # Out of doors, something is nearly always black.
+        black = np.percentile(truth[3], 2) * self._draw.between(0.3, 1.1) - self._draw.between(0, 0.02)
+        truth = lit(truth, 1 / (1 - black), -black / (1 - black))
+        nearest = self._draw.between(0.42, 0.9)
+        furthest = max(min(nearest, 0.85) ** (1.15 + 1.85 * self._random.random() ** 1.3), 0.15)
         transmission = self._draw.transmission(truth, nearest, furthest)
-        if self._draw.chance(0.15):
+        if self._draw.chance(0.08):
             transmission += self._draw.foreground() * (1 - transmission)
         light = np.float32(self._draw.between(0.76, 1))
         if self._draw.chance(0.3):
@@ -251,16 +252,25 @@ class Examples:
         dim = UNKNOWN if luma_of(view).mean() < 0.26 else 0
         return Example(view, Conditions(dim, dim, 0, 1), truth, Conditions(0, 0, 0, 1))
 
+    def twilight(self) -> Example:
+        """The blue hour, perhaps in rain. It looks much like water, but its sky is to stay bluish."""
+        truth = lit(self._draw.under_open_sky(self._good(0.9)), self._draw.between(0.6, 0.9))
+        truth = lit(truth, 1 - self._draw.between(0.1, 0.6) * (1 - self._draw.sky(truth)))
+        tint, veil = (
+            self._draw.colour(_TWILIGHT, 0.04) ** self._draw.between(0.7, 1.4),
+            self._draw.between(0, 0.2),
+        )
+        view = lit(truth, tint * (1 - veil) * self._draw.between(0.75, 1), 0.5 * tint * veil)
+        conditions = Conditions(UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN)
+        return Example(view, conditions, lit(truth, tint**0.4), Conditions(0, 0, self._draw.chance(0.7), 1))
+
     def real_darkness(self) -> Example:
-        view, truth = self._pick(self._collection.dark, self._collection.dark_shares)
+        shares = self._collection.dark_shares
+        view, truth = self._pick(self._collection.dark, shares / shares.sum())
         view = self._draw.grainy(lit(view, np.exp(self._random.normal(0, 0.2))))
-        # How long the photographer exposed the truth cannot be told from the dark picture, only learnt by
-        # heart. So it is brought most of the way to a middle grey, along a curve that keeps white.
-        wanted = _MIDDLE_GREY + 0.15 * (float(luma_of(truth).mean()) - _MIDDLE_GREY)
-        for _ in range(2):
-            mean = float(luma_of(truth).mean())
-            gain = wanted / (1 - wanted) * (1 - mean) / mean
-            truth = truth * gain / (1 + (gain - 1) * truth)
+        # What the rule cannot tell is drawn anew each time, so that the network allows for it.
+        wanted = _MIDDLE_GREY + self._exposure.deviation(view) + self._random.normal(0, _EXPOSURE_DOUBT)
+        truth = exposed(truth, min(max(wanted, 0.2), 0.75))
         if self._draw.chance(0.5):
             tint = self._draw.colour((1, 1, 1), 0.05)
             view, truth = lit(view, tint), lit(truth, tint)
@@ -292,6 +302,8 @@ class Examples:
         if self._draw.chance(0.4):
             dusk = self._draw.colour(((1, 1, 1), (0.7, 0.9, 1.1)), 0.04) * self._draw.between(0.65, 1)
             view, truth = (lit(each ** np.float32(1.25), 1 + bright * (dusk - 1)) for each in (view, truth))
+            vivid, lamps = self._draw.between(1, 1.8), self._draw.lamps(self._random.integers(6))
+            view, truth = (lit(saturated(each, vivid), 1, lamps) for each in (view, truth))
         elif self._draw.chance(0.5):
             # A steep curve does the same without the edges of a drawn mask, which could be learnt instead.
             truth = lit(self._good(0.9), self._draw.between(1, 1.3))
@@ -300,14 +312,23 @@ class Examples:
         dim = UNKNOWN if luma_of(view).mean() < 0.26 else 0
         return Example(view, Conditions(dim, _backlight(view), 0, 0), truth, Conditions(0, 1, 0, 0))
 
-    def night(self) -> Example:
+    def hazy_night(self) -> Example:
+        return self.night(haze_chance=1)
+
+    def night(self, haze_chance: float = 0.3) -> Example:
         """Pools of lamplight in the dark, the lamps themselves, and perhaps a glowing haze."""
         day = self._good(0.7)
         colour, sky = self._draw.colour(LAMPS, 0.06), self._draw.sky(day)
         pools = np.exp(
             self._draw.between(0.4, 1.4) * (self._draw.field(4) + self._draw.between(0, 2) * (ROWS - 0.5))
         )
-        light = np.minimum(np.exp(self._draw.between(np.log(0.015), np.log(0.45))) * pools, 1.1)
+        hazy = self._draw.chance(haze_chance)
+        # A phone exposes a lit road as brightly as a dull day.
+        dimmest = 0.25 if self._draw.chance(0.4 if hazy else 0.15) else 0.015
+        light = np.minimum(np.exp(self._draw.between(np.log(dimmest), np.log(0.6))) * pools, 1.1)
+        if self._draw.chance(0.5):
+            other = np.clip(0.5 + self._draw.field(3), 0, 1)
+            colour = colour + other * (self._draw.colour(LAMPS, 0.1) - colour)
         dusk = (
             self._draw.colour(((0.4, 0.6, 1), (1, 0.8, 0.7), (1, 1, 1)), 0.1)
             * self._draw.between(0, 0.5) ** 2
@@ -318,13 +339,13 @@ class Examples:
         glow = self._draw.lamps(self._random.choice([0 if wide else 1, 1, 2, 4, 8, 14]))
         clear = lit(clear, 1, glow)
         clear[4] = np.minimum(clear[4] + 2 * glow[1] ** 2, 1)
-        infrared, hazy = self._draw.chance(0.15), self._draw.chance(0.3)
+        infrared = self._draw.chance(0.15)
         view = clear
         if hazy:
             transmission = self._draw.transmission(
                 day, self._draw.between(0.6, 0.9), self._draw.between(0.25, 0.5)
             )
-            air = self._draw.colour(LAMPS, 0.08) ** 0.6 * self._draw.between(0.13, 0.45)
+            air = self._draw.colour((*LAMPS, (0.8, 0.7, 1)), 0.08) ** 0.6 * self._draw.between(0.16, 0.5)
             spread = [cv2.GaussianBlur(np.minimum(layer, 1), (0, 0), 5) for layer in glow]
             view = lit(clear, transmission, (air + 2 * np.array(spread)) * (1 - transmission))
             # Some of the veil stays, since a night without it would be darker than the camera saw it.

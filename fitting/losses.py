@@ -1,6 +1,6 @@
-"""How wrong the network is about a batch of examples."""
+"""How wrong a network is about a batch. Each loss is summed over the examples that it applies to."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -9,8 +9,9 @@ from torch.nn import functional
 
 from fitting import treating
 from fitting.examples import UNKNOWN, Example
-from fitting.network import Network
+from fitting.network import Expert, Judge
 from fitting.treating import luma_of, mean_of, percentile
+from stream_enhance.methods.auto.prescription import Conditions, Maps, Settings
 from stream_enhance.methods.auto.thumbnail import features
 
 # A night with lamps should stay a night, keep its lamps under white, and keep its colours.
@@ -79,52 +80,83 @@ def _unclear(before: Tensor, after: Tensor, dip: Tensor, cast: Tensor) -> Tensor
     return 4 * contrast + harm + 25 * each(milky)
 
 
-def losses(network: Network, examples: list[Example]) -> dict[str, Tensor]:
-    """Each summed over the examples that it applies to."""
+def _gathered(values: Any) -> Tensor:
+    return torch.from_numpy(np.array(values, np.float32))
 
-    def gathered(values: list) -> Tensor:
-        return torch.from_numpy(np.array(values, np.float32))
 
+def _features(examples: list[Example]) -> tuple[Tensor, Tensor, Tensor]:
     layers, summaries, floors = zip(*(features(example.view[:5]) for example in examples), strict=True)
-    layers = gathered(layers).contiguous(memory_format=torch.channels_last)
-    logits, settings, maps = network(layers, gathered(summaries), gathered(floors))
-    views = gathered([example.view for example in examples])
-    labels = gathered([example.conditions for example in examples])
-    exposed, shaded, hazy, tinted = gathered([example.treated for example in examples]).T[
-        ..., None, None, None
-    ]
-    night = torch.tensor([example.night for example in examples])
-    real_haze = torch.tensor([example.real_haze for example in examples])
-    linear = torch.tensor([example.linear for example in examples])
-    known = torch.tensor([example.truth is not None for example in examples])
+    grids = _gathered(layers).contiguous(memory_format=torch.channels_last)
+    return grids, _gathered(summaries), _gathered(floors)
 
-    before = _picture(views)
-    extremes = views[:, 3:5] - luma_of(views[:, :3])
-    after = before.clone()
-    chosen = tinted.flatten() > 0
-    after[chosen] = treating.remove_cast(before[chosen], tinted[chosen], _some(settings, chosen))
-    chosen = hazy.flatten() > 0
-    after[chosen] = treating.remove_haze(
-        after[chosen], extremes[chosen], _some(settings, chosen), _some(maps, chosen)
-    )
-    chosen = shaded.flatten() > 0
-    after[chosen] = treating.brighten(
-        before[chosen], views[chosen, 4:5], exposed[chosen], _some(settings, chosen), _some(maps, chosen)
-    )
-    truths = gathered([example.truth[5:] for example in examples if example.truth is not None])
-    errors = (_clipped(after[known, 1]) - truths).square().mean((1, 2, 3))
 
+def of_judging(judge: Judge, examples: list[Example]) -> dict[str, Tensor]:
+    logits = judge(*_features(examples)[:2])
+    labels = _gathered([example.conditions for example in examples])
     # Some pictures are filed under the wrong kind, so no label is taken as certain.
     doubt = functional.binary_cross_entropy_with_logits(logits, 0.01 + 0.98 * labels, reduction="none")
+    return dict(zip(Conditions._fields, (doubt * (labels != UNKNOWN)).sum(0), strict=True))
+
+
+class _Case(NamedTuple):
+    """A batch, and what an expert prescribes for it."""
+
+    examples: list[Example]
+    views: Tensor
+    treated: Conditions
+    settings: Settings
+    maps: Maps
+
+    @classmethod
+    def before(cls, expert: Expert, examples: list[Example]) -> "_Case":
+        treated = _gathered([example.treated for example in examples]).T[..., None, None, None]
+        views = _gathered([example.view for example in examples])
+        return cls(examples, views, Conditions(*treated), *expert(*_features(examples)))
+
+    @property
+    def extremes(self) -> Tensor:
+        return self.views[:, 3:5] - luma_of(self.views[:, :3])
+
+    def which(self, flag: str) -> Tensor:
+        return torch.tensor([getattr(example, flag) for example in self.examples])
+
+    def losses(self, after: Tensor, scored: Tensor | None = None) -> dict[str, Tensor]:
+        known = torch.tensor([example.truth is not None for example in self.examples])
+        known = known if scored is None else known & scored
+        truths = _gathered([self.examples[index].truth[5:] for index in known.nonzero()])
+        errors = (_clipped(after[known, 1]) - truths).square().mean((1, 2, 3))
+        steps = (mean_of(grid.diff(dim=axis).abs()).sum() for grid in self.maps for axis in (2, 3))
+        return {"truth": (errors / _NEGLIGIBLE + 1).log().sum(), "smoothness": sum(steps)}
+
+    def unclear(self, after: Tensor, cast: Tensor) -> Tensor:
+        real = self.which("real_haze")
+        before = _picture(self.views[real])
+        return _unclear(before, _clipped(after[real]), self.extremes[real, :1], cast[real]).sum()
+
+
+def of_brightening(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:
+    case = _Case.before(expert, examples)
+    settings, maps, night, linear = case.settings, case.maps, case.which("night"), case.which("linear")
+    after = treating.brighten(_picture(case.views), case.views[:, 4:5], case.treated.darkness, settings, maps)
     off_night = sum((getattr(settings, name)[night] - value).abs().sum() for name, value in _NIGHT.items())
-    return {
-        "conditions": 3 * (doubt * (labels != UNKNOWN)).sum(),
-        "truth": (errors / _NEGLIGIBLE + 1).log().sum(),
-        "real haze": _unclear(
-            before[real_haze], _clipped(after[real_haze]), extremes[real_haze, :1], tinted[real_haze]
-        ).sum(),
+    off_colour = (settings.colour_power[linear] - 1.03).abs() + settings.lamp_tint[linear].abs()
+    return case.losses(after, ~night) | {
         "night": 3 * off_night + mean_of((maps.shadow_gain[night] - _NIGHT_SHADOW_GAIN).abs()).sum(),
-        "true colour": 3
-        * ((settings.colour_power[linear] - 1.03).abs() + settings.lamp_tint[linear].abs()).sum(),
-        "smoothness": 3 * sum(mean_of(grid.diff(dim=axis).abs()).sum() for grid in maps for axis in (2, 3)),
+        "true colour": 3 * off_colour.sum(),
     }
+
+
+def of_dehazing(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:
+    case = _Case.before(expert, examples)
+    after = treating.remove_haze(_picture(case.views), case.extremes, case.settings, case.maps)
+    return case.losses(after) | {"real haze": case.unclear(after, torch.zeros_like(case.treated.cast))}
+
+
+def of_balancing(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:
+    """Water and dust veil a picture as well as tint it, so this expert also dehazes."""
+    case = _Case.before(expert, examples)
+    after = treating.remove_cast(_picture(case.views), case.treated.cast, case.settings)
+    hazy = case.treated.haze.flatten() > 0
+    given = _some(case.settings, hazy), _some(case.maps, hazy)
+    after[hazy] = treating.remove_haze(after[hazy], case.extremes[hazy], *given)
+    return case.losses(after) | {"real haze": case.unclear(after, case.treated.cast)}

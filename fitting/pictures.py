@@ -65,8 +65,7 @@ def views(pictures: list[np.ndarray], count: int, smallest: float, random: np.ra
 def _shares_by_scene(whole_views: np.ndarray) -> np.ndarray:
     """How often to draw each picture, so that a scene counts once however often it was photographed."""
     small = np.array([cv2.resize(np.float32(each[1]), (16, 12)).ravel() for each in whole_views])
-    shares = 1 / (np.corrcoef(small) > 0.8).sum(1)
-    return shares / shares.sum()
+    return 1 / (np.corrcoef(small) > 0.8).sum(1)
 
 
 class Collection:
@@ -85,7 +84,7 @@ class Collection:
         # The other sets are mostly rooms and close-ups, where no camera meets fog.
         outdoors = [path.name.startswith(("roads", "kodak")) for path in clear]
         self.outdoors = self.clear[np.repeat(outdoors, 10)]
-        self.hazy = singles(listed(folder / "haze"), 14, 0.6)
+        self.hazy = singles(listed(folder / "haze"), 20, 0.4)
         self.dark = pairs(listed(folder / "lowlight_pairs/low", None), "high", _DARK_VIEWS, 0.7)
         self.dark_shares = _shares_by_scene(self.dark[::_DARK_VIEWS, 1]).repeat(_DARK_VIEWS) / _DARK_VIEWS
         self.water = pairs(listed(folder / "underwater_pairs/raw"), "reference", 12, 0.6)

@@ -5,7 +5,7 @@ import numpy as np
 from stream_enhance.methods.auto.cast import remove_cast
 from stream_enhance.methods.auto.darkness import Amounts, brighten
 from stream_enhance.methods.auto.haze import remove_haze
-from stream_enhance.methods.auto.model import predict
+from stream_enhance.methods.auto.model import Expert, Reading
 from stream_enhance.methods.auto.prescription import MAP_HEIGHT, MAP_WIDTH, Conditions, Maps, Settings
 from stream_enhance.methods.auto.thumbnail import thumbnail
 from stream_enhance.methods.base import CommonParams, Method, setting
@@ -26,8 +26,7 @@ _MOST_BOOST = 3.0
 _UNGUARDED_CAP = 30.0
 # The treatments keep lamps under white, so the guard's own shoulder can start late and leave whites white.
 _KNEE = 0.78
-_SETTINGS_START = len(Conditions._fields)
-_MAPS_START = _SETTINGS_START + len(Settings._fields)
+_MAPS_START = len(Settings._fields)
 
 
 class AutoParams(CommonParams):
@@ -51,11 +50,10 @@ class Auto(Method):
         return _MOST_BOOST ** max(params.brighten - 1, 0)
 
     def treatment(self, scene: Scene, params: AutoParams, cap: float) -> Treatment | None:
-        latest = self.smooth.recent("model", lambda: _predicted(scene), patience=2)
-        predicted = self.smooth.follow("prediction", latest)
+        reading, latest = self.smooth.recent("model", lambda: _read(scene), patience=2)
+        light = Conditions(*self.smooth.follow("likelihoods", latest).tolist())
         # Weather changes slowly, and a scene on the verge of haze must not swing in and out of it.
-        weather = self.smooth.follow("weather", latest[:_SETTINGS_START], slowly=True)
-        light, air = Conditions(*predicted[:_SETTINGS_START].tolist()), Conditions(*weather.tolist())
+        air = Conditions(*self.smooth.follow("weather", latest, slowly=True).tolist())
         likelihoods = light._replace(haze=air.haze, cast=air.cast)
         seen = Conditions(
             *(
@@ -73,31 +71,41 @@ class Auto(Method):
         }
         if not (cast or haze or dim):
             return None
-        given = Settings(*predicted[_SETTINGS_START:_MAPS_START].tolist())
-        maps = Maps(*predicted[_MAPS_START:].reshape(-1, MAP_HEIGHT, MAP_WIDTH))
         treatment = untreated(scene)
         treatment.knee = _KNEE
         if cast:
-            remove_cast(treatment, scene, cast, given, self.smooth)
+            remove_cast(treatment, scene, cast, self._prescribed(reading, {"cast": 1})[0], self.smooth)
         if haze:
+            # Taking a cast away takes some of the veil with it, which only that expert knows.
+            given, maps = self._prescribed(reading, {"haze": 1 - cast, "cast": cast})
             remove_haze(treatment, scene, haze, given, maps, self.smooth)
         if dim:
             amounts = Amounts(seen.darkness * share, seen.shade * share, self.boost(params) ** dim)
-            brighten(treatment, scene, amounts, given, maps, cap, self.smooth)
+            brighten(treatment, scene, amounts, *self._prescribed(reading, {"light": 1}), cap, self.smooth)
         return treatment
+
+    def _prescribed(self, reading: Reading, shares: dict[Expert, float]) -> tuple[Settings, Maps]:
+        row = np.add.reduce(
+            [
+                share * self.smooth.follow(f"{expert} prescription", reading.prescription(expert))
+                for expert, share in shares.items()
+                if share
+            ]
+        )
+        maps = row[_MAPS_START:].reshape(-1, MAP_HEIGHT, MAP_WIDTH)
+        return Settings(*row[:_MAPS_START].tolist()), Maps(*maps)
 
     def estimate(self, scene: Scene, params: AutoParams) -> Estimate:
         cap = _UNGUARDED_CAP * self.boost(params)
         return (self.treatment(scene, params, cap) or untreated(scene)).as_estimate(scene)
 
 
-def _predicted(scene: Scene) -> np.ndarray:
-    """All of the model's outputs in one row, to be smoothed together."""
+def _read(scene: Scene) -> tuple[Reading, np.ndarray]:
+    """With the likelihood of each condition."""
     cells = thumbnail(scene)
-    prediction = predict(cells)
-    possible = _possible(cells, darkness=float(prediction.likelihoods[0]))
-    parts = prediction.likelihoods * possible, prediction.settings, prediction.maps.ravel()
-    return np.concatenate(parts, dtype=np.float32)
+    reading = Reading(cells)
+    possible = _possible(cells, darkness=float(reading.likelihoods[0]))
+    return reading, reading.likelihoods * np.array(possible, np.float32)
 
 
 def _possible(cells: np.ndarray, darkness: float) -> Conditions:

@@ -1,11 +1,12 @@
-"""The fitted network: from a thumbnail to what is wrong with the picture, and how to treat it.
+"""The fitted networks: from a thumbnail to what is wrong with the picture, and how to treat it.
 
+A judge says which conditions there are. An expert for each says how to treat it, and runs only when asked.
 `python -m fitting.auto` makes the weights, and `fitting/network.py` has the same layers in PyTorch.
 """
 
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -14,60 +15,79 @@ from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.methods.auto.prescription import MAP_RANGES, SETTING_RANGES, Conditions, Maps
 from stream_enhance.methods.auto.thumbnail import features
 
-WEIGHTS = Path(__file__).with_name("weights.npz")
+WEIGHTS = Path(__file__).with_name("weights")
+
+Expert = Literal["light", "haze", "cast"]
 
 _UNBOUNDED = -1e9
-_CONDITIONS = len(Conditions._fields)
 _SETTING_LOWS, _SETTING_HIGHS = np.array(SETTING_RANGES, np.float32).T
 _MAP_LOWS, _MAP_HIGHS = np.array(MAP_RANGES, np.float32).T[..., None, None]
 
 
-class Prediction(NamedTuple):
-    """Arrays in the order of the fields of `Conditions`, `Settings` and `Maps`."""
+def _in_whole_vectors(array: np.ndarray) -> np.ndarray:
+    padding = [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % LANES)]
+    return np.ascontiguousarray(np.pad(array, padding), np.float32)
 
-    likelihoods: np.ndarray
-    settings: np.ndarray
-    maps: np.ndarray
+
+class _Network:
+    def __init__(self, path: Path) -> None:
+        with np.load(path, allow_pickle=False) as stored:
+            self._layers = {
+                name: (
+                    _in_whole_vectors(stored[name] * stored[f"{name}_scale"]),
+                    _in_whole_vectors(stored[f"{name}_bias"]),
+                )
+                for name in stored
+                if "_" not in name
+            }
+
+    def layer(self, name: str, grid: np.ndarray, stride: int = 1, least: float = 0.0) -> np.ndarray:
+        weights, bias = self._layers[name]
+        out = np.empty((grid.shape[0] // stride, grid.shape[1] // stride, len(bias)), np.float32)
+        convolve(grid, weights, bias, stride, least, out)
+        return out
+
+    def trunk(self, grid: np.ndarray, summary: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The grids at a quarter and an eighth of the size, the thought of the whole, and the verdict."""
+        fine = self.layer("quarter", self.layer("halve", grid, 2), 2)
+        coarse = self.layer("context", self.layer("eighth", fine, 2))
+        pooled = np.concatenate((coarse.mean((0, 1)), coarse.max((0, 1)), summary))
+        thought = self.layer("thought", self.layer("whole", pooled[None, None]))
+        verdict = self.layer("verdict", np.concatenate((thought, summary[None, None]), 2), least=_UNBOUNDED)
+        return fine, coarse, thought, verdict[0, 0]
 
 
 @cache
-def _layers() -> dict[str, np.ndarray]:
-    with np.load(WEIGHTS, allow_pickle=False) as stored:
-        return {
-            name: np.ascontiguousarray(
-                np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % LANES)]), np.float32
-            )
-            for name, array in stored.items()
-        }
-
-
-def _layer(name: str, grid: np.ndarray, stride: int = 1, least: float = 0.0) -> np.ndarray:
-    weights, bias = _layers()[name], _layers()[f"{name}_bias"]
-    out = np.empty((grid.shape[0] // stride, grid.shape[1] // stride, len(bias)), np.float32)
-    convolve(grid, weights, bias, stride, least, out)
-    return out
+def _network(name: str) -> _Network:
+    return _Network(WEIGHTS / f"{name}.npz")
 
 
 def _sigmoid(values: np.ndarray) -> np.ndarray:
     return 0.5 + 0.5 * np.tanh(0.5 * values)
 
 
-def predict(thumbnail: np.ndarray) -> Prediction:
-    layers, summary, floor = features(thumbnail)
-    fine = _layer("quarter", _layer("halve", np.ascontiguousarray(layers.transpose(1, 2, 0)), 2), 2)
-    coarse = _layer("context", _layer("eighth", fine, 2))
-    pooled = np.concatenate((coarse.mean((0, 1)), coarse.max((0, 1)), summary))
-    thought = _layer("thought", _layer("whole", pooled[None, None]))
-    verdict = _layer("verdict", np.concatenate((thought, summary[None, None]), 2), least=_UNBOUNDED)
-    wide = coarse.repeat(2, 0).repeat(2, 1), np.tile(thought, (*fine.shape[:2], 1))
-    maps = _layer("maps", _layer("local", np.concatenate((fine, *wide), 2)), least=_UNBOUNDED)
-    shares = _sigmoid(verdict[0, 0, : _CONDITIONS + len(SETTING_RANGES)])
-    maps = _MAP_LOWS + (_MAP_HIGHS - _MAP_LOWS) * _sigmoid(
-        maps[..., : len(MAP_RANGES)].transpose(2, 0, 1).copy()
-    )
-    maps[Maps._fields.index("floor_share")] *= floor
-    return Prediction(
-        shares[:_CONDITIONS],
-        _SETTING_LOWS + (_SETTING_HIGHS - _SETTING_LOWS) * shares[_CONDITIONS:],
-        maps,
-    )
+class Reading:
+    """What the networks make of one thumbnail."""
+
+    def __init__(self, thumbnail: np.ndarray) -> None:
+        layers, self._summary, self._floor = features(thumbnail)
+        self._grid = np.ascontiguousarray(layers.transpose(1, 2, 0))
+        self._prescriptions: dict[Expert, np.ndarray] = {}
+        verdict = _network("judge").trunk(self._grid, self._summary)[-1]
+        self.likelihoods = _sigmoid(verdict[: len(Conditions._fields)])
+
+    def prescription(self, expert: Expert) -> np.ndarray:
+        """The fields of `Settings` and then of `Maps` in one row, to be smoothed together."""
+        if expert not in self._prescriptions:
+            self._prescriptions[expert] = self._ask(_network(expert))
+        return self._prescriptions[expert]
+
+    def _ask(self, network: _Network) -> np.ndarray:
+        fine, coarse, thought, verdict = network.trunk(self._grid, self._summary)
+        wide = coarse.repeat(2, 0).repeat(2, 1), np.tile(thought, (*fine.shape[:2], 1))
+        local = network.layer("local", np.concatenate((fine, *wide), 2))
+        raw = network.layer("maps", local, least=_UNBOUNDED)[..., : len(MAP_RANGES)]
+        maps = _MAP_LOWS + (_MAP_HIGHS - _MAP_LOWS) * _sigmoid(raw.transpose(2, 0, 1).copy())
+        maps[Maps._fields.index("floor_share")] *= self._floor
+        settings = _SETTING_LOWS + (_SETTING_HIGHS - _SETTING_LOWS) * _sigmoid(verdict[: len(SETTING_RANGES)])
+        return np.concatenate((settings, maps.ravel()), dtype=np.float32)
