@@ -1,9 +1,12 @@
 """Fit `auto`'s networks: python -m fitting.auto FOLDER"""
 
 import argparse
+import multiprocessing
 import time
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 from pathlib import Path
 
 import cv2
@@ -31,7 +34,9 @@ def batches(recipe: Recipe, examples: Examples) -> Iterator[list[Example]]:
         yield from ([example.mirrored() for example in batch] for batch in drawn)
 
 
-def fit(recipe: Recipe, collection: Collection, seed: int) -> Network:
+def fit(name: str, collection: Collection, seed: int) -> Network:
+    recipe = RECIPES[name]
+    seed += recipe.seed
     torch.manual_seed(seed)
     examples = Examples(collection, np.random.default_rng(seed))
     network = recipe.network().to(memory_format=torch.channels_last)
@@ -45,14 +50,34 @@ def fit(recipe: Recipe, collection: Collection, seed: int) -> Network:
         if torch.nn.utils.clip_grad_norm_(network.parameters(), 2).isfinite():
             optimiser.step()
         else:
-            print(f"step {step} is passed over, since its gradient is not finite: {found}")
+            print(f"{name}, step {step} is passed over, since its gradient is not finite: {found}")
         schedule.step()
-        sums.update({name: loss.item() / _REPORT_EVERY for name, loss in found.items()})
+        sums.update({kind: loss.item() / _REPORT_EVERY for kind, loss in found.items()})
         if step % _REPORT_EVERY == 0:
-            figures = ", ".join(f"{name} {loss:.2f}" for name, loss in sums.items())
-            print(f"step {step} of {recipe.steps}, {time.process_time():.0f} s of CPU: {figures}", flush=True)
+            figures = ", ".join(f"{kind} {loss:.2f}" for kind, loss in sums.items())
+            print(
+                f"{name}, step {step} of {recipe.steps}, {time.process_time():.0f} s of CPU: {figures}",
+                flush=True,
+            )
             sums.clear()
     return network
+
+
+def _fit_and_save(name: str, folder: Path, seed: int, out: Path) -> None:
+    # glibc would return each step's arrays to the system, and faulting them in again takes a third of the
+    # time. It keeps twice the largest block that it has seen freed.
+    np.empty(31 << 20, np.uint8)
+    # More threads gain little on networks this small, and would make the result depend on their number.
+    torch.set_num_threads(1)
+    cv2.setNumThreads(1)
+    torch.set_flush_denormal(True)
+    network = fit(name, _collection(folder, seed), seed)
+    np.savez_compressed(out / f"{name}.npz", **network.exported())
+
+
+@cache
+def _collection(folder: Path, seed: int) -> Collection:
+    return Collection(folder, np.random.default_rng(seed))
 
 
 def main() -> None:
@@ -62,19 +87,10 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="the folder for the weights")
     options = parser.parse_args()
-    # glibc would return each step's arrays to the system, and faulting them in again takes a third of the
-    # time. It keeps twice the largest block that it has seen freed.
-    np.empty(31 << 20, np.uint8)
-    # More threads gain little on networks this small, and would make the result depend on their number.
-    torch.set_num_threads(1)
-    cv2.setNumThreads(1)
-    torch.set_flush_denormal(True)
-    collection = Collection(options.folder, np.random.default_rng(options.seed))
     options.out.mkdir(parents=True, exist_ok=True)
-    for name in options.only:
-        print(f"fitting the {name} network")
-        network = fit(RECIPES[name], collection, options.seed)
-        np.savez_compressed(options.out / f"{name}.npz", **network.exported())
+    job = partial(_fit_and_save, folder=options.folder, seed=options.seed, out=options.out)
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as processes:
+        list(processes.map(job, options.only))
 
 
 if __name__ == "__main__":

@@ -56,6 +56,9 @@ class Drawing:
         noise = self._random.standard_normal((cells, cells + 1), np.float32)
         return cv2.resize(noise, (WIDTH, HEIGHT), interpolation=cv2.INTER_CUBIC)
 
+    def clouds(self) -> np.ndarray:
+        return self.field(3) + 0.8 * self.field(7) + 0.45 * self.field(16)
+
     def varied(self, view: np.ndarray) -> np.ndarray:
         """As another camera might have rendered it; now and then an infrared one."""
         if self.chance(0.15):
@@ -79,6 +82,20 @@ class Drawing:
             1 + self.between(0, 0.06) * (self.field(4) + 0.5 * self.field(12)) + self.between(0, 0.4) * ROWS
         )
         return lit(np.roll(view, drop, 1), 1 - sky, colour * clouds * sky)
+
+    def lowered(self, view: np.ndarray) -> np.ndarray:
+        """With more sky over the picture's own skyline, whose shape a drawn one would give away."""
+        drop = self._random.integers(HEIGHT // 8, HEIGHT // 2)
+        top = view[:, :4].mean((1, 2), keepdims=True)
+        grey = lit(
+            np.zeros_like(view),
+            0,
+            self.colour(((1, 1, 1), (0.9, 0.96, 1.06)), 0.01) * self.between(0.6, 0.85),
+        )
+        moved = np.concatenate((np.broadcast_to(top, (len(view), drop, WIDTH)), view[:, :-drop]), 1)
+        line = ROWS * HEIGHT - drop - 4 - 1.5 * self.field(8) - self.field(24) + 12 * (0.5 - luma_of(moved))
+        sky = np.maximum(np.clip(0.5 - line / 3, 0, 1), self.sky(moved)).astype(np.float32)
+        return moved + sky * (grey - moved)
 
     def sky(self, view: np.ndarray) -> np.ndarray:
         """From 0 to 1: bright or blue, plain, and high in the picture."""
@@ -111,7 +128,7 @@ class Drawing:
     def foreground(self) -> np.ndarray:
         """From 0 to 1: a dashboard, or something near at one side."""
         if self.chance(0.5):
-            inside = ROWS - self.between(0.55, 0.8) + 0.03 * self.field(3)
+            inside = ROWS - self.between(0.48, 0.8) + 0.03 * self.field(3)
         else:
             inside = 0.3 * self.field(3) + 0.6 * ROWS - self.between(0.45, 0.7)
         return np.clip(25 * inside, 0, 1)
@@ -137,6 +154,17 @@ class Drawing:
             radius = self.between(0.004, 0.025) if self.chance(0.93) else self.between(0.05, 0.15)
             glow += self.colour((*LAMPS, (1, 0.15, 0.1)), 0.05) * (1.6 / (1 + (distance / radius) ** 3))
         return glow
+
+    def street_light(self) -> np.ndarray:
+        """Gains of R, G and B for a day's picture: lamps of two colours below, and a dim sky above."""
+        warm, cold = (
+            self.colour(LAMPS[:2], 0.1) ** self.between(0.8, 1.8),
+            self.colour((*LAMPS[2:], (0.6, 0.95, 1)), 0.06),
+        )
+        lamps = cold + (warm - cold) * np.clip(0.5 + self.field(3), 0, 1)
+        lamps = lamps * self.between(0.7, 1.4) * np.exp(0.3 * self.field(4))
+        sky = self.colour(((0.8, 0.75, 1), (1, 0.75, 0.6), (0.7, 0.8, 1)), 0.06) * self.between(0.25, 0.55)
+        return sky + (lamps - sky) * np.clip(5 * (ROWS - self.between(0.05, 0.4)), 0, 1)
 
     def ground(self) -> np.ndarray:
         """A view of an even surface, with lines and shadows on it."""

@@ -10,7 +10,7 @@ from fitting.drawing import COLUMNS, LAMPS, ROWS, Drawing, lit, luma_of, saturat
 from fitting.exposure import ExposureRule, exposed
 from fitting.pictures import Collection
 from stream_enhance.methods.auto.prescription import Conditions
-from stream_enhance.methods.grids import ramp
+from stream_enhance.methods.grids import eroded, ramp
 
 # For a condition that an example says nothing about.
 UNKNOWN = -1.0
@@ -53,8 +53,8 @@ class Example:
 
 def _backlight(view: np.ndarray) -> float:
     """From 0 to 1. The brighter the brightest tenth, the sooner a shadow is too deep to see into."""
-    shadow, light = np.percentile(luma_of(view), (35, 90))
-    return ramp(float(shadow - 0.2 * (light - 0.6)), 0.25, 0.16)
+    deep, shadow, light = np.percentile(luma_of(view), (20, 35, 90))
+    return ramp(float((deep + shadow) / 2 - 0.2 * (light - 0.6)), 0.21, 0.125)
 
 
 class Examples:
@@ -114,6 +114,34 @@ class Examples:
         shade = UNKNOWN if _backlight(view) > 0.3 else 0
         return Example(view, Conditions(UNKNOWN if luma.mean() < 0.28 else 0, shade, 0, 0))
 
+    def overcast(self) -> Example:
+        """Grey, and pale in the distance. But it is black nearby and has clouds, which haze would hide."""
+        town = saturated(self._pick(self._collection.outdoors)[0], self._draw.between(0.4, 1))
+        view = self._draw.lowered(lit(town, self._draw.between(0.75, 1.05)))
+        sky = self._draw.sky(view)
+        air = self._draw.colour(((1, 1, 1), (0.9, 0.97, 1.08)), 0.01) * self._draw.between(0.55, 0.85)
+        transmission = self._draw.transmission(view, 1, self._draw.between(0.72, 0.95))
+        view = lit(view, transmission, air * (1 - transmission))
+        view = lit(view, 1 - sky, air * sky * (1 + self._draw.between(0.03, 0.1) * self._draw.clouds()))
+        return Example(view, Conditions(0, UNKNOWN, 0, 0))
+
+    def cleared(self) -> Example:
+        """A hazy photo without its veil, so that skylines and mountains are not taken for haze."""
+        while True:
+            hazy = self._pick(self._collection.hazy)[0]
+            # Only thin haze over a detailed scene comes off so well that the picture can pass for clear.
+            if np.percentile(hazy[4] - hazy[3], 60) > 0.13:
+                break
+        view, luma = saturated(hazy, self._draw.between(0.4, 0.9)), luma_of(hazy)
+        light, sky = max(float(np.percentile(luma, 98)), 0.1), self._draw.sky(view)
+        veil = self._draw.along_edges(eroded(view[3], 2) / light, luma) * self._draw.between(0.85, 1.05)
+        gain = 1 / np.maximum(1 - veil * (1 - 0.7 * sky), 0.25)
+        view = lit(view, gain, light * (1 - gain)) ** np.float32(self._draw.between(0.8, 1))
+        if self._draw.chance(0.6):
+            view = self._draw.lowered(view)
+        view = lit(view, 1 + self._draw.sky(view) * self._draw.between(0.02, 0.08) * self._draw.clouds())
+        return Example(view, Conditions(UNKNOWN, UNKNOWN, 0, UNKNOWN))
+
     def bare_ground(self) -> Example:
         """Asphalt, paving or snow from above, with lines, shadows and things: even in tone, but not hazy."""
         view = self._draw.ground()
@@ -128,9 +156,11 @@ class Examples:
 
     def real_haze(self) -> Example:
         view = self._draw.varied(self._pick(self._collection.hazy)[0])
-        if self._draw.chance(0.15):
-            near = self._draw.foreground()
-            view = view * (1 - near) + near * lit(self._good(), self._draw.between(0.2, 0.8))
+        if self._draw.chance(0.2):
+            near, thing = self._draw.foreground(), self._good()
+            if self._draw.chance(0.5):
+                thing = lit(saturated(thing, 0.2), 0.4, self._draw.colour((1, 1, 1), 0.08) * (1 - ROWS))
+            view = view * (1 - near) + near * lit(thing, self._draw.between(0.2, 0.8))
         mean = view[:3].mean((1, 2))
         tint = 1 - mean.min() / mean.max()
         cast = 1 if tint > 0.3 else 0 if tint < 0.2 else UNKNOWN
@@ -138,14 +168,19 @@ class Examples:
         treated = Conditions(0, 0, 1, ramp(tint, 0.22, 0.3))
         return Example(view, Conditions(dim, dim, 1, cast), treated=treated, real_haze=True)
 
-    def real_dust(self) -> Example:
-        while not (example := self.real_haze()).treated.cast:
+    def dust_storm(self) -> Example:
+        """The few real ones, and grey haze in their colours."""
+        real = self._draw.chance(0.3)
+        while bool((example := self.real_haze()).treated.cast) != real:
             pass
-        return example
+        dust = self._draw.colour(_DUSTS, 0.08) ** self._draw.between(0.7, 1.6)
+        view = example.view if real else lit(example.view, dust / dust.max() * self._draw.between(0.8, 1.3))
+        dim = UNKNOWN if luma_of(view).mean() < 0.3 else 0
+        return Example(view, Conditions(dim, dim, 1, 1), treated=Conditions(0, 0, 1, 1), real_haze=True)
 
     def haze_by_night(self) -> Example:
         hazy = (self.real_haze() if self._draw.chance(0.7) else self.drawn_smog()).view
-        if self._draw.chance(0.35):
+        if self._draw.chance(0.2):
             # Before dawn, with no lamp in view.
             view = lit(hazy, self._draw.between(0.15, 0.5))
             darkness = ramp(float(luma_of(view).mean()), 0.3, 0.14)
@@ -160,7 +195,9 @@ class Examples:
             * np.maximum(self._draw.field(3) * 0.3 + ROWS - 0.4, 0)
             * self._draw.between(0, 1.5)
         )
-        view = lit(hazy, ambient + pools + self._draw.between(2, 12) * spread, glow)
+        if self._draw.chance(0.6):
+            ambient, pools = self._draw.street_light(), 0
+        view = lit(hazy, ambient + pools + self._draw.between(1, 8) * spread, glow)
         darkness = ramp(float(luma_of(view).mean()), 0.34, 0.14)
         return Example(
             view,
@@ -333,7 +370,8 @@ class Examples:
             self._draw.colour(((0.4, 0.6, 1), (1, 0.8, 0.7), (1, 1, 1)), 0.1)
             * self._draw.between(0, 0.5) ** 2
         )
-        clear = lit(day ** np.float32(self._draw.between(1, 1.6)), colour * light * (1 - sky) + dusk * sky)
+        lighting = self._draw.street_light() if dimmest > 0.1 and self._draw.chance(0.5) else colour * light
+        clear = lit(day ** np.float32(self._draw.between(1, 1.6)), lighting * (1 - sky) + dusk * sky)
         # Without lamps in view, only a wide range of light tells a night from an underexposed room.
         wide = np.percentile(light, 97) > 8 * np.median(light)
         glow = self._draw.lamps(self._random.choice([0 if wide else 1, 1, 2, 4, 8, 14]))

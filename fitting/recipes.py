@@ -9,6 +9,7 @@ from torch import Tensor
 from fitting import losses
 from fitting.examples import Example, Examples
 from fitting.network import Expert, Judge, Network
+from stream_enhance.methods.auto.model import JUDGES
 
 
 class Recipe(NamedTuple):
@@ -17,37 +18,36 @@ class Recipe(NamedTuple):
     shares: dict[Callable[[Examples], Example], int]  # how many examples of each kind a batch holds
     steps: int
     weight_decay: float
+    seed: int = 0  # added to the one that is asked for
 
 
+_JUDGING = Recipe(
+    Judge,
+    losses.of_judging,
+    {
+        Examples.clear: 17,
+        Examples.overcast: 3,
+        Examples.cleared: 5,
+        Examples.bare_ground: 6,
+        Examples.real_haze: 12,
+        Examples.drawn_smog: 6,
+        Examples.haze_by_night: 4,
+        Examples.drawn_haze: 7,
+        Examples.real_water: 3,
+        Examples.dust_storm: 2,
+        Examples.tinted_veil: 2,
+        Examples.tinted_light: 4,
+        Examples.real_darkness: 2,
+        Examples.underexposed: 4,
+        Examples.backlit: 3,
+        Examples.night: 7,
+    },
+    steps=3000,
+    weight_decay=0.1,
+)
+# The longest come first, so that two processes end together.
 RECIPES = {
-    "judge": Recipe(
-        Judge,
-        losses.of_judging,
-        {
-            Examples.clear: 20,
-            Examples.bare_ground: 6,
-            Examples.real_haze: 12,
-            Examples.drawn_smog: 6,
-            Examples.haze_by_night: 3,
-            Examples.drawn_haze: 5,
-            Examples.real_water: 2,
-            Examples.tinted_veil: 2,
-            Examples.tinted_light: 4,
-            Examples.real_darkness: 2,
-            Examples.underexposed: 4,
-            Examples.backlit: 3,
-            Examples.night: 7,
-        },
-        steps=3000,
-        weight_decay=0.1,
-    ),
-    "light": Recipe(
-        partial(Expert, coarse=16, dropout=0.3),
-        losses.of_brightening,
-        {Examples.real_darkness: 16, Examples.underexposed: 6, Examples.backlit: 4, Examples.night: 6},
-        steps=2500,
-        weight_decay=0.1,
-    ),
+    **{name: _JUDGING._replace(seed=number) for number, name in enumerate(JUDGES)},
     "haze": Recipe(
         partial(Expert, coarse=48, dropout=0.1),
         losses.of_dehazing,
@@ -58,20 +58,27 @@ RECIPES = {
             Examples.haze_by_night: 2,
             Examples.hazy_night: 1,
         },
-        steps=3000,
+        steps=4000,
         weight_decay=0.05,
     ),
     "cast": Recipe(
         partial(Expert, coarse=16, dropout=0.3),
         losses.of_balancing,
         {
-            Examples.real_water: 14,
+            Examples.real_water: 16,
             Examples.tinted_veil: 7,
             Examples.tinted_light: 8,
-            Examples.real_dust: 3,
+            Examples.dust_storm: 3,
             Examples.twilight: 3,
         },
-        steps=2000,
+        steps=2500,
+        weight_decay=0.1,
+    ),
+    "light": Recipe(
+        partial(Expert, coarse=16, dropout=0.3),
+        losses.of_brightening,
+        {Examples.real_darkness: 16, Examples.underexposed: 6, Examples.backlit: 4, Examples.night: 6},
+        steps=2500,
         weight_decay=0.1,
     ),
 }

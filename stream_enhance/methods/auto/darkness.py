@@ -7,7 +7,7 @@ import numpy as np
 
 from stream_enhance.kernels.exposure import Exposure, expose
 from stream_enhance.methods.auto.prescription import Maps, Settings
-from stream_enhance.methods.grids import box, percentiles
+from stream_enhance.methods.grids import box, percentiles, ramp
 from stream_enhance.methods.guard.noise import LEVEL
 from stream_enhance.methods.guard.treatment import Treatment
 from stream_enhance.methods.scene import Scene
@@ -17,8 +17,9 @@ from stream_enhance.methods.temporal import Smoother
 BLACK, LIT, TOP = 1, 93, 99.7
 # The brightest luma is taken to be at least this many times the typical one.
 LEAST_RANGE = 1.5
-# The rest of the curve's bend acts on cells and not on pixels, which keeps the contrast of small things.
-_BEND_PER_PIXEL = 0.6
+# Where the brightest luma is many times the typical one, the curve squeezes the lit parts. This share of its
+# bend then acts on cells and not on pixels, which keeps the contrast of small things.
+_BEND_PER_CELL, _WIDE_RANGE = 0.4, (4.0, 8.0)
 
 
 class Amounts(NamedTuple):
@@ -69,7 +70,7 @@ def brighten(
     )
     shadow_gain = scene.spread(maps.shadow_gain * amounts.shade)
     expose(box(luma, 1).ravel(), shadow_gain.ravel(), exposure, treatment.layers.reshape(5, -1))
-    treatment.bend = _BEND_PER_PIXEL * bend
+    treatment.bend = bend * (1 - _BEND_PER_CELL * ramp(top / anchor, *_WIDE_RANGE))
     treatment.tint = treatment.tint + np.array([exposure.tint_u, exposure.tint_v], np.float32)
     treatment.pivot *= 1 - amounts.darkness
 

@@ -1,6 +1,6 @@
 """The fitted networks: from a thumbnail to what is wrong with the picture, and how to treat it.
 
-A judge says which conditions there are. An expert for each says how to treat it, and runs only when asked.
+Judges say which conditions there are. An expert for each says how to treat it, and runs only when asked.
 `python -m fitting.auto` makes the weights, and `fitting/network.py` has the same layers in PyTorch.
 """
 
@@ -17,6 +17,8 @@ from stream_enhance.methods.auto.thumbnail import features
 
 WEIGHTS = Path(__file__).with_name("weights")
 
+# They differ only by their seed. Where one is wrong by chance, the other seldom is.
+JUDGES = "first_judge", "second_judge"
 Expert = Literal["light", "haze", "cast"]
 
 _UNBOUNDED = -1e9
@@ -73,8 +75,8 @@ class Reading:
         layers, self._summary, self._floor = features(thumbnail)
         self._grid = np.ascontiguousarray(layers.transpose(1, 2, 0))
         self._prescriptions: dict[Expert, np.ndarray] = {}
-        verdict = _network("judge").trunk(self._grid, self._summary)[-1]
-        self.likelihoods = _sigmoid(verdict[: len(Conditions._fields)])
+        verdicts = np.array([_network(judge).trunk(self._grid, self._summary)[-1] for judge in JUDGES])
+        self.likelihoods = _sigmoid(verdicts[:, : len(Conditions._fields)]).mean(0)
 
     def prescription(self, expert: Expert) -> np.ndarray:
         """The fields of `Settings` and then of `Maps` in one row, to be smoothed together."""
