@@ -6,8 +6,7 @@ so row bands go to ordinary threads instead.
 
 import threading
 import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from queue import SimpleQueue
 
@@ -16,23 +15,6 @@ Job = Callable[[], object]
 MOST_THREADS = 64
 # Handing over a smaller band costs more than it saves.
 _FEWEST_ROWS = 16
-_turn = threading.Lock()
-_LONGEST_TURN = 0.002  # seconds
-
-
-@contextmanager
-def in_turn() -> Iterator[None]:
-    """For a run of short calls. Waits a moment for another stream's run to end, but never depends on it.
-
-    Two such runs at once hand the GIL back and forth at every call. They also end together, and so meet
-    again at the next frame.
-    """
-    taken = _turn.acquire(timeout=_LONGEST_TURN)
-    try:
-        yield
-    finally:
-        if taken:
-            _turn.release()
 
 
 def _work(jobs: SimpleQueue[Job | None], outcomes: SimpleQueue[Exception | None]) -> None:

@@ -22,6 +22,12 @@ _HURRY_FOR = 0.4
 # A measurement is repeated before the smoothed value has gone this share of the way to the last one.
 _STALE_AFTER = 0.2
 _MOST_FRAMES_UNMEASURED = 6
+# A scene is calm once this share of it has kept its brightness, for these seconds,
+_CALM_SHARE, _CALM_AFTER = 0.9, 1.0
+# within this share of itself and a codec's rounding.
+_CALM_CHANGE, _ROUNDING = 0.03, 0.8 / 255
+# Measuring it again would give the same, so that is done only once in this many seconds.
+_UNMEASURED_WHEN_CALM = 2.0
 
 
 class Timeline:
@@ -36,6 +42,13 @@ class Timeline:
         self._thumbnail: np.ndarray | None = None
         self._settled = np.empty(0)
         self._hurry = 0.0
+        self._resting = self._leeway = np.empty(0)
+        self._rested = 0.0
+
+    @property
+    def calm(self) -> bool:
+        """The camera and the light are steady, though something small may move."""
+        return self._rested >= _CALM_AFTER
 
     def advance(self, scene: Scene, time: float | None, smoothing: float) -> None:
         step = _UNTIMED_STEP if time is None or self._time is None else time - self._time
@@ -50,6 +63,7 @@ class Timeline:
         previous, self._thumbnail = self._thumbnail, thumbnail
         ranked = np.sort(thumbnail)
         self.cut = previous is None or not 0 < self.step <= _LONGEST_GAP or _is_cut(previous, thumbnail)
+        self._watch_for_calm(small)
         if self.cut:
             self.step, self.rate, self._settled, self._hurry = _UNTIMED_STEP, 1.0, ranked, 0.0
             return
@@ -61,6 +75,13 @@ class Timeline:
         speed = (1 / smoothing if smoothing else math.inf) + max(self._hurry, 0) / _HURRIED_SMOOTHING
         self.rate = max(1 - math.exp(-self.step * speed), 1e-6)
         self._settled = self._settled + self.rate * (ranked - self._settled)
+
+    def _watch_for_calm(self, cells: np.ndarray) -> None:
+        kept = 0 if self.cut else np.count_nonzero(np.abs(cells - self._resting) < self._leeway)
+        if kept < _CALM_SHARE * cells.size:
+            self._resting, self._leeway, self._rested = cells.copy(), _CALM_CHANGE * cells + _ROUNDING, 0.0
+        else:
+            self._rested += self.step
 
 
 def _median(values: np.ndarray) -> float:
@@ -104,6 +125,8 @@ class Smoother:
         period = min(
             max(int(patience * _STALE_AFTER / self.timeline.rate), 1), patience * _MOST_FRAMES_UNMEASURED
         )
+        if self.timeline.calm and self.timeline.rate < 1:
+            period = max(period, int(_UNMEASURED_WHEN_CALM / self.timeline.step))
         turn = len(self._current) // 2
         due = key not in self._previous or (self._frame + turn) % period == 0
         self._current[key] = measure() if due else self._previous[key]

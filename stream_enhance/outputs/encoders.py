@@ -12,6 +12,7 @@ from stream_enhance.frames.canvas import Borrowed, Canvas
 from stream_enhance.frames.normalise import BT709
 from stream_enhance.outputs.hardware import ENCODERS
 from stream_enhance.outputs.jpeg_levels import FROM_BT601, FROM_BT709, to_jpeg_levels
+from stream_enhance.outputs.thrift import Thrift
 
 log = logging.getLogger(__name__)
 
@@ -25,8 +26,10 @@ X264_OPTIONS = {
     "profile": "baseline",
     "crf": "22",
     "forced-idr": "1",
-    "x264-params": "keyint=infinite:deblock=0,0",
+    "x264-params": "keyint=infinite:deblock=0,0:stitchable=1",
 }
+# For `Thrift`. With `stitchable`, a change to it and back leaves the parameter sets as they are.
+_FIXED_QUANTISER = 18
 BURST_SECONDS = 0.4  # of the bitrate that one picture may take, which bounds its time on a thin link
 _failed_hardware: set[str] = set()
 
@@ -52,50 +55,73 @@ class H264Encoder:
         self._layout: tuple[tuple[int, int], int] | None = None
         self._rate = 0.0
         self._count = 0
+        self._thrift: Thrift | None = None
 
     def encode(self, canvas: Canvas | Borrowed, rate: float, keyframe: bool) -> tuple[bytes, bool]:
         """The bytes, and whether they are a keyframe."""
         layout = canvas.size, canvas.matrix
         # Rate control shares the bits out by the frame rate that the encoder was opened with.
         if self._context is None or layout != self._layout or not 0.7 < rate / self._rate < 1.4:
-            self._context = self._open(canvas, rate)
             self._layout, self._rate = layout, rate
+            self._open(canvas)
+        elif keyframe and self._thrift and not self._thrift.fixed:
+            self._thrift.start_group()
+            if self._thrift.fixed:
+                self._open_x264(canvas, fixed=True)
+        coded = self._code(canvas, keyframe)
+        while self._thrift and not self._thrift.admits(8 * len(coded[0])):
+            self._open_x264(canvas, fixed=False)
+            coded = self._code(canvas, keyframe=True)
+        return coded
+
+    @property
+    def _ceiling(self) -> int:
+        assert self._layout
+        return min(full_bitrate(self._layout[0], self._rate), self._bitrate or 1 << 31)
+
+    @property
+    def _limits(self) -> dict[str, str]:
+        return {"maxrate": str(self._ceiling), "bufsize": str(round(self._ceiling * BURST_SECONDS))}
+
+    def _code(self, canvas: Canvas | Borrowed, keyframe: bool) -> tuple[bytes, bool]:
+        assert self._context
         frame = canvas.frame()
         frame.pts, self._count = self._count, self._count + 1
         frame.pict_type = PictureType.I if keyframe else PictureType.NONE
         packets = self._context.encode(frame)
         return b"".join(map(bytes, packets)), any(packet.is_keyframe for packet in packets)
 
-    def _open(self, canvas: Canvas | Borrowed, rate: float) -> av.VideoCodecContext:
-        hardware = self._hardware
+    def _open(self, canvas: Canvas | Borrowed) -> None:
+        hardware, self._context, self._thrift = self._hardware, None, None
         if hardware in ENCODERS and hardware not in _failed_hardware:
+            name, options = ENCODERS[hardware]
             try:
-                return self._open_codec(*ENCODERS[hardware], canvas, rate)
+                return self._open_codec(name, options | self._limits, canvas)
             except (av.FFmpegError, ValueError) as error:
                 _failed_hardware.add(hardware)
                 log.warning("cannot encode with %s, so encoding in software: %s", hardware, error)
-        return self._open_codec("libx264", X264_OPTIONS, canvas, rate)
+        self._open_x264(canvas, fixed=False)
+        # On a thin link, rate control is what keeps the delay even.
+        if self._ceiling != self._bitrate:
+            self._thrift = Thrift(self._ceiling, round(self._ceiling * BURST_SECONDS), self._rate)
 
-    def _open_codec(
-        self, name: str, options: dict[str, str], canvas: Canvas | Borrowed, rate: float
-    ) -> av.VideoCodecContext:
+    def _open_x264(self, canvas: Canvas | Borrowed, fixed: bool) -> None:
+        options = X264_OPTIONS | ({"crf": "-1", "qp": str(_FIXED_QUANTISER)} if fixed else self._limits)
+        self._open_codec("libx264", options, canvas)
+
+    def _open_codec(self, name: str, options: dict[str, str], canvas: Canvas | Borrowed) -> None:
         context = av.CodecContext.create(name, "w")
         assert isinstance(context, av.VideoCodecContext)
-        ceiling = min(full_bitrate(canvas.size, rate), self._bitrate or 1 << 31)
         context.width, context.height = canvas.size
         context.pix_fmt = "nv12" if name == "h264_qsv" else "yuv420p"
-        context.framerate = Fraction(rate).limit_denominator(10)
-        context.time_base = 1 / Fraction(rate).limit_denominator(10)
+        context.framerate = Fraction(self._rate).limit_denominator(10)
+        context.time_base = 1 / Fraction(self._rate).limit_denominator(10)
         context.colorspace, context.color_range = canvas.matrix, ColorRange.MPEG
         context.color_primaries = context.color_trc = BT709
         context.max_b_frames = 0
         context.thread_count, context.thread_type = self._threads, "SLICE"
         if name != "libx264":
-            context.bit_rate, context.gop_size = ceiling * 3 // 4, 3000
-        context.options = {
-            **options,
-            "maxrate": str(ceiling),
-            "bufsize": str(round(ceiling * BURST_SECONDS)),
-        }
+            context.bit_rate, context.gop_size = self._ceiling * 3 // 4, 3000
+        context.options = options
         context.open()
-        return context
+        self._context = context

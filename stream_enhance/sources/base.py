@@ -75,6 +75,10 @@ class Source(ABC):
     """Whether the pictures around the last frame are left undecoded, since only keyframes are wanted."""
     outdated: bool = False
     """Whether pictures newer than the last frame were left undecoded."""
+    gathering = 0.0
+    """Seconds for which a camera's packets may gather before they are read. Set by whoever reads."""
+    superseded = False
+    """Whether the last frame gathered with a later one, and so is not worth showing."""
     reduced_to: int | None = None
     """The last frame's height, if it was made smaller than usual to suit the demand."""
 

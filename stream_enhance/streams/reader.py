@@ -14,7 +14,7 @@ from stream_enhance.frames.errors import SourceError
 from stream_enhance.outputs.audience import Audience
 from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.rendition import least
-from stream_enhance.sources.base import CameraOptions, Jump, PasswordRefused, Source, TimedSound
+from stream_enhance.sources.base import CameraOptions, Demand, Jump, PasswordRefused, Source, TimedSound
 from stream_enhance.sources.live.h264 import CodedPicture
 from stream_enhance.sources.live.rewind import RewindBuffer
 from stream_enhance.sources.opening import Origin
@@ -30,6 +30,16 @@ _SHORT_OUTAGE = 60.0  # seconds in which a camera is expected back, and is tried
 _SLOW_CAMERA = 20.0  # seconds of failures after which a camera is given longer to answer
 # Seconds by which sound may fall behind its time. A file's is timed by a thread, which may wake late.
 _CAMERA_SOUND_SLACK, _FILE_SOUND_SLACK = 0.03, 0.1
+# A larger picture's packets could fill the socket's buffer while they gather, and stall the camera.
+_LARGEST_GATHERED, _LONGEST_GATHERING = 720 * 576, 0.1
+
+
+def _gathering(demand: Demand, frame: av.VideoFrame, rate: float) -> float:
+    """Where most frames are decoded only to be dropped, as for a tile, it is cheaper to do that in runs."""
+    if demand.sound or not demand.fps or frame.width * frame.height > _LARGEST_GATHERED:
+        return 0.0
+    interval = min(1 / demand.fps, _LONGEST_GATHERING)
+    return interval if interval * rate > 1.9 else 0.0
 
 
 def retry_delay(outage: float, refusals: int) -> float:
@@ -177,9 +187,13 @@ class Reader:
                         speed = self._origin.recording.controls.rate if self._origin.recording else 1.0
                         arrived = now - source.decode_seconds
                         nominal = rate.last if source.isolated else rate.after(item, speed)
+                        skipped = source.skipped
+                        if source.superseded:
+                            continue
+                        source.gathering = _gathering(source.demand, item, nominal)
                         arrival = Arrival(item, arrived, nominal, source.reduced_to, source.as_sent)
                         self._worker.offer(arrival, jumped)
-                        jumped, skipped = False, source.skipped
+                        jumped = False
                         self._go_live()
         finally:
             source.close()

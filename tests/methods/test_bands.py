@@ -4,7 +4,8 @@ import threading
 import pytest
 
 from stream_enhance import enhance
-from stream_enhance.methods.bands import Bands, in_turn
+from stream_enhance.frames.turns import in_turn
+from stream_enhance.methods.bands import Bands
 from tests.support.pictures import night_rgb
 
 

@@ -41,12 +41,17 @@ def three_rows(grid: Array, y: Number) -> tuple:
 
 
 @part
-def blur(grid: Array, y: Number, width: Number, line: Array) -> None:
+def blur_between(grid: Array, y: Number, left: Number, right: Number, line: Array) -> None:
     """The first half of a 3x3 binomial blur of row `y`, which `blurred` finishes."""
     above, here, below = three_rows(grid, y)
-    for x in range(MARGIN, MARGIN + width, LANES):
+    for x in range(MARGIN + left, MARGIN + right, LANES):
         store(line, x, (((load(above, x) + load(below, x)) >> 1) + load(here, x)) >> 1)
-    extend(line, width)
+    extend(line, right)
+
+
+@part
+def blur(grid: Array, y: Number, width: Number, line: Array) -> None:
+    blur_between(grid, y, width - width, width, line)
 
 
 @part

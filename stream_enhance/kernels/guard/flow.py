@@ -104,6 +104,15 @@ def _strayed(dx: Number, dy: Number) -> Number:
     return ONE + f32(0.4) * distance / (distance + TWO)
 
 
+@part
+def _near_motion(moves: Array, row: Number, column: Number) -> Number:
+    found = False
+    for y in range(max(row - 1, 0), min(row + 2, moves.shape[0])):
+        for x in range(max(column - 1, 0), min(column + 2, moves.shape[1])):
+            found |= (moves[y, x, 0] != 0) | (moves[y, x, 1] != 0)
+    return found
+
+
 @loop
 def follow_blocks(
     now: Array,
@@ -113,6 +122,7 @@ def follow_blocks(
     search: Search,
     turn: Number,
     turns: Number,
+    resting: Number,
     field: Array,
     moves: Array,
 ) -> None:
@@ -120,6 +130,7 @@ def follow_blocks(
 
     `moves` gets the same vectors, but 0 where standing still explains the block about as well.
     With two `turns`, only every other block is looked at, as on a chessboard, since motion changes slowly.
+    A block that stands still among neighbours that do, takes only one turn in `resting`.
     """
     last_row, last_column = field.shape[0] - 1, field.shape[1] - 1
     taper = load(weights, 0)
@@ -130,6 +141,8 @@ def follow_blocks(
         for column in range((row + turn) % turns, last_column + 1, turns):
             left = BORDER + column * BLOCK_WIDTH + (BLOCK_WIDTH - LANES) // 2
             west, east = max(column - 1, 0), min(column + 1, last_column)
+            if (turn // turns + row + 2 * (column >> 1)) % resting and not _near_motion(moves, row, column):
+                continue
             parent = min(row >> 1, coarser.shape[0] - 1), min(column >> 1, coarser.shape[1] - 1)
             usual_x = QUARTER * (
                 field[up, column, 0] + field[down, column, 0] + field[row, west, 0] + field[row, east, 0]

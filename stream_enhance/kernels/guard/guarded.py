@@ -40,8 +40,15 @@ _TRUST_RANGE = 4 * FINE
 # A codec's rounding puts chroma off by no more than this, U and V together.
 _ROUNDING = 4 * FINE
 
-# What happens to a row of chroma and to its luma.
-MAKE, MAKE_AND_KEEP, REUSE = range(3)
+
+class Stale(NamedTuple):
+    """The parts of the target that are to be made. The rest is left as it is."""
+
+    runs: Array  # of bool, for each row of cells and each run of LANES cells along it
+    cell_shift: int
+
+
+EVERYTHING = Stale(np.ones((1, 1), np.bool_), 24)
 
 
 class Limits(NamedTuple):
@@ -60,12 +67,12 @@ class Limits(NamedTuple):
 
 @part
 def _curve_rows(
-    clean: Array, width: Number, maps: Array, weights: Array, most_gain: Number, zero: Number, out: Array
+    clean: Array, span: tuple, maps: Array, weights: Array, most_gain: Number, zero: Number, out: Array
 ) -> None:
     """(luma - veil) / line for two rows at once, since reading the maps takes longer than the arithmetic."""
     bases, steps = maps[0], maps[2]
     floor = f32(2 * RAISED) / f32(most_gain)
-    for x in range(0, width, LANES):
+    for x in range(span[0], span[1], LANES):
         b, a, veil = load(bases[0], x), load(bases[1], x), load(bases[2], x)
         more_b, more_a, more_veil = load(steps[0], x), load(steps[1], x), load(steps[2], x)
         for half in range(2):
@@ -77,12 +84,12 @@ def _curve_rows(
 
 @part
 def _tone_row(
-    clean: Array, width: Number, limits: Limits, levels: Array, values: Array, lifts: Array, out: Array
+    clean: Array, span: tuple, limits: Limits, levels: Array, values: Array, lifts: Array, out: Array
 ) -> None:
     """Limits the curve in `lifts`. Leaves each pixel's luma and lift in 32nds: three whites must fit."""
     zero, white = levels[0] * FINE, levels[1] * 32
     unbounded = 16000 // limits.most_gain
-    for x in range(0, width, LANES):
+    for x in range(span[0], span[1], LANES):
         prefetch(out, x + 2 * len(out))
         value = (load(clean, x) - zero) >> 1
         lit = greater(value, 0)
@@ -100,7 +107,8 @@ def _tone_row(
         store(lifts, x, lift)
         applied = share(lift, limits.strength) if limits.strength < WHOLE else lift
         store(out, x, levels_for(out, value + applied + zero * HALF, 5))
-    values[width], lifts[width] = values[width - 1], lifts[width - 1]
+    end = span[1]
+    values[end], lifts[end] = values[end - 1], lifts[end - 1]
 
 
 @part
@@ -114,20 +122,20 @@ def _pairs(row: Array, x: Number, subsampled: Number) -> Array:
 
 @part
 def _smooth_chroma(
-    stored: Array, width: Number, maps: Array, layer: Number, weight: Number, limit: Number, out: Array
+    stored: Array, span: tuple, maps: Array, layer: Number, weight: Number, limit: Number, out: Array
 ) -> None:
     """A pixel takes its cell's smoothed colour, unless it differs from that by more than noise."""
-    for x in range(0, width, LANES):
+    for x in range(span[0], span[1], LANES):
         prefetch(stored, x + len(stored))
         raw = fine(stored, x) - 128 * FINE
         store(out, x, raw + softly(between_shorts(maps, layer, x, weight) - raw, raw * 0 + limit))
 
 
 @part
-def _colour_gains(width: Number, subsampled: Number, maps: Array, weight: Number, lines: Array) -> None:
+def _colour_gains(span: tuple, subsampled: Number, maps: Array, weight: Number, lines: Array) -> None:
     """Colour follows the gain of a pixel's own luma, so a lamp has no fringe. Replaces lines 0 and 1."""
     values, lifts = lines[0], lines[1]
-    for x in range(0, width, LANES):
+    for x in range(span[0], span[1], LANES):
         luma = _pairs(values, x, subsampled)
         before = luma + FINE
         after = before + greater(_pairs(lifts, x, subsampled), 0)
@@ -138,10 +146,10 @@ def _colour_gains(width: Number, subsampled: Number, maps: Array, weight: Number
 
 @part
 def _colour_row(
-    width: Number, maps: Array, weight: Number, limits: Limits, lines: Array, out_u: Array, out_v: Array
+    span: tuple, maps: Array, weight: Number, limits: Limits, lines: Array, out_u: Array, out_v: Array
 ) -> None:
     lumas, gains, clean_u, clean_v, kept = lines[0], lines[1], lines[2], lines[3], lines[4]
-    for x in range(0, width, LANES):
+    for x in range(span[0], span[1], LANES):
         gain = load(gains, x)
         # On black, a step or two of chroma is the codec's rounding. It is not amplified, but faded.
         beyond_rounding = greater(magnitude(load(clean_u, x)) + magnitude(load(clean_v, x)) - _ROUNDING, 0)
@@ -157,7 +165,7 @@ def _colour_row(
         clean, out = lines[1 + layer], out_u if layer == 1 else out_v
         tint, offset = (limits.tint_u, limits.offset_u) if layer == 1 else (limits.tint_v, limits.offset_v)
         low, high = min(offset, 0), max(offset, 0)
-        for x in range(0, width, LANES):
+        for x in range(span[0], span[1], LANES):
             value = load(clean, x)
             # The offset is taken only from what has it, or grey would get the opposite colour.
             clear = value - clamp(value, low, high) - share(load(lumas, x), tint)
@@ -168,12 +176,14 @@ def _colour_row(
 
 
 @part
-def _copy_rows(source: Array, chroma_row: Number, top: Number, last: Number, target: Array) -> None:
-    for plane in range(3):
-        for y in range(chroma_row if plane else top, (chroma_row if plane else last) + 1):
-            old, new = source[plane][y], target[plane][y]
-            for x in range(len(old)):
-                new[x] = old[x]
+def _next_runs(stale: Array, run: Number) -> tuple:
+    """The first and the end of the next stale runs in a row, from `run` on. Equal if there are none."""
+    while run < len(stale) and not stale[run]:
+        run += 1
+    first = run
+    while run < len(stale) and stale[run]:
+        run += 1
+    return first, run
 
 
 @loop
@@ -187,8 +197,7 @@ def apply_guarded(
     shift: Number,
     limits: Limits,
     denoised: Denoised,
-    actions: Array,
-    kept: Array,
+    stale: Stale,
     float_scratch: Array,
     short_scratch: Array,
     taken: Array,
@@ -197,17 +206,15 @@ def apply_guarded(
     """The three planes, a `batch` of chroma rows at a time. Threads share `taken`, which starts at 0.
 
     `maps` is tone (b, a, veil), int16 colour (saturation, U veil, V veil), and the factors that bring each
-    to the kernel's units. `actions` says of each chroma row whether it is made, or taken from the planes
-    that were `kept`.
+    to the kernel's units.
     """
     tone_rows, tone_lines, tone_fetched = float_scratch
     rows, lines, fetched = short_scratch
     tone, colour, tone_factors, unscaled = maps
     history, luma_maps, colour_maps, cell_shift, chroma_noise, thorough = denoised
     luma, denoising = source[0], history.shape[0] > 0
-    chroma_width = (width + subsampled) >> subsampled
     clean, lifts, spare = (lines[2], lines[3]), (lines[4], lines[1]), lines[5]
-    row = end = 0
+    row = end = run = 0
     while True:
         if row == end:
             row = fetch_add(taken, batch)
@@ -215,10 +222,12 @@ def apply_guarded(
             if row >= end:
                 return
         top, last = row << subsampled, min((row + 1) << subsampled, luma.shape[0]) - 1
-        if actions[row] == REUSE:
-            _copy_rows(kept, row, top, last, target)
-            row += 1
+        first_run, run = _next_runs(stale.runs[top >> stale.cell_shift], run)
+        if first_run == run:
+            row, run = row + 1, 0
             continue
+        span = first_run * LANES << stale.cell_shift, min(run * LANES << stale.cell_shift, width)
+        chroma_span = span[0] >> subsampled, (span[1] + subsampled) >> subsampled
         first_half = 1 if top == last else 0
         for half in range(first_half, 2):
             y = last if half else top
@@ -227,30 +236,27 @@ def apply_guarded(
                     luma_maps, unscaled, np.int64(1), cell_shift, y, IN_ORDER, rows[0], fetched[0], spare
                 )
                 if thorough:
-                    smooth_luma_row(history, y, width, rows[0], weight, spare, clean[half])
+                    smooth_luma_row(history, y, width, span, rows[0], weight, spare, clean[half])
                 else:
-                    smooth_luma_row_quickly(history, y, width, rows[0], weight, spare, clean[half])
+                    smooth_luma_row_quickly(history, y, width, span, rows[0], weight, spare, clean[half])
             else:
-                for x in range(0, width, LANES):
+                for x in range(span[0], span[1], LANES):
                     store(clean[half], x, fine(luma[y], x))
         weight = follow(
             tone, tone_factors, ALL, shift, top, TRADED, tone_rows[0], tone_fetched[0], tone_lines[0]
         )
         weights = weight, weight_of(last, shift, tone_fetched[0])
-        _curve_rows(clean, width, tone_rows[0], weights, limits.most_gain, levels[0, 0] * FINE, lifts)
+        _curve_rows(clean, span, tone_rows[0], weights, limits.most_gain, levels[0, 0] * FINE, lifts)
         for half in range(first_half, 2):
             _tone_row(
-                clean[half], width, limits, levels[0], lines[0], lifts[half], target[0][last if half else top]
+                clean[half], span, limits, levels[0], lines[0], lifts[half], target[0][last if half else top]
             )
         if denoising:
             weight = follow(
                 colour_maps, unscaled, ALL, cell_shift - subsampled, row, IN_ORDER, rows[1], fetched[1], spare
             )
-        _smooth_chroma(source[1][row], chroma_width, rows[1], np.int64(0), weight, chroma_noise, lines[2])
-        _smooth_chroma(source[2][row], chroma_width, rows[1], np.int64(1), weight, chroma_noise, lines[3])
+        _smooth_chroma(source[1][row], chroma_span, rows[1], np.int64(0), weight, chroma_noise, lines[2])
+        _smooth_chroma(source[2][row], chroma_span, rows[1], np.int64(1), weight, chroma_noise, lines[3])
         weight = follow(colour, unscaled, ALL, shift - subsampled, row, IN_ORDER, rows[2], fetched[2], spare)
-        _colour_gains(chroma_width, subsampled, rows[2], weight, lines)
-        _colour_row(chroma_width, rows[2], weight, limits, lines, target[1][row], target[2][row])
-        if actions[row] == MAKE_AND_KEEP:
-            _copy_rows(target, row, top, last, kept)
-        row += 1
+        _colour_gains(chroma_span, subsampled, rows[2], weight, lines)
+        _colour_row(chroma_span, rows[2], weight, limits, lines, target[1][row], target[2][row])

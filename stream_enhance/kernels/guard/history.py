@@ -24,7 +24,6 @@ from stream_enhance.kernels.simd.scalar import ONE, ZERO, Array, Number, f32
 from stream_enhance.kernels.simd.vectors import (
     LANES,
     clamp,
-    exceeds,
     floats,
     greater,
     lesser,
@@ -144,22 +143,3 @@ def blend(
                 pull = softly(load(history, MARGIN + x) - raw, raw * 0 + limit)
                 store(out, MARGIN + x, raw + share(pull, WHOLE - load(shares, x)))
             extend(out, width)
-
-
-@loop
-def find_still_rows(cells: Array, shown: Array, width: Number, limit: Number, still: Array) -> None:
-    """Clear `still` where luma or colour is over `limit` from `shown`, and bring `shown` up to date there.
-
-    The rows on either side are cleared too, since smoothing and the gain's maps reach into them.
-    """
-    for y in range(len(still)):
-        furthest = load(cells[LUMA, y], 0) * 0
-        for layer in range(VARIANCE):
-            for x in range(MARGIN, MARGIN + width, LANES):
-                furthest = greater(furthest, magnitude(load(cells[layer, y], x) - load(shown[layer, y], x)))
-        if exceeds(furthest, furthest * 0 + limit):
-            still[max(y - 1, 0)] = still[y] = still[min(y + 1, len(still) - 1)] = False
-    for y in range(len(still)):
-        for layer in range(0 if still[y] else VARIANCE):
-            for x in range(MARGIN, MARGIN + width, LANES):
-                store(shown[layer, y], x, load(cells[layer, y], x))

@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_enhance.kernels.guard.fine_rows import MARGIN, WHOLE, blur, blurred, extend, softly, three_rows
+from stream_enhance.kernels.guard.fine_rows import (
+    MARGIN,
+    WHOLE,
+    blur,
+    blur_between,
+    blurred,
+    extend,
+    softly,
+    three_rows,
+)
 from stream_enhance.kernels.guard.warping import LUMA, VARIANCE, U, V
 from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.rows import between_shorts
@@ -155,7 +164,14 @@ def smoothing_maps(
 
 @part
 def smooth_luma_row(
-    average: Array, y: Number, width: Number, maps: Array, weight: Number, line: Array, out: Array
+    average: Array,
+    y: Number,
+    width: Number,
+    span: tuple,
+    maps: Array,
+    weight: Number,
+    line: Array,
+    out: Array,
 ) -> None:
     """Five pixels down and then five across, each as far as it is no edge. `maps` is as `follow` left it."""
     last = average.shape[0] - 1
@@ -163,14 +179,14 @@ def smooth_luma_row(
     below, bottom = average[min(y + 1, last)], average[min(y + 2, last)]
     nearer = maps[1 if weight > HALF else 0]
     limits, flatness = nearer[LIMIT], nearer[FLATNESS]
-    for x in range(0, width, LANES):
+    for x in range(max(span[0] - LANES, 0), min(span[1] + LANES, width), LANES):
         at, limit = MARGIN + x, load(limits, x)
         value = load(here, at)
         near = softly(load(above, at) - value, limit) + softly(load(below, at) - value, limit)
         far = softly(load(top, at) - value, limit) + softly(load(bottom, at) - value, limit)
         store(line, at, value + share(near + (far >> 1), _NEIGHBOUR))
     extend(line, width)
-    for x in range(0, width, LANES):
+    for x in range(span[0], span[1], LANES):
         at, limit = MARGIN + x, load(limits, x)
         value, less = load(line, at), share(limit, _SECOND_PASS)
         near = softly(load(line, at - 1) - value, less) + softly(load(line, at + 1) - value, less)
@@ -185,7 +201,14 @@ def smooth_luma_row(
 
 @part
 def smooth_luma_row_quickly(
-    average: Array, y: Number, width: Number, maps: Array, weight: Number, line: Array, out: Array
+    average: Array,
+    y: Number,
+    width: Number,
+    span: tuple,
+    maps: Array,
+    weight: Number,
+    line: Array,
+    out: Array,
 ) -> None:
     """Towards a 3x3 blur, and where it is flat on to the cells' mean, but no further than noise explains.
 
@@ -193,8 +216,8 @@ def smooth_luma_row_quickly(
     """
     nearer, here = maps[1 if weight > HALF else 0], average[y]
     limits, flatness = nearer[LIMIT], nearer[FLATNESS]
-    blur(average, y, width, line)
-    for x in range(0, width, LANES):
+    blur_between(average, y, max(span[0] - LANES, 0), min(span[1] + LANES, width), line)
+    for x in range(span[0], span[1], LANES):
         value, wanted, limit = load(here, MARGIN + x), blurred(line, MARGIN + x), load(limits, x)
         wanted = wanted + share(between_shorts(maps, MEAN, x, weight) - wanted, load(flatness, x))
         store(out, x, value + clamp(wanted - value, 0 - limit, limit))

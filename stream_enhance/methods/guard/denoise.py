@@ -9,6 +9,7 @@ from stream_enhance.kernels.guard.smoothing import Denoised, Smoothing, smoothin
 from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.methods.guard.history import MOST_LIMIT, History, with_margins
 from stream_enhance.methods.guard.noise import Noise
+from stream_enhance.methods.guard.reuse import Reuse
 from stream_enhance.methods.scene import Scene
 
 # Rounding and a codec's blocks are noise too, of this many levels, though a flat patch does not show them.
@@ -24,6 +25,7 @@ class Denoiser:
 
     def __init__(self, history: History) -> None:
         self.history = history
+        self.reuse = Reuse(history)
         height, width = history.cell_shape
         self._spare, self._lines = with_margins(2, 3, height, width), with_margins(1, width)
         self._luma_maps = np.zeros((3, height, -(-width // LANES) * LANES), np.int16)

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_enhance.frames.planes import PlanarFrame
+from stream_enhance.frames.turns import in_turn
 from stream_enhance.kernels.guard.cells import Mapping, guard_maps
 from stream_enhance.kernels.guard.fine_rows import FINE, WHOLE
-from stream_enhance.kernels.guard.guarded import Limits, apply_guarded
+from stream_enhance.kernels.guard.guarded import EVERYTHING, Limits, Stale, apply_guarded
+from stream_enhance.kernels.guard.smoothing import Denoised
 from stream_enhance.kernels.simd.vectors import LANES, RAISED
-from stream_enhance.methods.bands import Bands, in_turn
+from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.base import CommonParams, Method
 from stream_enhance.methods.estimate import scratch
 from stream_enhance.methods.grids import ramp
@@ -19,8 +21,9 @@ from stream_enhance.methods.guard.denoise import NOT_DENOISED, Denoiser
 from stream_enhance.methods.guard.history import History, cell_shift_of
 from stream_enhance.methods.guard.merging import Neighbours, merged
 from stream_enhance.methods.guard.metering import meter
+from stream_enhance.methods.guard.motion import effort_for
 from stream_enhance.methods.guard.noise import LEVEL, Noise, NoiseMeter
-from stream_enhance.methods.guard.reuse import Reuse
+from stream_enhance.methods.guard.reuse import Planes
 from stream_enhance.methods.guard.treatment import Treatment, untreated
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
@@ -52,10 +55,8 @@ class Guard:
         self._bands = bands
         self._meter = NoiseMeter(smooth)
         self._denoiser: Denoiser | None = None
-        self._reuse = Reuse(scene.picture)
         self._smoothed: np.ndarray | None = None
         self._curve = 0.0, 0.0  # the pivot and the bend that `_smoothed` goes by
-        self._plan: _Plan | None = None
         rows = len(scene.picture.planes[1])
         threads = len(bands.split(rows))
         self._batch = rows if threads == 1 else max(rows // (_BATCHES * threads), 8)
@@ -69,62 +70,56 @@ class Guard:
         if self._smooth.timeline.cut:
             self._denoiser = None
         with in_turn():
-            self._make_plan(method, scene, params)
-        self._denoise(self._plan, scene, params)
-        if self._plan is None:
+            plan = self._make_plan(method, scene, params)
+        if plan is None or not plan.denoising:
+            self._denoiser = None
+        if plan is None:
             return None
-        # A small picture is cheap, and gets every row anew.
-        reusable = self._denoiser and self._denoiser.history.cell_shift > 2 and not self._smooth.is_fresh
-        return self._apply(self._plan, scene, bool(reusable))
+        target = scene.picture.blank()
+        if not plan.denoising:
+            self._apply(plan, scene, NOT_DENOISED, target.planes, EVERYTHING)
+            return target
+        denoiser = self._denoise(plan, scene, params)
+        if self._smooth.is_fresh:
+            denoiser.reuse.forget()
+        make = partial(self._apply, plan, scene, denoiser.denoised)
+        denoiser.reuse.fill(target.planes, make, self._smooth.timeline)
+        return target
 
     def run_merged(
         self, method: Method, scene: Scene, params: CommonParams, neighbours: Neighbours
     ) -> PlanarFrame:
         """The same for the frame merged with its neighbours, which is done even to a good picture."""
-        self._make_plan(method, scene, params, always=True)
-        assert self._plan
-        self._denoiser = Denoiser(merged(scene, neighbours, self._plan.noise, self._bands))
-        self._denoiser.plan_smoothing(scene, self._plan.noise, 2 * params.denoise * self._plan.denoising)
-        written, self._denoiser = self._apply(self._plan, scene, reusable=False), None
-        return written
-
-    def _denoise(self, plan: _Plan | None, scene: Scene, params: CommonParams) -> None:
-        if plan is None or not plan.denoising:
-            self._denoiser = None
-            return
-        if self._denoiser is None:
-            self._denoiser, self._reuse = Denoiser(History(scene)), Reuse(scene.picture)
-        setting = 2 * params.denoise
-        # The span of time that is averaged is the inverse root of the ageing.
-        ageing = _USUAL_RATE * self._smooth.timeline.step / max(setting**4 * plan.denoising, 1e-9)
-        self._denoiser.history.match(scene, plan.noise, ageing)
-        self._denoiser.plan_smoothing(scene, plan.noise, setting * plan.denoising)
-        self._denoiser.history.add(scene, self._bands)
-
-    def _apply(self, plan: _Plan, scene: Scene, reusable: bool) -> PlanarFrame:
-        source, target, denoiser = scene.picture, scene.picture.blank(), self._denoiser
-        for (_, _, fetched), (_, _, fetched_shorts) in self._scratch:
-            fetched[:] = fetched_shorts[:] = -1
-        layout = source.planes, target.planes, source.width, source.subsampled, source.levels
-        denoised = denoiser.denoised if denoiser else NOT_DENOISED
-        actions = self._reuse.plan(
-            target, denoiser.history if denoiser and reusable else None, self._smooth.timeline
-        )
-        kernel = partial(
-            apply_guarded,
-            *layout,
-            plan.maps,
-            scene.sample_shift,
-            plan.limits,
-            denoised,
-            actions,
-            self._reuse.kept,
-        )
-        taken = np.zeros(1, np.int64)
-        self._bands.together(*(partial(kernel, *spare, taken, self._batch) for spare in self._scratch))
+        plan = self._make_plan(method, scene, params, always=True)
+        assert plan
+        self._denoiser, target = None, scene.picture.blank()
+        denoiser = Denoiser(merged(scene, neighbours, plan.noise, self._bands))
+        denoiser.plan_smoothing(scene, plan.noise, 2 * params.denoise * plan.denoising)
+        self._apply(plan, scene, denoiser.denoised, target.planes, EVERYTHING)
         return target
 
-    def _make_plan(self, method: Method, scene: Scene, params: CommonParams, always: bool = False) -> None:
+    def _denoise(self, plan: _Plan, scene: Scene, params: CommonParams) -> Denoiser:
+        denoiser = self._denoiser = self._denoiser or Denoiser(History(scene))
+        setting, timeline = 2 * params.denoise, self._smooth.timeline
+        # The span of time that is averaged is the inverse root of the ageing.
+        ageing = _USUAL_RATE * timeline.step / max(setting**4 * plan.denoising, 1e-9)
+        denoiser.history.match(scene, plan.noise, ageing, effort_for(timeline))
+        denoiser.plan_smoothing(scene, plan.noise, setting * plan.denoising)
+        denoiser.history.add(scene, self._bands)
+        return denoiser
+
+    def _apply(self, plan: _Plan, scene: Scene, denoised: Denoised, target: Planes, stale: Stale) -> None:
+        source = scene.picture
+        for (_, _, fetched), (_, _, fetched_shorts) in self._scratch:
+            fetched[:] = fetched_shorts[:] = -1
+        layout = source.planes, target, source.width, source.subsampled, source.levels
+        kernel = partial(apply_guarded, *layout, plan.maps, scene.sample_shift, plan.limits, denoised, stale)
+        taken = np.zeros(1, np.int64)
+        self._bands.together(*(partial(kernel, *spare, taken, self._batch) for spare in self._scratch))
+
+    def _make_plan(
+        self, method: Method, scene: Scene, params: CommonParams, always: bool = False
+    ) -> _Plan | None:
         meter(scene, self._smooth)
         noise = self._meter.measure(scene)
         cap = noise.most_gain * method.boost(params)
@@ -132,9 +127,9 @@ class Guard:
         # Noise that moves is worth removing even from a picture that gets no gain.
         restless = ramp(min(noise.flicker, noise.luma), 1.5 * LEVEL, 3 * LEVEL) if params.denoise else 0.0
         if treatment is None and not (restless or always):
-            self._plan = self._smoothed = None
+            self._smoothed = None
             self.report = {"gain": 1.0, "noise": noise.luma / LEVEL, "denoising": 0.0}
-            return
+            return None
         treatment = treatment or untreated(scene)
         gains = treatment.gain
         gain, amplified = self._smooth.recent(
@@ -144,8 +139,8 @@ class Guard:
         visible = 0.15 + 0.85 * ramp(scene.brightest, 0.95, 0.65)
         denoising = params.strength * max(min(float(amplified), visible), restless) if params.denoise else 0.0
         limits = self._limits(treatment, scene, noise, cap, float(gain), params.strength)
-        self._plan = _Plan(self._maps(treatment, scene, cap), limits, noise, denoising)
         self.report = {"gain": gain, "noise": noise.luma / LEVEL, "denoising": denoising}
+        return _Plan(self._maps(treatment, scene, cap), limits, noise, denoising)
 
     def _maps(self, treatment: Treatment, scene: Scene, cap: float) -> tuple[np.ndarray, ...]:
         cells = scene.yuv(scene.sample_shift)

@@ -10,7 +10,7 @@ from stream_enhance.kernels.guard.warping import LUMA, VARIANCE, Tiling, U, warp
 from stream_enhance.kernels.rows import ROW_MARGIN
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.grids import percentiles
-from stream_enhance.methods.guard.motion import Motion
+from stream_enhance.methods.guard.motion import Effort, Motion
 from stream_enhance.methods.guard.noise import Noise
 from stream_enhance.methods.scene import Scene
 
@@ -74,12 +74,12 @@ class History:
         self._limit = 0
         self.frames = 0
 
-    def match(self, scene: Scene, noise: Noise, ageing: float) -> None:
+    def match(self, scene: Scene, noise: Noise, ageing: float, effort: Effort = "full") -> None:
         """Find out how far the history holds for this frame. `ageing` is 1 for the usual memory."""
         width = self.cell_shape[1]
         moved = self._moved, self._moved_cells, self._row_moved
         warp(
-            self._motion.follow(scene),
+            self._motion.follow(scene, effort),
             self._owed,
             self._tiling,
             self.luma,

@@ -1,5 +1,7 @@
 """Where each tile of a frame was in the frame before."""
 
+from typing import Literal
+
 import cv2
 import numpy as np
 
@@ -8,9 +10,20 @@ from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.methods.grids import halved
 from stream_enhance.methods.guard.noise import LEVEL
 from stream_enhance.methods.scene import Scene
+from stream_enhance.methods.temporal import Timeline
+
+Effort = Literal["full", "near motion", "none"]
 
 _LEVELS = 3
+# In a calm scene, a block far from any motion takes only one in this many of its turns.
+_TURNS_AT_REST = 4
 _STANDING_STILL = np.zeros((1, 1, 2), np.float32)
+# Seconds between frames. In a longer time, whatever passes a fixed camera changes too much to be averaged.
+_LONGEST_STEP = 0.085
+
+
+def effort_for(timeline: Timeline) -> Effort:
+    return "full" if not timeline.calm else "near motion" if timeline.step < _LONGEST_STEP else "none"
 
 
 class Motion:
@@ -33,8 +46,11 @@ class Motion:
         self._before: list[np.ndarray] = []
         self._fields: list[np.ndarray] = []
 
-    def follow(self, scene: Scene) -> np.ndarray:
+    def follow(self, scene: Scene, effort: Effort = "full") -> np.ndarray:
         """Rows x columns of tiles x 2: how many pixels right and down each was. All 0 for the first frame."""
+        if effort == "none":
+            self._before = []
+            return np.zeros((*self.tiles, 2), np.float32)
         grids, block_height = [scene.finest_luma], self._search.block_height
         while len(grids) < _LEVELS:
             grids.insert(0, halved(grids[0]))
@@ -49,9 +65,10 @@ class Motion:
             ]
             return np.zeros((*self.tiles, 2), np.float32)
         coarser = _STANDING_STILL
-        self._turn = (self._turn + 1) % self._turns
+        self._turn += 1
+        schedule = self._turn, self._turns, _TURNS_AT_REST if effort == "near motion" else 1
         for grid, last, (field, moves) in zip(now, before, self._fields, strict=True):
-            follow_blocks(grid, last, TAPER, coarser, self._search, self._turn, self._turns, field, moves)
+            follow_blocks(grid, last, TAPER, coarser, self._search, *schedule, field, moves)
             coarser = field
         if self._turns > 1:
             # A lone vector is mostly a codec's noise, and would have a whole row of tiles copied.

@@ -1,57 +1,79 @@
-"""Showing again the rows of the last result in which nothing moves.
+"""Showing again the parts of the last result in which nothing moves.
 
-A fixed camera's still rows are a long average, which hardly changes from one frame to the next. Making them
-anew ten times a second saves the kernels' time, and leaves an encoder blocks that it can skip.
+A fixed camera's background is a long average, which hardly changes from one frame to the next. Making it
+anew only a few times a second saves the kernels' time, and leaves an encoder blocks that it can skip.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
-from stream_enhance.frames.planes import PlanarFrame
 from stream_enhance.kernels.guard.fine_rows import FINE
-from stream_enhance.kernels.guard.guarded import MAKE, MAKE_AND_KEEP, REUSE
-from stream_enhance.kernels.guard.history import find_still_rows
+from stream_enhance.kernels.guard.guarded import EVERYTHING, Stale
+from stream_enhance.kernels.guard.staleness import mark_stale
+from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.methods.guard.history import History
 from stream_enhance.methods.temporal import Timeline
 
-# A still row is never older than this many seconds, or this many frames.
-_OLDEST, _MOST_FRAMES = 0.105, 3
-# A row is made at once if a cell of it has changed by more than a codec's rounding since it was last made.
+Planes = tuple[np.ndarray, ...]
+
+# A part is made at once if a cell of it has changed by more than a codec's rounding since it was last made.
 _CHANGED = 2 * FINE
-# Estimates that follow faster than this, per frame, would show the seams between rows of different ages.
+# A fainter change may be either, and shows within this many seconds.
+_FAINT, _SOON = 3 * FINE // 4, 0.105
+# So does a change of the estimates, except in a calm scene, where they hardly move.
+_OLDEST_WHEN_CALM = 0.41
+# Estimates that follow faster than this, per frame, would show the seams between parts of different ages.
 _FASTEST_RATE = 0.06
-# With a smaller share of rows to reuse, keeping a copy costs more than it saves.
-_WORTHWHILE = 0.15
+# With a larger share to make, keeping a copy costs more than it saves.
+_MOST_STALE = 0.8
 
 
 class Reuse:
-    def __init__(self, picture: PlanarFrame) -> None:
+    def __init__(self, history: History) -> None:
+        self._history = history
         # A copy, since the caller may draw on the frame that it was given.
-        self.kept = tuple(np.empty((0, 0), plane.dtype) for plane in picture.planes)
+        self._kept: Planes = ()
         self._is_kept = False
-        self._shown: np.ndarray | None = None  # the cells as they were when each row was made
+        self._shown: np.ndarray | None = None  # the cells as they were when each part was made
         self._turn = 0
 
-    def plan(self, target: PlanarFrame, history: History | None, timeline: Timeline) -> np.ndarray:
-        """MAKE, MAKE_AND_KEEP or REUSE for each row of chroma. Without a `history`, all are made."""
-        rows = len(target.planes[1])
-        period = min(int(_OLDEST / timeline.step), _MOST_FRAMES)
-        was_kept, self._is_kept = self._is_kept, False
-        if history is None or period < 2 or timeline.rate > _FASTEST_RATE:
+    def fill(self, target: Planes, make: Callable[[Planes, Stale], None], timeline: Timeline) -> None:
+        """`make` writes the stale parts of the planes that it is given."""
+        stale = self._stale(timeline)
+        was_kept, self._is_kept = self._is_kept, stale is not None
+        if stale is None:
+            make(target, EVERYTHING)
+            return
+        self._kept = self._kept or tuple(map(np.empty_like, target))
+        make(self._kept, stale if was_kept else EVERYTHING)
+        for plane, kept in zip(target, self._kept, strict=True):
+            plane[:] = kept
+
+    def forget(self) -> None:
+        self._shown = None
+
+    def _stale(self, timeline: Timeline) -> Stale | None:
+        """None where it is best to make everything."""
+        history = self._history
+        soon = int(_SOON / timeline.step)
+        # A small picture is cheap.
+        if history.cell_shift <= 2 or soon < 2 or timeline.rate > _FASTEST_RATE:
             self._shown = None
-            return np.full(rows, MAKE, np.uint8)
-        count, width = history.cell_shape
+            return None
         if self._shown is None:
             self._shown = history.average_cells.copy()
-            return np.full(rows, MAKE, np.uint8)
-        still = np.ones(count, np.bool_)
-        self._turn = (self._turn + 1) % period
-        still[count * self._turn // period : count * (self._turn + 1) // period] = False
-        find_still_rows(history.average_cells, self._shown, width, _CHANGED, still)
-        if np.count_nonzero(still) < _WORTHWHILE * count:
-            return np.full(rows, MAKE, np.uint8)
-        if not self.kept[0].size:
-            self.kept = tuple(map(np.empty_like, target.planes))
-        self._is_kept = True
-        still &= was_kept
-        actions = np.where(still, np.uint8(REUSE), np.uint8(MAKE_AND_KEEP))
-        return actions.repeat(1 << history.cell_shift - target.subsampled)[:rows]
+            return None
+        rows, width = history.cell_shape
+        runs = np.zeros((rows, -(-width // LANES)), np.bool_)
+        limits = np.full(rows, _CHANGED, np.int16)
+        self._turn += 1
+        limits[self._band(rows, soon)] = _FAINT
+        runs[self._band(rows, int(_OLDEST_WHEN_CALM / timeline.step) if timeline.calm else soon)] = True
+        mark_stale(history.average_cells, self._shown, limits, runs)
+        return Stale(runs, history.cell_shift) if np.count_nonzero(runs) <= _MOST_STALE * runs.size else None
+
+    def _band(self, rows: int, period: int) -> slice:
+        """The rows whose turn it is."""
+        turn = self._turn % period
+        return slice(rows * turn // period, rows * (turn + 1) // period)

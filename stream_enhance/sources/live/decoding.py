@@ -15,6 +15,7 @@ from av.codec.hwaccel import HWAccel
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS, Normaliser, check_size
+from stream_enhance.frames.turns import PATIENTLY, in_turn
 from stream_enhance.sources.base import Source, TimedSound
 from stream_enhance.sources.live.h264 import CodedPicture, Repacker
 from stream_enhance.sources.live.sound import SoundDecoder
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 _MOST_BEHIND = 1.0  # seconds that a packet may wait for the decoder
 _MOST_QUEUED = 600
+_LONGEST_RUN = 30  # packets that gathered, and are decoded in one turn
 _UNDECODABLE_SECONDS = 3.0
 _LONGEST_KEYFRAME_WAIT = 20.0
 _LONGEST_SOUND_ALONE = 10.0  # seconds; sound keeps a connection from timing out when its picture has stopped
@@ -71,12 +73,12 @@ class LiveSource(Source):
         threading.Thread(target=self._drain, name="demux", daemon=True).start()
         fruitless_since, fruitless = 0.0, 0
         try:
-            while queued := self._take():
-                packet, arrived, _ = queued
+            for (packet, arrived, _), pictures, superseded in self._decoded():
+                self.superseded = superseded
                 if packet.track.kind == "audio":
                     yield from self._decode_sound(packet)
                     continue
-                if (pictures := self._decode_as_wanted(queued)) is None:
+                if pictures is None:
                     continue
                 fruitless_since = fruitless_since if fruitless else arrived
                 fruitless = 0 if pictures else fruitless + 1
@@ -97,8 +99,23 @@ class LiveSource(Source):
             # The exception's traceback refers to this source, which would keep the decoder's frames alive.
             self._failure = self._decoder = self._sound_decoder = None
 
-    def _take(self) -> _Queued | None:
+    def _decoded(self) -> Iterator[tuple[_Queued, list[av.VideoFrame] | None, bool]]:
+        """Each packet, its pictures, and whether later ones have been decoded too."""
+        while queued := self._take():
+            if not self.gathering:
+                yield queued, self._decode_as_wanted(queued), False
+                continue
+            with in_turn(PATIENTLY):
+                run = [(queued, self._decode_as_wanted(queued))]
+                while len(run) < _LONGEST_RUN and (queued := self._take(wait=False)):
+                    run.append((queued, self._decode_as_wanted(queued)))
+            last = max((number for number, (_, pictures) in enumerate(run) if pictures), default=0)
+            yield from ((*each, number < last) for number, each in enumerate(run))
+
+    def _take(self, wait: bool = True) -> _Queued | None:
         with self._changed:
+            if not (wait or self._queue):
+                return None
             self._changed.wait_for(lambda: self._queue or self._failure or self._closed.is_set())
             if self._closed.is_set():
                 return None
@@ -110,6 +127,8 @@ class LiveSource(Source):
     def _decode_as_wanted(self, queued: _Queued) -> list[av.VideoFrame] | None:
         """None where the packet is put off, or is decoded only for the sake of those after it."""
         packet, arrived, coded = queued
+        if packet.track.kind == "audio":
+            return None
         if coded and coded.keyframe:
             self._keyframe_overdue = False
         elif self._deferred and arrived - self._deferred[0].arrived > _LONGEST_DEFERRAL:

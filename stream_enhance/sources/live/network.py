@@ -95,7 +95,7 @@ class NetworkSource(LiveSource):
     def _open_rtsp(self, options: dict[str, str]) -> InputContainer:
         address, udp, sound = self._address, False, self.options.sound
         for _ in range(_MOST_RTSP_TRIES):
-            relay = self._go_between = RtspRelay(address, self._timeout, udp)
+            relay = self._go_between = RtspRelay(address, self._timeout, udp, lambda: self.gathering)
             options["allowed_media_types"] = "video+audio" if sound else "video"
             try:
                 return _open(relay.url, options, self._timeout)

@@ -11,6 +11,7 @@ import selectors
 import socket
 import ssl
 import threading
+import time
 from collections.abc import Callable
 from urllib.parse import urlsplit
 
@@ -27,7 +28,11 @@ _UNSUPPORTED_TRANSPORT = 461
 class RtspRelay:
     """Connects at once, or raises `OSError`. It carries one connection, and ends with it."""
 
-    def __init__(self, address: Address, timeout: float, udp: bool = False) -> None:
+    def __init__(
+        self, address: Address, timeout: float, udp: bool = False, interval: Callable[[], float] = lambda: 0.0
+    ) -> None:
+        """`interval` gives the seconds for which packets may gather, to be passed on together."""
+        self._interval = interval
         self.redirect: str | None = None
         self.failure: SourceError | None = None
         """Why it ended, where FFmpeg cannot know."""
@@ -70,14 +75,28 @@ class RtspRelay:
                 pass  # FFmpeg sees the connection end
 
     def _carry(self) -> None:
-        self._ffmpeg.settimeout(self._timeout)
+        # A socket with a timeout polls before each call, and every call hands the GIL over.
+        self._ffmpeg.setblocking(False)
+        self._camera.setblocking(False)
         self._ffmpeg.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._selector = self._open.enter_context(selectors.DefaultSelector())
         self._watch(self._ffmpeg, self._read_ffmpeg)
         self._watch(self._camera, self._read_camera)
+        due = 0.0
         while True:
-            for key, _ in self._selector.select():
-                key.data()
+            self._serve(None)
+            if interval := self._interval():
+                while self._serve(0):
+                    pass
+                now = time.monotonic()
+                due = due + interval if now < due + interval else now + interval
+                time.sleep(min(due - now, interval))
+
+    def _serve(self, timeout: float | None) -> bool:
+        ready = self._selector.select(timeout)
+        for key, _ in ready:
+            key.data()
+        return bool(ready)
 
     def _watch(self, sock: socket.socket, read: Callable[[], None]) -> None:
         self._selector.register(sock, selectors.EVENT_READ, read)
@@ -91,7 +110,7 @@ class RtspRelay:
                 for track in self._udp_tracks if self._has_packets else ():
                     track.report()
             elif not self._udp:
-                self._camera.sendall(part)
+                self._send(self._camera, part)
 
     def _prepare(self, request: Message) -> None:
         request.first_line = request.first_line.replace(self._ours, self._theirs, 1)
@@ -106,14 +125,14 @@ class RtspRelay:
         request.set("CSeq", None)
         request.headers.insert(0, ("CSeq", str(self._sequence)))
         request.set("Authorization", self._login.authorization(method, uri, request.body))
-        self._camera.sendall(bytes(request))
+        self._send(self._camera, bytes(request))
 
     def _read_camera(self) -> None:
         for part in self._from_camera.add(self._receive(self._camera)):
             if isinstance(part, bytes):
                 self._pass_packets(part)
             elif part.status is None:  # the camera asks whether we are still there
-                self._camera.sendall(bytes(Message("RTSP/1.0 200 OK", [("CSeq", part.get("CSeq"))])))
+                self._send(self._camera, bytes(Message("RTSP/1.0 200 OK", [("CSeq", part.get("CSeq"))])))
             elif self._asked:
                 self._take_reply(part, part.status, *self._asked)
 
@@ -134,7 +153,7 @@ class RtspRelay:
             self._note_setup(reply, status)
         reply.first_line = f"RTSP/1.0 {status} {'OK' if status == 200 else 'Refused'}"
         reply.set("CSeq", sequence)
-        self._ffmpeg.sendall(bytes(reply))
+        self._send(self._ffmpeg, bytes(reply))
 
     def _note_setup(self, reply: Message, status: int) -> None:
         if self._udp and status == 200:
@@ -158,16 +177,21 @@ class RtspRelay:
 
     def _pass_packets(self, packets: bytes) -> None:
         self._has_packets = True
-        self._ffmpeg.sendall(packets)
+        self._send(self._ffmpeg, packets)
 
     def _receive(self, sock: socket.socket) -> bytes:
         """Never waits: what made a TLS socket readable may be a session ticket, with no data behind it."""
-        sock.setblocking(False)
         try:
             if data := sock.recv(1 << 16):
                 return data
             raise ConnectionAbortedError
         except (ssl.SSLWantReadError, BlockingIOError):
             return b""
-        finally:
+
+    def _send(self, sock: socket.socket, data: bytes) -> None:
+        with contextlib.suppress(ssl.SSLWantReadError, ssl.SSLWantWriteError, BlockingIOError):
+            data = data[sock.send(data) :]
+        if data:
             sock.settimeout(self._timeout)
+            sock.sendall(data)
+            sock.setblocking(False)

@@ -1,0 +1,37 @@
+"""Which parts of the last result no longer show the scene. Cells are as `warping` describes."""
+
+from stream_enhance.kernels.guard.fine_rows import MARGIN
+from stream_enhance.kernels.guard.warping import LUMA, VARIANCE
+from stream_enhance.kernels.jit import loop
+from stream_enhance.kernels.simd.scalar import Array
+from stream_enhance.kernels.simd.vectors import LANES, exceeds, greater, load, magnitude, store
+
+# Smoothing and the gain's maps carry a change this many cells further.
+_REACH = 3
+
+
+@loop
+def mark_stale(cells: Array, shown: Array, limits: Array, stale: Array) -> None:
+    """Set `stale` for each run of cells near one whose luma or colour is over its row's limit from `shown`.
+
+    Then bring `shown` up to date wherever it is set.
+    """
+    rows, runs = stale.shape
+    for y in range(rows):
+        for run in range(runs):
+            x = MARGIN + run * LANES
+            furthest = load(cells[LUMA, y], x) * 0
+            for layer in range(VARIANCE):
+                for at in (x - _REACH, x + _REACH):
+                    change = load(cells[layer, y], at) - load(shown[layer, y], at)
+                    furthest = greater(furthest, magnitude(change))
+            if exceeds(furthest, furthest * 0 + limits[y]):
+                for near in range(max(y - _REACH, 0), min(y + _REACH + 1, rows)):
+                    stale[near, run] = True
+    for y in range(rows):
+        for run in range(runs):
+            # The first and the last run take the margins with them.
+            first, end = MARGIN + (run - (run == 0)) * LANES, MARGIN + (run + 1 + (run == runs - 1)) * LANES
+            for layer in range(VARIANCE if stale[y, run] else 0):
+                for x in range(first, end, LANES):
+                    store(shown[layer, y], x, load(cells[layer, y], x))
