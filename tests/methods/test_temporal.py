@@ -3,7 +3,11 @@ import pytest
 
 from bench.scenes import headlight_jump, plane_of, settling_time, street, to_frame
 from stream_enhance import Enhancer
+from stream_enhance.frames.planes import from_frame
+from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.registry import METHODS
+from stream_enhance.methods.scene import Scene
+from stream_enhance.methods.temporal import Smoother, Timeline
 from tests.support.pictures import frames
 
 
@@ -59,3 +63,16 @@ def test_nothing_of_the_past_remains_after(how):
         enhancer.reset()
     out = enhancer.process(second, time={"time goes back": 1, "long gap": 500}.get(how, 50.03))
     assert np.array_equal(plane_of(out), plane_of(Enhancer("gcp").process(second)))
+
+
+def test_a_calm_scene_is_measured_rarely_and_a_change_of_light_ends_that_at_once():
+    timeline, measured = Timeline(), []
+    smooth, night = Smoother(timeline), street(18, 70)
+    for number in range(240):
+        luma = night * (1.2 if number >= 210 else 1)
+        luma[100:130, number : number + 12] = 120
+        smooth.next_frame(forget=False)
+        timeline.advance(Scene(from_frame(to_frame(luma)), Bands(1)), number / 30, 1)
+        smooth.recent("anything", lambda number=number: measured.append(number))
+    start, calm, changed = np.histogram(measured, [0, 30, 210, 216])[0]
+    assert start >= 5 and calm <= 4 and changed >= 1

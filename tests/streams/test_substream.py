@@ -56,6 +56,19 @@ def test_tiles_show_the_substream_and_only_a_large_view_opens_the_main_stream(li
         assert camera.connections > connections
 
 
+def test_a_tile_counts_every_frame_of_its_camera_and_a_full_rate_viewer_then_gets_all(live, camera):
+    put(live, camera, camera.url("small"))
+
+    def rates(low, high):
+        stats = live.stats("cam")
+        return stats["width"] == SMALL_WIDTH and stats["source_fps"] > 22 and low < stats["fps"] < high
+
+    with tile(live) as socket:
+        wait_for(lambda: rates(8, 12), "ten frames a second", interval=0.5)
+        socket.send(json.dumps({"streams": ["cam"], "height": 360, "fps": None}))
+        wait_for(lambda: rates(22, 28), "every frame", interval=0.5)
+
+
 def test_a_tile_falls_back_on_the_main_stream_and_follows_a_change_of_address(live, camera):
     put(live, camera, camera.url("wrong"))
     with tile(live) as socket:

@@ -30,3 +30,12 @@ def pairs(name):
 def frames(clip, count=None, step=1):
     footage(f"video/{clip}.mp4")
     return real.frames(clip, count, step)
+
+
+def panned(size, step, count):
+    """A dark street that moves `step` pixels to the left and half as far up in each frame."""
+    scene = cv2.resize(street(18, 70), size, interpolation=cv2.INTER_CUBIC).astype(np.float32)
+    shifts = (np.float32([[1, 0, -step * n], [0, 1, -step * n / 2]]) for n in range(count))
+    return [
+        cv2.warpAffine(scene, by, size, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT) for by in shifts
+    ]

@@ -19,10 +19,10 @@ Planes = tuple[np.ndarray, ...]
 
 # A part is made at once if a cell of it has changed by more than a codec's rounding since it was last made.
 _CHANGED = 2 * FINE
-# A fainter change may be either, and shows within this many seconds.
-_FAINT, _SOON = 3 * FINE // 4, 0.105
-# So does a change of the estimates, except in a calm scene, where they hardly move.
-_OLDEST_WHEN_CALM = 0.41
+# A fainter change may be either. It shows within the first of these seconds, and a change of the estimates
+# within the second. In a calm scene the estimates hardly move.
+_FAINT = 3 * FINE // 4
+_WAITS, _WAITS_WHEN_CALM = (0.105, 0.105), (0.205, 0.61)
 # Estimates that follow faster than this, per frame, would show the seams between parts of different ages.
 _FASTEST_RATE = 0.06
 # With a larger share to make, keeping a copy costs more than it saves.
@@ -56,7 +56,7 @@ class Reuse:
     def _stale(self, timeline: Timeline) -> Stale | None:
         """None where it is best to make everything."""
         history = self._history
-        soon = int(_SOON / timeline.step)
+        soon, latest = (int(wait / timeline.step) for wait in (_WAITS_WHEN_CALM if timeline.calm else _WAITS))
         # A small picture is cheap.
         if history.cell_shift <= 2 or soon < 2 or timeline.rate > _FASTEST_RATE:
             self._shown = None
@@ -69,7 +69,7 @@ class Reuse:
         limits = np.full(rows, _CHANGED, np.int16)
         self._turn += 1
         limits[self._band(rows, soon)] = _FAINT
-        runs[self._band(rows, int(_OLDEST_WHEN_CALM / timeline.step) if timeline.calm else soon)] = True
+        runs[self._band(rows, latest)] = True
         mark_stale(history.average_cells, self._shown, limits, runs)
         return Stale(runs, history.cell_shift) if np.count_nonzero(runs) <= _MOST_STALE * runs.size else None
 

@@ -25,7 +25,7 @@ from stream_enhance.server.dependencies import CropQuery, NamedStream, ViewQuery
 from stream_enhance.sources.recordings.card.drives import Drive, find_drives
 from stream_enhance.sources.recordings.card.scanning import scan
 from stream_enhance.sources.recordings.clip import name_of
-from stream_enhance.sources.recordings.playback import FASTEST, SLOWEST, Recording
+from stream_enhance.sources.recordings.playback import FASTEST, SLOWEST, Recording, check_rate
 from stream_enhance.sources.recordings.timeline import Timeline
 from stream_enhance.streams.stream import Stream
 
@@ -110,6 +110,7 @@ async def change_playback(stream: NamedStream, change: PlaybackChange) -> Playba
     """Seek, pause, step, or set the rate, looping or camera. The answer waits for the new picture."""
     recording = recording_of(stream)
     try:
+        check_rate(change.rate)
         if change.drive is not None or change.camera is not None:
             await asyncio.to_thread(_choose, recording, change.drive, change.camera)
         recording.control(**change.model_dump(exclude={"camera", "drive"}))

@@ -38,6 +38,11 @@ class _Move:
     steps: int
 
 
+def check_rate(rate: float | None) -> None:
+    if rate is not None and not SLOWEST <= rate <= FASTEST:
+        raise ValueError(f"rate must be from {SLOWEST:g} to {FASTEST:g}")
+
+
 class Recording:
     """A file or folder and the place in it. It outlives the sources that play it."""
 
@@ -107,8 +112,7 @@ class Recording:
         duration = self.timeline.duration
         if position is not None and not 0 <= position <= duration + 0.05:
             raise ValueError(f"position must be from 0 to {duration:.3f} seconds")
-        if rate is not None and not SLOWEST <= rate <= FASTEST:
-            raise ValueError(f"rate must be from {SLOWEST:g} to {FASTEST:g}")
+        check_rate(rate)
         with self._changed:
             now = self.controls
             paused = bool(step) or (now.paused if paused is None else paused)

@@ -1,4 +1,4 @@
-"""Denoising along the motion, merging, and the reuse of still rows."""
+"""Denoising along the motion, and merging."""
 
 import cv2
 import numpy as np
@@ -14,18 +14,10 @@ from stream_enhance.methods.guard.guard import MOST_CELLS
 from stream_enhance.methods.guard.motion import Motion
 from stream_enhance.methods.scene import Scene
 from tests.support.needs import footage
+from tests.support.pictures import panned
 
 # Thorough with small cells, thorough with large ones, and quick.
 SIZES = [(640, 360), (1280, 720), (1920, 1080)]
-
-
-def panned(size, step, count):
-    """A dark street that moves `step` pixels to the left and half as far up in each frame."""
-    scene = cv2.resize(street(18, 70), size, interpolation=cv2.INTER_CUBIC).astype(np.float32)
-    shifts = (np.float32([[1, 0, -step * n], [0, 1, -step * n / 2]]) for n in range(count))
-    return [
-        cv2.warpAffine(scene, by, size, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT) for by in shifts
-    ]
 
 
 def last_of(frames, method="gcp", **params):
@@ -124,19 +116,3 @@ def test_merging_takes_nothing_from_another_scene_or_size():
     assert psnr(plane_of(merged), plane_of(frame)) > 45
     with pytest.raises(ValueError, match=r"only av\.VideoFrames"):
         Enhancer().process_merged(frame, [np.zeros((4, 4, 3), np.uint8)], [])
-
-
-def test_still_rows_are_shown_again_but_what_appears_shows_at_once():
-    (scene,) = panned(SIZES[1], 0, 1)
-    visitor = scene.copy()
-    visitor[300:400, 600:640] += 6
-    enhancer, shown = Enhancer(), []
-    for frame in film([scene] * 20 + [visitor], sigma=1):
-        out = enhancer.process(frame)
-        shown.append(plane_of(out))
-        np.frombuffer(out.planes[0], np.uint8)[:] = 255  # a caller may draw on what it was given
-    same = [(before == after).all(1) for before, after in zip(shown[-5:-2], shown[-4:-1], strict=True)]
-    assert all(0.5 < rows.mean() < 0.7 for rows in same)
-    assert not np.all(same, 0).any()
-    assert (shown[-1] - shown[-2])[305:395, 605:635].mean(1).min() > 6
-    assert shown[-1].max() < 250

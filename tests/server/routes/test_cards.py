@@ -71,6 +71,8 @@ def test_a_card_named_to_serve_plays_whole_and_offers_its_drives(service):
 def test_a_switch_of_camera_keeps_the_place_and_names_what_is_saved(service, tmp_path):
     service.put("mine", f"media:{DRIVE}", method="off")
     assert control(service, "mine", paused=True, position=2.4)["locked"] == [{"start": 2, "end": 4}]
+    refused = service.http.patch("/streams/mine/playback", json={"camera": "rear", "rate": 0})
+    assert refused.status_code == 422 and control(service, "mine")["camera"] == "front"
     state = control(service, "mine", camera="rear")
     assert (state["position"], state["file"]) == (2.4, "2024_0204_161202_001R.MP4")
     assert number_of(service.snapshot("mine")) == 560

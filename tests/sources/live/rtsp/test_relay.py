@@ -1,11 +1,17 @@
 """RTSP cameras with manners of their own, in front of a real server."""
 
+import contextlib
+import itertools
+
 import pytest
 
 from stream_enhance.frames.errors import SourceError
+from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import PasswordRefused
+from stream_enhance.sources.live.network import NetworkSource
 from stream_enhance.sources.live.rtsp.messages import Message, Splitter, interleaved
 from stream_enhance.sources.live.rtsp.udp import Reorderer
+from tests.support.clips import number_of
 from tests.support.http_camera import HttpCamera, consecutive
 from tests.support.rigs.digest import DigestCheck
 from tests.support.rigs.fronts import asking_for, certificate, front, rtsp_refusal, server_tls
@@ -57,6 +63,18 @@ def test_a_camera_that_refuses_its_sound_still_gives_its_picture(camera, numbers
 def test_rtsps(camera, numbers, tmp_path, rsa_only):
     with front(camera.port, server_tls(certificate(tmp_path), rsa_only)) as port:
         assert consecutive(numbers(f"rtsps://127.0.0.1:{port}/cam", 3))
+
+
+@pytest.mark.parametrize("udp", [False, True], ids=["TCP", "UDP"])
+def test_packets_that_gather_lose_no_picture_and_the_last_of_each_run_is_shown(camera_clip, udp):
+    with RtspServer({"cam": camera_clip}, udp_only=udp) as camera:
+        source = NetworkSource(parse_source(camera.url("cam")), patient=True)
+        source.gathering = 0.1
+        with contextlib.closing(source.frames()) as frames:
+            seen = [(number_of(frame), source.superseded) for frame in itertools.islice(frames, 60)]
+    numbers, superseded = zip(*seen, strict=True)
+    assert consecutive(list(numbers))
+    assert 0 < sum(superseded) < 58
 
 
 def test_the_web_port_is_named_as_the_wrong_one(numbers):
