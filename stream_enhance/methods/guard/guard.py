@@ -69,8 +69,7 @@ class Guard:
         """The enhanced picture, or None if it is best left alone."""
         if self._smooth.timeline.cut:
             self._denoiser = None
-        with in_turn():
-            plan = self._make_plan(method, scene, params)
+        plan = self._plan_and_follow(method, scene, params)
         if plan is None or not plan.denoising:
             self._denoiser = None
         if plan is None:
@@ -98,12 +97,30 @@ class Guard:
         self._apply(plan, scene, denoiser.denoised, target.planes, EVERYTHING)
         return target
 
+    def _plan_and_follow(self, method: Method, scene: Scene, params: CommonParams) -> _Plan | None:
+        """Neither can be shared out, but with two threads they go side by side."""
+        plan = None
+
+        def make_plan() -> None:
+            nonlocal plan
+            with in_turn():
+                plan = self._make_plan(method, scene, params)
+
+        if self._denoiser:
+            effort = effort_for(self._smooth.timeline)
+            self._bands.together(make_plan, partial(self._denoiser.history.follow, scene, effort))
+        else:
+            make_plan()
+        return plan
+
     def _denoise(self, plan: _Plan, scene: Scene, params: CommonParams) -> Denoiser:
-        denoiser = self._denoiser = self._denoiser or Denoiser(History(scene))
-        setting, timeline = 2 * params.denoise, self._smooth.timeline
+        if self._denoiser is None:
+            self._denoiser = Denoiser(History(scene))
+            self._denoiser.history.follow(scene)
+        denoiser, setting, timeline = self._denoiser, 2 * params.denoise, self._smooth.timeline
         # The span of time that is averaged is the inverse root of the ageing.
         ageing = _USUAL_RATE * timeline.step / max(setting**4 * plan.denoising, 1e-9)
-        denoiser.history.match(scene, plan.noise, ageing, effort_for(timeline))
+        denoiser.history.match(scene, plan.noise, ageing)
         denoiser.plan_smoothing(scene, plan.noise, setting * plan.denoising)
         denoiser.history.add(scene, self._bands)
         return denoiser

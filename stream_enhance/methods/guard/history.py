@@ -74,9 +74,8 @@ class History:
         self._limit = 0
         self.frames = 0
 
-    def match(self, scene: Scene, noise: Noise, ageing: float, effort: Effort = "full") -> None:
-        """Find out how far the history holds for this frame. `ageing` is 1 for the usual memory."""
-        width = self.cell_shape[1]
+    def follow(self, scene: Scene, effort: Effort = "full") -> None:
+        """Move the history to where things are in this frame."""
         moved = self._moved, self._moved_cells, self._row_moved
         warp(
             self._motion.follow(scene, effort),
@@ -87,6 +86,10 @@ class History:
             self._scratch,
             *moved,
         )
+
+    def match(self, scene: Scene, noise: Noise, ageing: float) -> None:
+        """Find out how far it holds for the frame it has followed. `ageing` is 1 for the usual memory."""
+        width = self.cell_shape[1]
         (black, span), (_, chroma_span) = (scene.picture.levels * FINE).tolist()
         differ(
             scene.measured(self.cell_shift),

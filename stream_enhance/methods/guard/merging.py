@@ -30,6 +30,7 @@ def merged(scene: Scene, neighbours: Neighbours, noise: Noise, bands: Bands) -> 
     for history, side in zip((forward, backward), neighbours, strict=True):
         for frames in (side, [scene]):
             for each in frames:
+                history.follow(each)
                 history.match(each, noise, ageing=1.0)
                 history.add(each, bands)
     # How many frames each is worth. Both hold the frame itself, which must count only once.
