@@ -43,8 +43,8 @@ class Example:
     # A night with lamps has no truth: it is to stay a night. Nor has real haze.
     night: bool = False
     real_haze: bool = False
-    # It was only scaled down, so all of its colour is true, however little that weighs in the error.
-    linear: bool = False
+    # The formula alone undoes it, so it needs no touching up, however little that weighs in the error.
+    exact: bool = False
 
     def mirrored(self) -> "Example":
         truth = None if self.truth is None else self.truth[..., ::-1]
@@ -238,7 +238,7 @@ class Examples:
             light = light * self._draw.colour(((0.82, 0.89, 1), (1, 0.98, 0.92), (1, 1, 1)), 0.015)
         view = lit(truth, transmission, light * (1 - transmission))
         haze = 1 if transmission.mean() < 0.83 else UNKNOWN
-        return Example(view, Conditions(0, 0, haze, 0), truth, Conditions(0, 0, 1, 0))
+        return Example(view, Conditions(0, 0, haze, 0), truth, Conditions(0, 0, 1, 0), exact=True)
 
     def real_water(self) -> Example:
         view, truth = self._pick(self._collection.water)
@@ -322,7 +322,7 @@ class Examples:
         )
         view = self._draw.recorded(lit(truth, exposure))
         darkness = ramp(float(luma_of(view).mean()), 0.3, 0.14)
-        return Example(view, Conditions(darkness, darkness, 0, 0), truth, Conditions(1, 1, 0, 0), linear=True)
+        return Example(view, Conditions(darkness, darkness, 0, 0), truth, Conditions(1, 1, 0, 0), exact=True)
 
     def backlit(self) -> Example:
         """The camera exposed for a sky, a window or a doorway, and the rest is in deep shadow."""

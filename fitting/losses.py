@@ -136,10 +136,10 @@ class _Case(NamedTuple):
 
 def of_brightening(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:
     case = _Case.before(expert, examples)
-    settings, maps, night, linear = case.settings, case.maps, case.which("night"), case.which("linear")
+    settings, maps, night, exact = case.settings, case.maps, case.which("night"), case.which("exact")
     after = treating.brighten(_picture(case.views), case.views[:, 4:5], case.treated.darkness, settings, maps)
     off_night = sum((getattr(settings, name)[night] - value).abs().sum() for name, value in _NIGHT.items())
-    off_colour = (settings.colour_power[linear] - 1.03).abs() + settings.lamp_tint[linear].abs()
+    off_colour = (settings.colour_power[exact] - 1.03).abs() + settings.lamp_tint[exact].abs()
     return case.losses(after, ~night) | {
         "night": 3 * off_night + mean_of((maps.shadow_gain[night] - _NIGHT_SHADOW_GAIN).abs()).sum(),
         "true colour": 3 * off_colour.sum(),
@@ -149,7 +149,12 @@ def of_brightening(expert: Expert, examples: list[Example]) -> dict[str, Tensor]
 def of_dehazing(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:
     case = _Case.before(expert, examples)
     after = treating.remove_haze(_picture(case.views), case.extremes, case.settings, case.maps)
-    return case.losses(after) | {"real haze": case.unclear(after, torch.zeros_like(case.treated.cast))}
+    settings = case.settings
+    touches = settings.opening.abs() + settings.veil_tint.abs() + (settings.haze_saturation - 1).abs()
+    return case.losses(after) | {
+        "real haze": case.unclear(after, torch.zeros_like(case.treated.cast)),
+        "touching up": touches[case.which("exact")].sum(),
+    }
 
 
 def of_balancing(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:

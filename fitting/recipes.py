@@ -52,7 +52,7 @@ RECIPES = {
         partial(Expert, coarse=48, dropout=0.1),
         losses.of_dehazing,
         {
-            Examples.drawn_haze: 20,
+            Examples.drawn_haze: 24,
             Examples.real_haze: 7,
             Examples.drawn_smog: 2,
             Examples.haze_by_night: 2,
@@ -65,11 +65,11 @@ RECIPES = {
         partial(Expert, coarse=16, dropout=0.3),
         losses.of_balancing,
         {
-            Examples.real_water: 16,
+            Examples.real_water: 20,
             Examples.tinted_veil: 7,
             Examples.tinted_light: 8,
-            Examples.dust_storm: 3,
-            Examples.twilight: 3,
+            Examples.dust_storm: 2,
+            Examples.twilight: 2,
         },
         steps=2500,
         weight_decay=0.1,
@@ -77,7 +77,7 @@ RECIPES = {
     "light": Recipe(
         partial(Expert, coarse=16, dropout=0.3),
         losses.of_brightening,
-        {Examples.real_darkness: 16, Examples.underexposed: 6, Examples.backlit: 4, Examples.night: 6},
+        {Examples.real_darkness: 24, Examples.underexposed: 6, Examples.backlit: 4, Examples.night: 6},
         steps=2500,
         weight_decay=0.1,
     ),

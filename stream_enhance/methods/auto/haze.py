@@ -23,7 +23,7 @@ _BLACK, _MOST_FURTHER_GAIN = 0.08, 1.5
 _DENSE = 0.3, 0.6
 _BANKS_REMOVED = 0.3
 # The mean luma afterwards is at least this, or this share of what it was.
-_LEAST_MEAN, _LEAST_SHARE_OF_LIGHT = 0.43, 0.85
+_LEAST_MEAN, _LEAST_SHARE_OF_LIGHT = 0.4, 0.8
 
 
 def remove_haze(

@@ -20,7 +20,7 @@ _WORTH_NAMING = 0.05
 _NIGHT = 0.5
 # The likelihoods at which a condition starts to be treated, and is treated in full. Darkness and shade come
 # in degrees, and their likelihoods were fitted to tell the degree.
-_TREATED_BETWEEN = Conditions(darkness=(0.1, 0.88), shade=(0.17, 0.55), haze=(0.45, 0.7), cast=(0.4, 0.65))
+_TREATED_BETWEEN = Conditions(darkness=(0.1, 0.88), shade=(0.17, 0.55), haze=(0.38, 0.58), cast=(0.4, 0.65))
 # What `brighten=2` multiplies a night's gain by.
 _MOST_BOOST = 3.0
 _UNGUARDED_CAP = 30.0
