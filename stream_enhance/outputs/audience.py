@@ -14,34 +14,35 @@ from stream_enhance.sources.base import Demand
 
 
 class Audience:
-    """Changed on the event loop only. Other threads read `feeds`, which is replaced and never altered."""
+    """Changed on the event loop only. What other threads read is replaced, and never altered."""
 
     def __init__(
         self, meters: Meters, changed: Callable[[], None], threads: int, hardware: str | None
     ) -> None:
         self.feeds: dict[Rendition, Feed] = {}
         self.sounds: dict[SoundCodec, SoundFeed] = {"opus": SoundFeed("opus"), "aac": SoundFeed("aac")}
-        self.passthrough = Passthrough(self, changed)
-        self._meters, self._changed = meters, changed
+        self.passthrough = Passthrough(self, self._changed)
+        self._meters, self._notify = meters, changed
         self._threads, self._hardware = threads, hardware
+        self.renditions: list[Rendition] = []
+        """Those that are encoded, and those that would be if the camera's own stream did not serve."""
+        self.demand = Demand(watched=False, sound=False)
 
     def __len__(self) -> int:
         return sum(len(feed.viewers) for feed in self.feeds.values()) + len(self.passthrough.direct)
 
-    @property
-    def renditions(self) -> list[Rendition]:
-        """Those that are encoded, and those that would be if the camera's own stream did not serve."""
-        direct = (rendition.encoded for rendition in self.passthrough.direct.values())
-        return list(dict.fromkeys([*self.feeds, *direct]))
+    def _changed(self) -> None:
+        self._take_stock()
+        self._notify()
 
-    @property
-    def demand(self) -> Demand:
-        renditions = self.renditions
+    def _take_stock(self) -> None:
+        direct = (rendition.encoded for rendition in self.passthrough.direct.values())
+        renditions = self.renditions = list(dict.fromkeys([*self.feeds, *direct]))
         heights, rates = (
             [rendition.source_height for rendition in renditions],
             [rendition.fps for rendition in renditions],
         )
-        return Demand(
+        self.demand = Demand(
             watched=bool(renditions),
             sound=any(feed.listeners for feed in self.sounds.values()),
             height=max(filter(None, heights), default=None) if all(heights) else None,

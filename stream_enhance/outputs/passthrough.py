@@ -63,6 +63,7 @@ class Passthrough:
         self._members: dict[Viewer, _Member] = {}
         self._unaltered: Unaltered | None = None
         self._last_shown = 0.0
+        self._may_serve = False  # by night, waking the loop for each of the camera's pictures is a waste
 
     @property
     def needs_decoder(self) -> bool:
@@ -70,10 +71,11 @@ class Passthrough:
 
     def add(self, viewer: Viewer, rendition: Rendition) -> None:
         self._members[viewer] = _Member(rendition)
+        self._take_stock()
 
     def remove(self, viewer: Viewer) -> None:
         self._members.pop(viewer, None)
-        self._list_direct()
+        self._take_stock()
 
     def describe(self, unaltered: Unaltered | None) -> None:
         """From any thread. None while there is no signal."""
@@ -83,7 +85,7 @@ class Passthrough:
 
     def offer(self, picture: CodedPicture | None, decoding: bool) -> None:
         """From any thread, for each of the camera's pictures. `decoding` says that it will be decoded too."""
-        if self._members:
+        if self._may_serve:
             self._soon(lambda: self._hand_on(picture, decoding))
 
     def recover(self, viewer: Viewer) -> None:
@@ -108,6 +110,7 @@ class Passthrough:
                 self._encode_for(viewer, member)
             else:
                 member.leaving = not unaltered.serves(member.rendition)
+        self._take_stock()
         if self.direct:
             self._changed()
 
@@ -134,7 +137,7 @@ class Passthrough:
             fits = unaltered.serves(member.rendition) and _takes(member, keyframe)
             if fits and not member.direct and keyframe.time >= member.rests_until:
                 member.direct = True
-                self._list_direct()
+                self._take_stock()
                 self._encoders.detach(viewer, member.rendition)
                 self._changed()
 
@@ -142,11 +145,14 @@ class Passthrough:
         member.direct = member.leaving = False
         # Past the last picture that the viewer has had, and short of the next.
         self._encoders.attach(viewer, member.rendition, since=self._last_shown + 0.004)
-        self._list_direct()
+        self._take_stock()
         self._changed()
 
-    def _list_direct(self) -> None:
+    def _take_stock(self) -> None:
         self.direct = {viewer: each.rendition for viewer, each in self._members.items() if each.direct}
+        unaltered, members = self._unaltered, self._members.values()
+        served = unaltered is not None and any(unaltered.serves(each.rendition) for each in members)
+        self._may_serve = served or bool(self.direct)
 
 
 def _takes(member: _Member, picture: CodedPicture) -> bool:

@@ -1,7 +1,7 @@
 """The thread that keeps a source open and drains it."""
 
+import bisect
 import logging
-import statistics
 import threading
 import time
 from collections import deque
@@ -244,7 +244,9 @@ class _NominalRate:
             gap = stated if 1 / 250 < stated < 1 else 1 / 30
         else:
             # The mean of the usual gaps: a clock in milliseconds alternates between two.
-            usual = statistics.median_low(self._gaps)
-            gap = statistics.fmean(gap for gap in self._gaps if 0.6 < gap / usual < 1.5)
+            gaps = sorted(self._gaps)
+            usual = gaps[(len(gaps) - 1) // 2]
+            gaps = gaps[bisect.bisect_right(gaps, 0.6 * usual) : bisect.bisect_left(gaps, 1.5 * usual)]
+            gap = sum(gaps) / len(gaps)
         self.last = max(0.5, round(2 / gap) / 2)
         return self.last

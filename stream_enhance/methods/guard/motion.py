@@ -17,6 +17,7 @@ Effort = Literal["full", "near motion", "none"]
 _LEVELS = 3
 # In a calm scene, a block far from any motion takes only one in this many of its turns.
 _TURNS_AT_REST = 4
+_CALM_ERROR, _CALM_SIGNIFICANCE = 0.6, 0.8
 _STANDING_STILL = np.zeros((1, 1, 2), np.float32)
 # Seconds between frames. In a longer time, whatever passes a fixed camera changes too much to be averaged.
 _LONGEST_STEP = 0.085
@@ -38,6 +39,10 @@ class Motion:
             stiffness=0.067,
             least_error=((0.125 if thorough else 0.3) * LEVEL) ** 2,
             significance=0.95 if thorough else 0.85,
+        )
+        # Before a fixed camera, a faint match is more likely noise than motion.
+        self._calm_search = self._search._replace(
+            least_error=(_CALM_ERROR * LEVEL) ** 2, significance=_CALM_SIGNIFICANCE
         )
         self.tile_height = max(8 if small else 16, least_height)
         self.tiles = -(-scene.picture.height // self.tile_height), -(-scene.picture.width // LANES)
@@ -66,9 +71,11 @@ class Motion:
             return np.zeros((*self.tiles, 2), np.float32)
         coarser = _STANDING_STILL
         self._turn += 1
-        schedule = self._turn, self._turns, _TURNS_AT_REST if effort == "near motion" else 1
+        search, resting = (
+            (self._calm_search, _TURNS_AT_REST) if effort == "near motion" else (self._search, 1)
+        )
         for grid, last, (field, moves) in zip(now, before, self._fields, strict=True):
-            follow_blocks(grid, last, TAPER, coarser, self._search, *schedule, field, moves)
+            follow_blocks(grid, last, TAPER, coarser, search, self._turn, self._turns, resting, field, moves)
             coarser = field
         if self._turns > 1:
             # A lone vector is mostly a codec's noise, and would have a whole row of tiles copied.
