@@ -59,11 +59,24 @@ class Timeline:
         # Sixteen of the finest cells stand for each large one well enough, at a fraction of the cost.
         step = 1 << max(coarser - 2, 0)
         small = halved(scene.finest_luma[::step, ::step], min(coarser, 2))
-        thumbnail = np.log(np.abs(small.ravel()) + np.float32(0.03))
+        self.cut = self._thumbnail is None or not 0 < self.step <= _LONGEST_GAP
+        self._watch_for_calm(small)
+        if self.calm and self._hurry <= 0:
+            self._set_rate(smoothing)
+        else:
+            self._compare(np.log(np.abs(small.ravel()) + np.float32(0.03)), smoothing)
+
+    def _watch_for_calm(self, cells: np.ndarray) -> None:
+        kept = 0 if self.cut else np.count_nonzero(np.abs(cells - self._resting) < self._leeway)
+        if kept < _CALM_SHARE * cells.size:
+            self._resting, self._leeway, self._rested = cells.copy(), _CALM_CHANGE * cells + _ROUNDING, 0.0
+        else:
+            self._rested += self.step
+
+    def _compare(self, thumbnail: np.ndarray, smoothing: float) -> None:
         previous, self._thumbnail = self._thumbnail, thumbnail
         ranked = np.sort(thumbnail)
-        self.cut = previous is None or not 0 < self.step <= _LONGEST_GAP or _is_cut(previous, thumbnail)
-        self._watch_for_calm(small)
+        self.cut = self.cut or previous is None or _is_cut(previous, thumbnail)
         if self.cut:
             self.step, self.rate, self._settled, self._hurry = _UNTIMED_STEP, 1.0, ranked, 0.0
             return
@@ -72,16 +85,12 @@ class Timeline:
         self._hurry = max(
             ramp(drift, 0.1, 0.25), self._hurry * math.exp(-self.step / _HURRY_FOR) - self.step / 4
         )
-        speed = (1 / smoothing if smoothing else math.inf) + max(self._hurry, 0) / _HURRIED_SMOOTHING
-        self.rate = max(1 - math.exp(-self.step * speed), 1e-6)
+        self._set_rate(smoothing)
         self._settled = self._settled + self.rate * (ranked - self._settled)
 
-    def _watch_for_calm(self, cells: np.ndarray) -> None:
-        kept = 0 if self.cut else np.count_nonzero(np.abs(cells - self._resting) < self._leeway)
-        if kept < _CALM_SHARE * cells.size:
-            self._resting, self._leeway, self._rested = cells.copy(), _CALM_CHANGE * cells + _ROUNDING, 0.0
-        else:
-            self._rested += self.step
+    def _set_rate(self, smoothing: float) -> None:
+        speed = (1 / smoothing if smoothing else math.inf) + max(self._hurry, 0) / _HURRIED_SMOOTHING
+        self.rate = max(1 - math.exp(-self.step * speed), 1e-6)
 
 
 def _median(values: np.ndarray) -> float:

@@ -13,7 +13,8 @@ Container = Literal["mp4", "ts"]
 
 SAMPLE_RATE = 48_000
 
-_TIME_BASE = Fraction(1, 90_000)
+_TICKS = 90_000  # in a second
+_TIME_BASE = Fraction(1, _TICKS)
 _MOST_AHEAD = 0.5  # seconds
 _SETTLING_FRAMES = 10
 _USUAL_RATES = (5, 10, 12, 12.5, 15, 20, 24, 25, 30, 50, 60)
@@ -84,7 +85,7 @@ class Track:
         packet.stream, packet.time_base, packet.is_keyframe = self._stream, _TIME_BASE, keyframe
         dts, pts = self._stamps(time, rate, keyframe, shown_after)
         packet.dts, packet.pts = dts, pts
-        packet.duration = round(1 / self.grid.rate / _TIME_BASE)
+        packet.duration = round(_TICKS / self.grid.rate)
         if not self._gapless:
             self._container.mux(packet)
             return
@@ -97,15 +98,15 @@ class Track:
         if keyframe or shown_after is None:
             position = self.grid.place(time, rate)
             if self._latest_pts > self._last_dts:  # reordered pictures are still to be shown
-                free = float(self._latest_pts * _TIME_BASE) + 1 / self.grid.rate
+                free = self._latest_pts / _TICKS + 1 / self.grid.rate
                 position = max(position, free - (shown_after or 0.0))
             self._offset = position - time
         else:
             # On the grid, two reordered pictures could fall on one place.
             position = time + self._offset
         self.grid.move_to(position)
-        dts = self._last_dts = max(round(position / _TIME_BASE), self._last_dts + 1)
-        pts = max(round((position + (shown_after or 0.0)) / _TIME_BASE), dts)
+        dts = self._last_dts = max(round(position * _TICKS), self._last_dts + 1)
+        pts = max(round((position + (shown_after or 0.0)) * _TICKS), dts)
         self._latest_pts = max(self._latest_pts, pts)
         return dts, pts
 

@@ -21,8 +21,10 @@ Planes = tuple[np.ndarray, ...]
 _CHANGED = 2 * FINE
 # A fainter change may be either. It shows within the first of these seconds, and a change of the estimates
 # within the second. In a calm scene the estimates hardly move.
-_FAINT = 3 * FINE // 4
 _WAITS, _WAITS_WHEN_CALM = (0.105, 0.105), (0.205, 0.61)
+# Where more than this share of a calm picture is made, the codec is flickering by a level all over it.
+# What counts as a faint change then rises from under one level to just over.
+_FLICKERING, _FAINT, _FAINT_IN_FLICKER = 0.15, 3 * FINE // 4, 5 * FINE // 4
 # Estimates that follow faster than this, per frame, would show the seams between parts of different ages.
 _FASTEST_RATE = 0.06
 # With a larger share to make, keeping a copy costs more than it saves.
@@ -36,7 +38,7 @@ class Reuse:
         self._kept: Planes = ()
         self._is_kept = False
         self._shown: np.ndarray | None = None  # the cells as they were when each part was made
-        self._turn = 0
+        self._turn, self._faint = 0, _FAINT
 
     def fill(self, target: Planes, make: Callable[[Planes, Stale], None], timeline: Timeline) -> None:
         """`make` writes the stale parts of the planes that it is given."""
@@ -68,10 +70,13 @@ class Reuse:
         runs = np.zeros((rows, -(-width // LANES)), np.bool_)
         limits = np.full(rows, _CHANGED, np.int16)
         self._turn += 1
-        limits[self._band(rows, soon)] = _FAINT
+        limits[self._band(rows, soon)] = self._faint
         runs[self._band(rows, latest)] = True
         mark_stale(history.average_cells, self._shown, limits, runs)
-        return Stale(runs, history.cell_shift) if np.count_nonzero(runs) <= _MOST_STALE * runs.size else None
+        share = np.count_nonzero(runs) / runs.size
+        step = 1 if timeline.calm and share > _FLICKERING else -1
+        self._faint = min(max(self._faint + step, _FAINT), _FAINT_IN_FLICKER)
+        return Stale(runs, history.cell_shift) if share <= _MOST_STALE else None
 
     def _band(self, rows: int, period: int) -> slice:
         """The rows whose turn it is."""

@@ -23,6 +23,7 @@ from stream_enhance.sources.live.http_input import HttpInput
 from stream_enhance.sources.live.login import refusal
 from stream_enhance.sources.live.picture_stream import codec_of, holds_pictures, pictures_in
 from stream_enhance.sources.live.rtsp.access_units import whole_frames
+from stream_enhance.sources.live.rtsp.fragments import FULL_FRAGMENT
 from stream_enhance.sources.live.rtsp.relay import RtspRelay
 from stream_enhance.sources.live.tracks import Connection, Packet, Track, demuxed
 
@@ -145,7 +146,8 @@ class NetworkSource(LiveSource):
     def _as_due(self, connection: Connection, container: InputContainer) -> Iterator[Packet]:
         packets, kind = connection.packets, container.format.name
         if kind == "rtsp":
-            return whole_frames(packets, connection.video)
+            joined = isinstance(self._go_between, RtspRelay) and self._go_between.joiner
+            return whole_frames(packets, connection.video, FULL_FRAGMENT if joined else None)
         if kind == "hls" or container.duration:
             return self._paced(packets)
         return (replace(p, pts=None, duration=0.0) for p in packets) if kind in _UNTIMED_FORMATS else packets

@@ -16,7 +16,8 @@ from av.container import InputContainer
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import sample_aspect
 
-TIME_BASE = Fraction(1, 90_000)
+_TICKS = 90_000  # in a second
+TIME_BASE = Fraction(1, _TICKS)
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class Packet:
         packet = av.Packet(len(self.data))  # FFmpeg's own buffer has the padding that decoders read into
         packet.update(self.data)
         packet.time_base, packet.is_keyframe = TIME_BASE, self.keyframe
-        packet.pts = None if self.pts is None else round(self.pts / TIME_BASE)
-        packet.duration = round(self.duration / TIME_BASE)
+        packet.pts = None if self.pts is None else round(self.pts * _TICKS)
+        packet.duration = round(self.duration * _TICKS)
         return packet
 
 

@@ -19,9 +19,9 @@ _SMALLEST_FRAGMENT = 500  # assumed until a fragment has been seen
 _MOST_BYTES = 64 << 20
 
 
-def whole_frames(pieces: Iterator[Packet], video: Track) -> Iterator[Packet]:
-    """Sound passes as it is."""
-    assembler, parser = Assembler(video.codec), av.CodecContext.create(video.decoder, "r")
+def whole_frames(pieces: Iterator[Packet], video: Track, full_size: int | None = None) -> Iterator[Packet]:
+    """Sound passes as it is. `full_size` is that of a fragment, if it need not be learnt."""
+    assembler, parser = Assembler(video.codec, full_size), av.CodecContext.create(video.decoder, "r")
     for piece in pieces:
         if piece.track.kind == "audio":
             yield piece
@@ -45,7 +45,7 @@ class AccessUnit:
 
 
 class Assembler:
-    def __init__(self, codec: str) -> None:
+    def __init__(self, codec: str, full_size: int | None = None) -> None:
         self._hevc = codec == "hevc"
         self._unit = AccessUnit()
         self._between = AccessUnit()  # what came since the last slice
@@ -53,7 +53,7 @@ class Assembler:
         self._passed_on = False
         self._in_slice = False
         self._last_size = 0
-        self._full_size: int | None = None
+        self._full_size = full_size
         self._slices: int | None = None
         self._regular, self._frames = True, 0
 

@@ -19,6 +19,7 @@ from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.address import Address
 from stream_enhance.sources.live.fetching import camera_tls
 from stream_enhance.sources.live.login import Login
+from stream_enhance.sources.live.rtsp.fragments import Joiner, joiner_for
 from stream_enhance.sources.live.rtsp.messages import Message, NotRtsp, Splitter
 from stream_enhance.sources.live.rtsp.udp import UdpTrack
 
@@ -38,6 +39,7 @@ class RtspRelay:
         """Why it ended, where FFmpeg cannot know."""
         self.refused_tcp = False
         self.refused_track = False
+        self.joiner: Joiner | None = None
         self._has_packets = False
         self._address, self._timeout, self._udp = address, timeout, udp
         self._login = Login(address)
@@ -149,7 +151,9 @@ class RtspRelay:
         if 300 <= status < 400:
             self.redirect = reply.get("Location") or None
             raise ConnectionAbortedError
-        if request.first_line.startswith("SETUP "):
+        if request.first_line.startswith("DESCRIBE "):
+            self.joiner = joiner_for(reply.body.decode("latin-1"))
+        elif request.first_line.startswith("SETUP "):
             self._note_setup(reply, status)
         reply.first_line = f"RTSP/1.0 {status} {'OK' if status == 200 else 'Refused'}"
         reply.set("CSeq", sequence)
@@ -177,7 +181,8 @@ class RtspRelay:
 
     def _pass_packets(self, packets: bytes) -> None:
         self._has_packets = True
-        self._send(self._ffmpeg, packets)
+        if packets := self.joiner.add(packets) if self.joiner else packets:
+            self._send(self._ffmpeg, packets)
 
     def _receive(self, sock: socket.socket) -> bytes:
         """Never waits: what made a TLS socket readable may be a session ticket, with no data behind it."""
