@@ -4,6 +4,7 @@ FFmpeg's parser knows that a frame has ended only when the next one starts, whic
 of delay, and FFmpeg hides RTP's marker bit. But cameras fill every fragment of a slice except the
 last, and cut every frame into the same number of slices. Once a camera has kept to that for a while, a
 frame is passed on at its last piece. A camera that ever breaks the pattern is parsed the slow way.
+Where the relay has joined the fragments, it is the relay that fills them.
 """
 
 from collections.abc import Iterator

@@ -53,16 +53,20 @@ def test_sound_reports_and_whole_units_pass_as_they_are():
     assert out[:2] + out[3:] == [sound, report, whole] and len(out[2]) == 2018
 
 
-def test_after_a_loss_only_the_start_of_that_unit_is_kept():
-    broken, next_unit = fragments("H264", b"a" * 1400 + b"b" * 4000), fragments("H264", b"c" * 2000, first=9)
-    out = Joiner(96, "H264").add(b"".join([broken[0], *broken[2:], *next_unit]))
-    assert [packet[18:] for packet in split(out)] == [b"a" * 1400, b"c" * 2000]
+@pytest.mark.parametrize("lost", range(3))
+def test_a_lost_fragment_costs_nothing_else(lost):
+    parts = [b"a" * 1400, b"b" * 1400, b"c" * 9]
+    packets = fragments("H264", b"".join(parts))
+    del parts[lost], packets[lost]
+    *damaged, whole = split(Joiner(96, "H264").add(b"".join(packets + fragments("H264", b"d" * 2000))))
+    assert b"".join(packet[18:] for packet in damaged) == b"".join(parts)
+    assert whole[17:] == b"\x85" + b"d" * 2000
 
 
 def test_header_extensions_and_padding_are_not_taken_for_data():
     first = rtp(1, b"\xab\xac\0\1ONVF" + b"\x7c\x85one", flags=0x90)
     last = rtp(2, b"\x7c\x45two" + b"\0\0\3", flags=0xA0)
-    assert Joiner(96, "H264").add(first + last) == rtp(1, b"\x7c\x85onetwo")
+    assert Joiner(96, "H264").add(first + last) == rtp(2, b"\x7c\x85onetwo")
 
 
 @given(st.lists(st.tuples(st.integers(0, 255), st.binary(max_size=9))), st.sampled_from(list(PREFIXES)))
