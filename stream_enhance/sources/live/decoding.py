@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 _MOST_BEHIND = 1.0  # seconds that a packet may wait for the decoder
 _MOST_QUEUED = 600
-_LONGEST_RUN = 30  # packets that gathered, and are decoded in one turn
+_LONGEST_RUN = 12  # packets that gathered, and are decoded in one turn
 _UNDECODABLE_SECONDS = 3.0
 _LONGEST_KEYFRAME_WAIT = 20.0
 _LONGEST_SOUND_ALONE = 10.0  # seconds; sound keeps a connection from timing out when its picture has stopped

@@ -14,8 +14,9 @@ FULL_FRAGMENT = 60_000
 _RTP_START, _RTP_END = 4, 16
 _PLAIN, _PADDED, _EXTENDED, _SOURCES = b"\x80", 0x20, 0x10, 0x0F
 _FIRST, _LAST = 0x80, 0x40
-# By encoding: the mask and value of the type that marks a fragment, and the bytes before its data.
-_FRAGMENTS = {"H264": (0x1F, 28, 2), "H265": (0x7E, 49 << 1, 3)}
+# By encoding: the mask of a payload's type, the types of a fragment and of a delimiter between frames,
+# and the bytes before a fragment's data.
+_FRAGMENTS = {"H264": (0x1F, 28, 9, 2), "H265": (0x7E, 49 << 1, 35 << 1, 3)}
 
 
 def joiner_for(description: str) -> "Joiner | None":
@@ -36,7 +37,7 @@ class Joiner:
 
     def __init__(self, payload_type: int, encoding: str) -> None:
         self._payload_type = payload_type
-        self._mask, self._kind, self._prefix_size = _FRAGMENTS[encoding]
+        self._mask, self._kind, self._delimiter, self._prefix_size = _FRAGMENTS[encoding]
         self._latest = b""  # the last packet of the unit that is being gathered
         self._prefix = b""  # for its next part
         self._data = bytearray()
@@ -63,7 +64,8 @@ class Joiner:
         if starts:
             self._prefix = payload[:size]
         if not self._prefix:
-            out += packet
+            # Nothing needs a delimiter, and on a substream it is every other packet.
+            out += packet if payload and payload[0] & self._mask != self._delimiter else b""
             return
         self._latest = packet
         self._data += payload[size:]

@@ -6,6 +6,7 @@ to. So the relay stops at a redirect, logs in, and brings UDP onto the connectio
 
 import contextlib
 import functools
+import itertools
 import re
 import selectors
 import socket
@@ -24,6 +25,9 @@ from stream_enhance.sources.live.rtsp.messages import Message, NotRtsp, Splitter
 from stream_enhance.sources.live.rtsp.udp import UdpTrack
 
 _UNSUPPORTED_TRANSPORT = 461
+# Cameras that hand over at the same moment get in each other's way. Steps of this spread any number evenly.
+_GOLDEN_RATIO = 0.618034
+_relays = itertools.count()
 
 
 class RtspRelay:
@@ -84,15 +88,13 @@ class RtspRelay:
         self._selector = self._open.enter_context(selectors.DefaultSelector())
         self._watch(self._ffmpeg, self._read_ffmpeg)
         self._watch(self._camera, self._read_camera)
-        due = 0.0
+        phase = next(_relays) * _GOLDEN_RATIO
         while True:
             self._serve(None)
             if interval := self._interval():
                 while self._serve(0):
                     pass
-                now = time.monotonic()
-                due = due + interval if now < due + interval else now + interval
-                time.sleep(min(due - now, interval))
+                time.sleep((phase * interval - time.monotonic()) % interval)
 
     def _serve(self, timeout: float | None) -> bool:
         ready = self._selector.select(timeout)

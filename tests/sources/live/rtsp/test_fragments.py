@@ -46,10 +46,10 @@ def test_a_unit_comes_out_in_as_few_packets_as_hold_it(encoding, size):
     assert [packet[start - 1] >> 7 for packet in packets] == [1] + [0] * (len(packets) - 1)
 
 
-def test_sound_reports_and_whole_units_pass_as_they_are():
+def test_sound_reports_and_whole_units_pass_as_they_are_and_delimiters_do_not():
     first, last = fragments("H264", bytes(2000))
     sound, report, whole = rtp(1, b"\x7c\x85law", 8, 2), rtp(6, bytes(16), 200, 1), rtp(9, b"\x41small")
-    out = list(split(Joiner(96, "H264").add(first + sound + report + last + whole)))
+    out = list(split(Joiner(96, "H264").add(first + sound + report + last + rtp(8, b"\x09\xf0") + whole)))
     assert out[:2] + out[3:] == [sound, report, whole] and len(out[2]) == 2018
 
 
