@@ -26,9 +26,8 @@ EXPECTED = [
     ("clarify", {"finish": False}, dict(zip(HAZY, (16.41, 11.99, 17.55), strict=True))),
     ("veil", {}, dict(zip(HAZY, (14.07, 11.68, 11.12), strict=True))),
 ]
-# PSNR and SSIM: what the tests hold `auto` to, and what it aims for.
-AUTO_WANTED = dict(zip(PAIRS, ((19.5, 0.8), (23.5, 0.93), (14.5, 0), (22.5, 0)), strict=True))
-AUTO_AIMS = dict(zip(PAIRS, ((20.5, 0.82), (25, 0.945), (14.5, 0), (22.5, 0)), strict=True))
+# PSNR and SSIM.
+AUTO_WANTED = dict(zip(PAIRS, ((20.5, 0.82), (25, 0.945), (14.5, 0), (22.5, 0)), strict=True))
 
 
 def scores(results: list[np.ndarray], truths: list[np.ndarray]) -> np.ndarray:
@@ -84,7 +83,7 @@ def veil() -> None:
 
 
 def auto() -> None:
-    for name, wanted in AUTO_AIMS.items():
+    for name, wanted in AUTO_WANTED.items():
         inputs, truths = map(list, zip(*pairs(name), strict=True))
         before, after = scores(inputs, truths), scores([enhance(rgb) for rgb in inputs], truths)
         verdict(

@@ -220,9 +220,15 @@ class Examples:
         view = lit(scene, transmission, light * (1 - transmission))
         return Example(view, Conditions(0, UNKNOWN, 1, 0), treated=Conditions(0, 0, 1, 0), real_haze=True)
 
-    def drawn_haze(self) -> Example:
+    def haze_over_skylines(self) -> Example:
+        """The clear photos hold few towns and wide views."""
+        if self._draw.chance(0.5):
+            return self.drawn_haze(self.cleared().view)
+        return self.drawn_haze(self._draw.varied(self._draw.lowered(self._pick(self._collection.clear)[0])))
+
+    def drawn_haze(self, scene: np.ndarray | None = None) -> Example:
         # A sky that is not burnt out leaves the land rather dark.
-        truth = self._good(0.5)
+        truth = self._good(0.5) if scene is None else scene
         land = 1 - self._draw.sky(truth)
         truth = lit(truth, 1 - self._draw.between(0.05, 0.65) * land)
         # Out of doors, something is nearly always black.

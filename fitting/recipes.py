@@ -49,17 +49,18 @@ _JUDGING = Recipe(
 RECIPES = {
     **{name: _JUDGING._replace(seed=number) for number, name in enumerate(JUDGES)},
     "haze": Recipe(
-        partial(Expert, coarse=48, dropout=0.1),
+        partial(Expert, coarse=48, dropout=0.3),
         losses.of_dehazing,
         {
-            Examples.drawn_haze: 24,
+            Examples.drawn_haze: 18,
+            Examples.haze_over_skylines: 7,
             Examples.real_haze: 7,
             Examples.drawn_smog: 2,
             Examples.haze_by_night: 2,
             Examples.hazy_night: 1,
         },
         steps=4000,
-        weight_decay=0.05,
+        weight_decay=0.25,
     ),
     "cast": Recipe(
         partial(Expert, coarse=16, dropout=0.3),

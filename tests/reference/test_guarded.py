@@ -8,6 +8,7 @@ from bench.scenes import plane_of, street, to_frame
 from stream_enhance import Enhancer
 from stream_enhance.kernels.guard.fine_rows import FINE, WHOLE
 from stream_enhance.kernels.guard.guarded import UNIT_GAIN
+from stream_enhance.methods.guard.guard import Guard
 from stream_enhance.reference.guarded import Limits, Maps, guarded
 
 WHITE = 219
@@ -31,10 +32,14 @@ def colourful(luma):
     ],
     ids=["night", "tinted black", "gcp", "dehaze", "clarify"],
 )
-def test_the_kernel_does_what_the_reference_says(method, frame, strength):
+def test_the_kernel_does_what_the_reference_says(method, frame, strength, monkeypatch):
+    plans, apply = [], Guard._apply
+    monkeypatch.setattr(
+        Guard, "_apply", lambda guard, plan, *rest: (plans.append(plan), apply(guard, plan, *rest))
+    )
     enhancer = Enhancer(method, denoise=0, strength=strength)
     result = enhancer.process(frame)
-    (tone, colour, *_), given = enhancer._memory.guard._plan[:2]
+    (tone, colour, *_), given = plans[0][:2]
     maps = Maps(tone[0], tone[1], tone[2] * WHITE, colour[0] / UNIT_GAIN, colour[1] / FINE, colour[2] / FINE)
     limits = Limits(
         white=WHITE,

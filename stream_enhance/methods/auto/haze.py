@@ -22,6 +22,10 @@ _BLACK, _MOST_FURTHER_GAIN = 0.08, 1.5
 # Fog starts and ends being dense where its thinnest part has these shares of the light.
 _DENSE = 0.3, 0.6
 _BANKS_REMOVED = 0.3
+# A cell that is brighter than the light may go this share of the way to white.
+_HEADROOM_USED = 0.25
+# The darkest pixel nearby may lose only this share of its luma, once the mean luma has fallen through these.
+_LOST_WHEN_DIM, _DIM = 0.8, (0.48, 0.38)
 # The mean luma afterwards is at least this, or this share of what it was.
 _LEAST_MEAN, _LEAST_SHARE_OF_LIGHT = 0.4, 0.8
 
@@ -49,8 +53,13 @@ def remove_haze(
         return min(max((1 - _BLACK) * light[0] / max(depth, LEVEL), 1), _MOST_FURTHER_GAIN)
 
     gain *= 1 + amount * (smooth.number("milky", still_milky) - 1)
+    dim = smooth.number("dim", lambda: ramp(float(scene.metered(luma).mean()), *_DIM))
+    gain = np.minimum(
+        np.minimum(gain, _harmless_gain(luma, scene.sample_dip, float(light[0]), dim)),
+        np.minimum(cap, MOST_GAIN),
+    )
     treatment.result[:] -= light[:, None, None]
-    treatment.layers *= np.minimum(gain, np.minimum(cap, MOST_GAIN))
+    treatment.layers *= gain
     treatment.result[:] += light[:, None, None]
     treatment.pivot = float(light[0])
     # Where nothing in view is near, the broadest differences in brightness are banks of the fog itself.
@@ -70,6 +79,15 @@ def remove_haze(
     treatment.chroma_gain[:] *= saturation
 
 
+def _harmless_gain(luma: np.ndarray, dip: np.ndarray, light: float, dim: float) -> np.ndarray:
+    """The most that leaves headlights apart from their glare, and the cars behind them above black."""
+    most = _HEADROOM_USED * (1 - luma) / np.maximum(luma - light, LEVEL)
+    if dim:
+        darkest = eroded(luma + dip, 1)
+        most = np.minimum(most, _LOST_WHEN_DIM / dim * darkest / np.maximum(light - darkest, LEVEL))
+    return 1 + np.maximum(most, 0)
+
+
 def _banks(luma: np.ndarray) -> np.ndarray:
     small = halved(luma, 2)
     broad = gaussian(small, max(small.shape) / 8)
@@ -80,14 +98,15 @@ def _hold_exposure(treatment: Treatment, scene: Scene, smooth: Smoother) -> None
     """Taking a veil away darkens a picture. Whatever the model says, it must not end up gloomy."""
     luma = np.clip(treatment.result[0], 0, 1)
     # Nearly a plain gain, so that the contrast stays, but none at white.
-    room = 1 - luma * luma * luma
+    square = luma * luma
 
     def shortfall() -> float:
         before, after = scene.metered(scene.luma(scene.sample_shift)), scene.metered(luma)
         wanted = min(_LEAST_SHARE_OF_LIGHT * before.mean(), _LEAST_MEAN)
-        return min(max(wanted - after.mean(), 0) / ((after * scene.metered(room)).mean() + 1e-3), 1)
+        return min(max(wanted - after.mean(), 0) / ((after * (1 - after * after)).mean() + 1e-3), 1)
 
-    treatment.layers *= 1 + smooth.number("shortfall", shortfall) * room
+    more = smooth.number("shortfall", shortfall)
+    treatment.layers *= (1 + more) / (1 + more * square)
 
 
 def _dark_channel(treatment: Treatment, scene: Scene) -> np.ndarray:

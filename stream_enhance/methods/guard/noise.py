@@ -52,23 +52,27 @@ def _deviation(scene: Scene, index: int) -> float:
     return calm / (PATCH_ROWS * LANES * _ROUGHNESS_OF_NOISE * float(picture.levels[min(index, 1), 1]))
 
 
+def _some_pixels(scene: Scene) -> np.ndarray:
+    steps = np.arange(1, 64, 2)
+    return scene.pixels(0, steps * scene.picture.height // 64, steps * scene.picture.width // 64).ravel()
+
+
 class NoiseMeter:
     def __init__(self, smooth: Smoother) -> None:
         self._smooth = smooth
-        self._pixels: np.ndarray | None = None
+        self._pixels: np.ndarray | None = None  # of a frame that was measured, to compare the next one with
+        self._flicker = 0.0
 
     def measure(self, scene: Scene) -> Noise:
-        return Noise(
-            *self._smooth(
-                "noise", lambda: (_deviation(scene, 0), _deviation(scene, 1), self._flicker(scene))
-            ).tolist()
-        )
+        before, self._pixels = self._pixels, None
+        if self._smooth.timeline.cut:
+            self._flicker = 0.0
+        elif before is not None:
+            self._flicker = 1.05 * float(percentiles(np.abs(_some_pixels(scene) - before), [50])[0])
 
-    def _flicker(self, scene: Scene) -> float:
-        """The median change of some pixels since they were last measured."""
-        steps = np.arange(1, 64, 2)
-        before = None if self._smooth.timeline.cut else self._pixels
-        self._pixels = scene.pixels(
-            0, steps * scene.picture.height // 64, steps * scene.picture.width // 64
-        ).ravel()
-        return 0.0 if before is None else 1.05 * float(percentiles(np.abs(self._pixels - before), [50])[0])
+        def deviations() -> tuple[float, float]:
+            self._pixels = _some_pixels(scene)
+            return _deviation(scene, 0), _deviation(scene, 1)
+
+        latest = np.array([*self._smooth.recent("noise", deviations), self._flicker], np.float32)
+        return Noise(*self._smooth.follow("noise", latest).tolist())

@@ -106,6 +106,20 @@ def test_fog_is_cleared_behind_a_dashboard_that_stays_as_it_is():
     assert after[900:].mean() == pytest.approx(before[900:].mean(), abs=0.04)
 
 
+def test_lit_fog_by_night_is_cleared_and_its_headlights_do_not_run_together():
+    enhancer, frame = Enhancer(), next(frames("fog_night_highway_portrait"))
+    before, after = (plane_of(each) for each in (frame, enhancer.process(frame)))
+    assert enhancer.report["haze"] > 0.9
+    assert np.abs(np.diff(after[320:])).mean() > 1.4 * np.abs(np.diff(before[320:])).mean()
+    assert np.mean(after[(before > 170) & (before < 205)] > 225) < 0.05
+    assert np.percentile(after, 0.5) > 20
+
+
+def test_a_still_sunny_street_is_not_taken_for_noisy():
+    enhancer = Enhancer()
+    assert all(enhancer.process(frame) is frame for frame in frames("day_surveillance_street_480p", 240))
+
+
 def test_fog_over_green_leaves_does_not_turn_violet():
     frame = next(frames("haze_bali"))
     before, after = (

@@ -1,7 +1,4 @@
-"""The network's weights and arithmetic, and its judgement of photos that were kept out of the fit.
-
-These hold what is reached. `bench.photos` holds the aims, two of which are higher.
-"""
+"""The network's weights and arithmetic, and its judgement of photos that were kept out of the fit."""
 
 import numpy as np
 import pytest
@@ -14,9 +11,11 @@ from tests.support.needs import footage
 
 
 def test_the_weights_are_small_and_are_plain_numbers():
-    assert WEIGHTS.stat().st_size < 300_000
-    with np.load(WEIGHTS, allow_pickle=False) as stored:
-        assert all(array.dtype.kind == "f" and np.isfinite(array).all() for array in stored.values())
+    paths = list(WEIGHTS.iterdir())
+    assert 0 < sum(path.stat().st_size for path in paths) < 300_000
+    for path in paths:
+        with np.load(path, allow_pickle=False) as stored:
+            assert all(array.dtype.kind in "if" and np.isfinite(array).all() for array in stored.values())
 
 
 @pytest.mark.parametrize(("size", "stride"), [(1, 1), (3, 1), (3, 2)])
@@ -35,7 +34,7 @@ def test_a_layer_is_a_convolution_with_zeros_around(size, stride):
 def test_real_haze_is_cleared_without_gloom():
     footage("../fit")
     cleared, gloomy = photos.cleared_and_gloomy()
-    assert cleared >= 0.85 and gloomy <= 0.05
+    assert cleared >= 0.88 and gloomy <= 0.05
 
 
 def test_good_photos_are_left_alone():
@@ -46,4 +45,4 @@ def test_good_photos_are_left_alone():
 def test_casts_are_removed():
     footage("../fit")
     assert photos.pink_removed() >= 2 / 3
-    assert photos.underwater() >= 22.5
+    assert photos.underwater() >= 23
