@@ -51,6 +51,8 @@ def main() -> None:
             counts.clear()
             cores, memory = cores_used(service.process.pid, options.seconds), megabytes(service.process.pid)
             slowest = min(counts[name] for name in names) / options.seconds
+            # Their work is always the same, so it shows how fast the machine is at present.
+            print(f"the simulated cameras: {cores_used(camera.process.pid, 3):.2f} cores")
     verdict(f"the slowest tile: {slowest:.1f} fps ({FPS - 1} or more)", slowest >= FPS - 1)
     verdict(f"{len(names)} tiles: {cores:.2f} cores (under 1), {memory:.0f} MB", cores < 1)
 

@@ -35,6 +35,7 @@ class Timeline:
 
     def __init__(self) -> None:
         self.step = _UNTIMED_STEP
+        self.clock = 0.0  # the sum of the steps
         self.cut = True
         # How far smoothed values move towards this frame's: 1 takes them as they are.
         self.rate = 1.0
@@ -60,6 +61,7 @@ class Timeline:
         step = 1 << max(coarser - 2, 0)
         small = halved(scene.finest_luma[::step, ::step], min(coarser, 2))
         self.cut = self._thumbnail is None or not 0 < self.step <= _LONGEST_GAP
+        self.clock += 0 if self.cut else self.step
         self._watch_for_calm(small)
         if self.calm and self._hurry <= 0:
             self._set_rate(smoothing)
@@ -112,14 +114,27 @@ class Smoother:
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline = timeline
-        self._frame = 0
+        self._frame, self._frames_due, self._was_held = 0, 1, False
+        self._asked = 0.0  # the timeline's clock at the last frame that was not held
         self._previous: dict[str, Any] = {}
         self._current: dict[str, Any] = {}
 
     def next_frame(self, forget: bool) -> None:
         """A value that the last frame did not ask for is stale, and starts anew."""
         self._frame += 1
+        if not self._was_held:
+            self._frames_due, self._asked = 0, self.timeline.clock
+        self._frames_due, self._was_held = self._frames_due + 1, False
         self._previous, self._current = {} if forget else self._current, {}
+
+    def hold(self) -> None:
+        """Keep every value through a frame that asks for none."""
+        self._current, self._was_held = self._previous, True
+
+    @property
+    def rate(self) -> float:
+        """The timeline's, over all the frames since values were last asked for."""
+        return 1 - (1 - self.timeline.rate) ** self._frames_due
 
     @property
     def is_fresh(self) -> bool:
@@ -130,14 +145,15 @@ class Smoother:
 
         A costly one can be given `patience`, and is then repeated that many times more rarely.
         """
-        key = f"measured {name}"
-        period = min(
-            max(int(patience * _STALE_AFTER / self.timeline.rate), 1), patience * _MOST_FRAMES_UNMEASURED
-        )
-        if self.timeline.calm and self.timeline.rate < 1:
-            period = max(period, int(_UNMEASURED_WHEN_CALM / self.timeline.step))
-        turn = len(self._current) // 2
-        due = key not in self._previous or (self._frame + turn) % period == 0
+        key, turn, timeline = f"measured {name}", len(self._current) // 2, self.timeline
+        if timeline.calm and timeline.rate < 1:
+            due = (
+                timeline.clock + turn * _UNTIMED_STEP
+            ) % _UNMEASURED_WHEN_CALM < timeline.clock - self._asked
+        else:
+            period = max(int(patience * _STALE_AFTER / timeline.rate), 1)
+            due = (self._frame + turn) % min(period, patience * _MOST_FRAMES_UNMEASURED) == 0
+        due = due or key not in self._previous
         self._current[key] = measure() if due else self._previous[key]
         return self._current[key]
 
@@ -146,7 +162,7 @@ class Smoother:
 
     def follow(self, name: str, value: np.ndarray, slowly: bool = False) -> np.ndarray:
         """`slowly` takes about ten times as long, except when the light changes quickly."""
-        rate = self.timeline.rate**1.7 if slowly else self.timeline.rate
+        rate = 1 - (1 - self.timeline.rate ** (1.7 if slowly else 1)) ** self._frames_due
         previous = self._previous.get(name)
         if previous is not None and previous.shape == value.shape and rate < 1:
             value = previous + rate * (value - previous)

@@ -5,6 +5,7 @@ from bench.scenes import headlight_jump, plane_of, settling_time, street, to_fra
 from stream_enhance import Enhancer
 from stream_enhance.frames.planes import from_frame
 from stream_enhance.methods.bands import Bands
+from stream_enhance.methods.guard import guard
 from stream_enhance.methods.registry import METHODS
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother, Timeline
@@ -76,3 +77,37 @@ def test_a_calm_scene_is_measured_rarely_and_a_change_of_light_ends_that_at_once
         smooth.recent("anything", lambda number=number: measured.append(number))
     start, calm, changed = np.histogram(measured, [0, 30, 210, 216])[0]
     assert start >= 5 and calm <= 4 and changed >= 1
+
+
+def test_frames_that_are_held_change_neither_the_smoothing_nor_how_often_it_measures():
+    def followed(every):
+        timeline, measured = Timeline(), []
+        smooth, scene = Smoother(timeline), Scene(from_frame(to_frame(street(18, 70))), Bands(1))
+        for number in range(301):
+            smooth.next_frame(forget=False)
+            timeline.advance(scene, number / 30, 1)
+            if number > 30 and number % every:
+                smooth.hold()
+                continue
+            smooth.recent("anything", lambda: measured.append(None))
+            value = smooth.follow("step", np.array(float(number > 270)))
+        return float(value), len(measured)
+
+    (value, count), (held_value, held_count) = followed(1), followed(3)
+    assert value == pytest.approx(1 - 1 / np.e) == held_value
+    assert abs(count - held_count) <= 1
+
+
+@pytest.mark.parametrize("fps", [10, 30])
+def test_what_passes_a_fixed_camera_looks_the_same_under_a_shared_plan(fps, monkeypatch):
+    def shown():
+        enhancer, night = Enhancer(), street(18, 50)
+        for number in range(3 * fps):
+            luma = night.copy()
+            luma[150:230, number * 90 // fps :][:, :30] = 60
+            yield plane_of(enhancer.process(to_frame(luma), number / fps))
+
+    shared = list(shown())
+    monkeypatch.setattr(guard, "_EVEN_PLAN_LASTS", 0)
+    errors = np.abs(np.array(shared) - list(shown()))
+    assert errors.any() and errors.mean() < 0.2 and errors.max() < 16

@@ -72,7 +72,7 @@ class Auto(Method):
         if not (cast or haze or dim):
             return None
         treatment = untreated(scene)
-        treatment.knee = _KNEE
+        treatment.knee, treatment.even = _KNEE, not (cast or haze)
         if cast:
             remove_cast(treatment, scene, cast, self._prescribed(reading, {"cast": 1})[0], self.smooth)
         if haze:

@@ -36,6 +36,10 @@ _MOST_DRIFT = 18
 _BATCHES = 10
 # Up to this many levels above black, faint colour is not believed. Grain dithers colour, so it lowers that.
 _COLOURLESS, _COLOURLESS_IN_GRAIN = 3.0, 0.5
+# In a calm scene a plan serves a second frame within these seconds, in which nothing crosses a cell.
+_PLAN_LASTS = 0.045
+# An even one hardly depends on what passes, and serves this many further frames within these seconds.
+_EVEN_PLAN_FRAMES, _EVEN_PLAN_LASTS = 2, 0.3
 _USUAL_RATE = 30  # frames a second
 _UNSCALED = np.ones(3, np.int16)
 
@@ -45,6 +49,7 @@ class _Plan(NamedTuple):
     limits: Limits
     noise: Noise
     denoising: float  # how much of it the picture needs, from 0 to 1
+    lasts: float  # seconds, in a calm scene
 
 
 class Guard:
@@ -55,6 +60,8 @@ class Guard:
         self._bands = bands
         self._meter = NoiseMeter(smooth)
         self._denoiser: Denoiser | None = None
+        self._plan: _Plan | None = None
+        self._plan_age = 0.0
         self._smoothed: np.ndarray | None = None
         self._curve = 0.0, 0.0  # the pivot and the bend that `_smoothed` goes by
         rows = len(scene.picture.planes[1])
@@ -91,7 +98,8 @@ class Guard:
         """The same for the frame merged with its neighbours, which is done even to a good picture."""
         plan = self._make_plan(method, scene, params, always=True)
         assert plan
-        self._denoiser, target = None, scene.picture.blank()
+        self._denoiser = self._plan = None
+        target = scene.picture.blank()
         denoiser = Denoiser(merged(scene, neighbours, plan.noise, self._bands))
         denoiser.plan_smoothing(scene, plan.noise, 2 * params.denoise * plan.denoising)
         self._apply(plan, scene, denoiser.denoised, target.planes, EVERYTHING)
@@ -99,19 +107,27 @@ class Guard:
 
     def _plan_and_follow(self, method: Method, scene: Scene, params: CommonParams) -> _Plan | None:
         """Neither can be shared out, but with two threads they go side by side."""
-        plan = None
+        timeline = self._smooth.timeline
+        self._plan_age += timeline.step
 
-        def make_plan() -> None:
-            nonlocal plan
+        def renew_plan() -> None:
+            if (
+                self._plan
+                and timeline.calm
+                and self._plan_age < self._plan.lasts
+                and not self._smooth.is_fresh
+            ):
+                return self._smooth.hold()
             with in_turn():
-                plan = self._make_plan(method, scene, params)
+                self._plan, self._plan_age = self._make_plan(method, scene, params), 0.0
 
         if self._denoiser:
-            effort = effort_for(self._smooth.timeline)
-            self._bands.together(make_plan, partial(self._denoiser.history.follow, scene, effort))
+            self._bands.together(
+                renew_plan, partial(self._denoiser.history.follow, scene, effort_for(timeline))
+            )
         else:
-            make_plan()
-        return plan
+            renew_plan()
+        return self._plan
 
     def _denoise(self, plan: _Plan, scene: Scene, params: CommonParams) -> Denoiser:
         if self._denoiser is None:
@@ -157,11 +173,13 @@ class Guard:
         denoising = params.strength * max(min(float(amplified), visible), restless) if params.denoise else 0.0
         limits = self._limits(treatment, scene, noise, cap, float(gain), params.strength)
         self.report = {"gain": gain, "noise": noise.luma / LEVEL, "denoising": denoising}
-        return _Plan(self._maps(treatment, scene, cap), limits, noise, denoising)
+        even = min((_EVEN_PLAN_FRAMES + 0.5) * self._smooth.timeline.step, _EVEN_PLAN_LASTS)
+        lasts = even if treatment.even else _PLAN_LASTS
+        return _Plan(self._maps(treatment, scene, cap), limits, noise, denoising, lasts)
 
     def _maps(self, treatment: Treatment, scene: Scene, cap: float) -> tuple[np.ndarray, ...]:
         cells = scene.yuv(scene.sample_shift)
-        shape, rate = cells.shape[1:], self._smooth.timeline.rate
+        shape, rate = cells.shape[1:], self._smooth.rate
         if self._smoothed is None or self._smooth.is_fresh:
             self._smoothed, rate = np.empty((6, *shape), np.float32), 1.0
         span, chroma_span = (scene.picture.levels[:, 1] * FINE).tolist()

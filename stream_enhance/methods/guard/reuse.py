@@ -28,7 +28,8 @@ _FLICKERING, _FAINT, _FAINT_IN_FLICKER = 0.15, 3 * FINE // 4, 5 * FINE // 4
 # Estimates that follow faster than this, per frame, would show the seams between parts of different ages.
 _FASTEST_RATE = 0.06
 # With a larger share to make, keeping a copy costs more than it saves.
-_MOST_STALE = 0.8
+_MOST_STALE = 0.7
+_FRAMES_UNTRIED = 10  # after that
 
 
 class Reuse:
@@ -38,7 +39,7 @@ class Reuse:
         self._kept: Planes = ()
         self._is_kept = False
         self._shown: np.ndarray | None = None  # the cells as they were when each part was made
-        self._turn, self._faint = 0, _FAINT
+        self._turn, self._untried, self._faint = 0, 0, _FAINT
 
     def fill(self, target: Planes, make: Callable[[Planes, Stale], None], timeline: Timeline) -> None:
         """`make` writes the stale parts of the planes that it is given."""
@@ -59,8 +60,9 @@ class Reuse:
         """None where it is best to make everything."""
         history = self._history
         soon, latest = (int(wait / timeline.step) for wait in (_WAITS_WHEN_CALM if timeline.calm else _WAITS))
+        self._untried -= 1
         # A small picture is cheap.
-        if history.cell_shift <= 2 or soon < 2 or timeline.rate > _FASTEST_RATE:
+        if self._untried > 0 or history.cell_shift <= 2 or soon < 2 or timeline.rate > _FASTEST_RATE:
             self._shown = None
             return None
         if self._shown is None:
@@ -76,7 +78,10 @@ class Reuse:
         share = np.count_nonzero(runs) / runs.size
         step = 1 if timeline.calm and share > _FLICKERING else -1
         self._faint = min(max(self._faint + step, _FAINT), _FAINT_IN_FLICKER)
-        return Stale(runs, history.cell_shift) if share <= _MOST_STALE else None
+        if share > _MOST_STALE:
+            self._untried = 0 if timeline.calm else _FRAMES_UNTRIED
+            return None
+        return Stale(runs, history.cell_shift)
 
     def _band(self, rows: int, period: int) -> slice:
         """The rows whose turn it is."""
