@@ -11,7 +11,7 @@ import subprocess
 import time
 
 from bench.rig import CLIPS, SCENES, cores_used, http_viewer, scene_clip, verdict
-from stream_enhance.outputs.encoders import BURST_SECONDS, X264_OPTIONS, full_bitrate
+from stream_enhance.outputs.encoding.encoders import BURST_SECONDS, X264_OPTIONS, full_bitrate
 from tests.support.rtsp import RtspServer
 from tests.support.service import Service
 

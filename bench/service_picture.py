@@ -17,7 +17,7 @@ from bench.scenes import plane_of
 from stream_enhance import Enhancer
 from stream_enhance.frames.canvas import Borrowed
 from stream_enhance.frames.normalise import Normaliser
-from stream_enhance.outputs.encoders import H264Encoder
+from stream_enhance.outputs.encoding.encoders import H264Encoder
 
 COMPARED_EVERY = 13  # frames; it shares no factor with the keyframe interval
 

@@ -71,7 +71,7 @@ def compile_kernels() -> None:
     """Compile or load every kernel, with progress once it is plain that this will take a while."""
     from stream_enhance.frames.canvas import Canvas
     from stream_enhance.methods.warmup import warm_up
-    from stream_enhance.outputs.encoders import encode_jpeg
+    from stream_enhance.outputs.encoding.encoders import encode_jpeg
 
     started = time.monotonic()
 

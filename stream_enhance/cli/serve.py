@@ -92,7 +92,7 @@ def serve(
 
     from stream_enhance.config.config_file import load_config
     from stream_enhance.config.state import StateError, open_state
-    from stream_enhance.outputs.hardware import can_decode, can_encode, describe_support
+    from stream_enhance.outputs.encoding.hardware import can_decode, can_encode, describe_support
     from stream_enhance.outputs.webrtc.settings import WebRtcSettings
     from stream_enhance.server.access.tokens import Access
     from stream_enhance.server.app import create_app

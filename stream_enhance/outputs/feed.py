@@ -8,7 +8,7 @@ import time
 from dataclasses import replace
 
 from stream_enhance.outputs.composing import Chunk, Composer, FramePair
-from stream_enhance.outputs.encoders import H264Encoder, encode_jpeg
+from stream_enhance.outputs.encoding.encoders import H264Encoder, encode_jpeg
 from stream_enhance.outputs.meters import Meters, Throttle
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.viewer import Viewer

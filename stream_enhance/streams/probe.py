@@ -9,7 +9,7 @@ from stream_enhance.frames.canvas import scaled_down
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.orientation import Orientation
 from stream_enhance.outputs.composing import Composer, FramePair
-from stream_enhance.outputs.encoders import encode_jpeg
+from stream_enhance.outputs.encoding.encoders import encode_jpeg
 from stream_enhance.outputs.rendition import DEFAULT_QUALITY, Rendition
 from stream_enhance.sources.opening import Origin
 

@@ -9,7 +9,7 @@ from stream_enhance.frames.canvas import Canvas
 from stream_enhance.frames.normalise import BT601, BT709
 from stream_enhance.outputs import viewer as viewer_module
 from stream_enhance.outputs.composing import Chunk, Composer, FramePair
-from stream_enhance.outputs.encoders import H264Encoder, encode_jpeg
+from stream_enhance.outputs.encoding.encoders import H264Encoder, encode_jpeg
 from stream_enhance.outputs.meters import Throttle
 from stream_enhance.outputs.muxing import Grid
 from stream_enhance.outputs.rendition import Rendition

@@ -17,6 +17,8 @@ DIMMEST_LIGHT = 0.05
 # Flat sky holds only the steps between levels, which more gain shows as bands. A cell earns more
 # by its contrast, or by being darker than the light.
 MOST_GAIN_OF_SKY, CONTRAST_PER_GAIN, DEPTH_PER_GAIN, MOST_GAIN = 1.75, 5 * LEVEL, 0.15, 4.5
+# The edge of such a step is no contrast, and gain on it alone would draw a stripe.
+_ONE_STEP = 1.2 * LEVEL
 # The darkest things should end under this share of the light, as far as this much more gain takes them.
 _BLACK, _MOST_FURTHER_GAIN = 0.08, 1.5
 # Fog starts and ends being dense where its thinnest part has these shares of the light.
@@ -43,7 +45,8 @@ def remove_haze(
     veil = scene.spread(maps.veil_share * (amount / air_luma)) * dark + scene.spread(
         (maps.floor_share + maps.veil_base) * amount
     )
-    earned = np.maximum(scene.contrast * (1 / CONTRAST_PER_GAIN), (air_luma - luma) * (1 / DEPTH_PER_GAIN))
+    detail = np.maximum(scene.contrast - _ONE_STEP, 0)
+    earned = np.maximum(detail * (1 / CONTRAST_PER_GAIN), (air_luma - luma) * (1 / DEPTH_PER_GAIN))
     cap = MOST_GAIN_OF_SKY + earned
     gain = 1 / np.clip(1 - veil, 1 / MOST_GAIN, 1)
 

@@ -21,7 +21,7 @@ Planes = tuple[np.ndarray, ...]
 _CHANGED = 2 * FINE
 # A fainter change may be either. It shows within the first of these seconds, and a change of the estimates
 # within the second. In a calm scene the estimates hardly move.
-_WAITS, _WAITS_WHEN_CALM = (0.105, 0.105), (0.205, 0.61)
+_WAITS, _WAITS_WHEN_CALM = (0.099, 0.099), (0.2, 0.6)
 # Where more than this share of a calm picture is made, the codec is flickering by a level all over it.
 # What counts as a faint change then rises from under one level to just over.
 _FLICKERING, _FAINT, _FAINT_IN_FLICKER = 0.15, 3 * FINE // 4, 5 * FINE // 4
@@ -39,7 +39,7 @@ class Reuse:
         self._kept: Planes = ()
         self._is_kept = False
         self._shown: np.ndarray | None = None  # the cells as they were when each part was made
-        self._turn, self._untried, self._faint = 0, 0, _FAINT
+        self._untried, self._faint = 0, _FAINT
 
     def fill(self, target: Planes, make: Callable[[Planes, Stale], None], timeline: Timeline) -> None:
         """`make` writes the stale parts of the planes that it is given."""
@@ -59,10 +59,10 @@ class Reuse:
     def _stale(self, timeline: Timeline) -> Stale | None:
         """None where it is best to make everything."""
         history = self._history
-        soon, latest = (int(wait / timeline.step) for wait in (_WAITS_WHEN_CALM if timeline.calm else _WAITS))
+        soon, latest = _WAITS_WHEN_CALM if timeline.calm else _WAITS
         self._untried -= 1
         # A small picture is cheap.
-        if self._untried > 0 or history.cell_shift <= 2 or soon < 2 or timeline.rate > _FASTEST_RATE:
+        if self._untried > 0 or history.cell_shift <= 2 or timeline.rate > _FASTEST_RATE:
             self._shown = None
             return None
         if self._shown is None:
@@ -71,9 +71,8 @@ class Reuse:
         rows, width = history.cell_shape
         runs = np.zeros((rows, -(-width // LANES)), np.bool_)
         limits = np.full(rows, _CHANGED, np.int16)
-        self._turn += 1
-        limits[self._band(rows, soon)] = self._faint
-        runs[self._band(rows, latest)] = True
+        limits[_swept(rows, timeline, soon)] = self._faint
+        runs[_swept(rows, timeline, latest)] = True
         mark_stale(history.average_cells, self._shown, limits, runs)
         share = np.count_nonzero(runs) / runs.size
         step = 1 if timeline.calm and share > _FLICKERING else -1
@@ -83,7 +82,7 @@ class Reuse:
             return None
         return Stale(runs, history.cell_shift)
 
-    def _band(self, rows: int, period: int) -> slice:
-        """The rows whose turn it is."""
-        turn = self._turn % period
-        return slice(rows * turn // period, rows * (turn + 1) // period)
+
+def _swept(rows: int, timeline: Timeline, period: float) -> np.ndarray:
+    """The rows that a sweep of this period has passed since the last frame, however unevenly frames come."""
+    return (timeline.clock - np.arange(rows) * (period / rows)) % period < timeline.step + 1e-9

@@ -19,7 +19,7 @@ from stream_enhance.frames.crop import Crop
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.outputs.composing import Composer, FramePair
-from stream_enhance.outputs.encoders import encode_jpeg
+from stream_enhance.outputs.encoding.encoders import encode_jpeg
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.server.dependencies import CropQuery, NamedStream, ViewQuery
 from stream_enhance.sources.recordings.card.drives import Drive, find_drives

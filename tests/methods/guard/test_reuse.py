@@ -13,10 +13,10 @@ from tests.support.pictures import panned
 FIGURE = np.s_[300:400, 600:640]
 
 
-def shown_of(frames):
+def shown_of(frames, times=None):
     enhancer, shown = Enhancer(), []
-    for frame in frames:
-        out = enhancer.process(frame)
+    for number, frame in enumerate(frames):
+        out = enhancer.process(frame, None if times is None else times[number])
         shown.append(plane_of(out))
         np.frombuffer(out.planes[0], np.uint8)[:] = 255  # a caller may draw on what it was given
     return shown
@@ -50,6 +50,13 @@ def test_in_a_calm_scene_only_the_surroundings_of_what_moves_are_made_anew():
     change = shown[-1] - shown[-2]
     assert change[305:395, 605:635].mean(1).min() > 6
     assert change[300:400, :384].any(1).mean() < 0.5
+
+
+def test_no_row_is_passed_over_when_frames_come_unevenly():
+    times = np.cumsum(np.random.default_rng(0).uniform(0.02, 0.046, 90))
+    same = same_rows(shown_of(film(panned((1280, 720), 0, 1) * 90, sigma=1), times))
+    assert np.mean(same[45:]) > 0.9
+    assert not any(np.all(same[start : start + 21], 0).any() for start in range(45, 69))
 
 
 def test_something_faint_shows_within_a_third_of_a_second_in_a_calm_scene():

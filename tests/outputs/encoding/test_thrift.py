@@ -6,8 +6,8 @@ import numpy as np
 
 from bench.footage import psnr
 from stream_enhance.frames.canvas import Canvas
-from stream_enhance.outputs.encoders import BURST_SECONDS, H264Encoder, full_bitrate
-from stream_enhance.outputs.thrift import Thrift
+from stream_enhance.outputs.encoding.encoders import BURST_SECONDS, H264Encoder, full_bitrate
+from stream_enhance.outputs.encoding.thrift import Thrift
 
 SIZE, RATE, GROUP = (320, 192), 30, 40
 CEILING = full_bitrate(SIZE, RATE)

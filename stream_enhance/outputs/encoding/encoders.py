@@ -10,9 +10,9 @@ from av.video.reformatter import ColorRange
 
 from stream_enhance.frames.canvas import Borrowed, Canvas
 from stream_enhance.frames.normalise import BT709
-from stream_enhance.outputs.hardware import ENCODERS
-from stream_enhance.outputs.jpeg_levels import FROM_BT601, FROM_BT709, to_jpeg_levels
-from stream_enhance.outputs.thrift import Thrift
+from stream_enhance.outputs.encoding.hardware import ENCODERS
+from stream_enhance.outputs.encoding.jpeg_levels import FROM_BT601, FROM_BT709, to_jpeg_levels
+from stream_enhance.outputs.encoding.thrift import Thrift
 
 log = logging.getLogger(__name__)
 

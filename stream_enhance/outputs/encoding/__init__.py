@@ -1,0 +1,1 @@
+"""Turning a picture into JPEG or H.264."""
