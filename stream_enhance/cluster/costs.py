@@ -14,8 +14,8 @@ class Measured(NamedTuple):
 
 # One watched camera at 30 frames a second, by picture height.
 PER_CAMERA = {
-    720: Measured(decode_cores=0.13, output_cores=0.35, megabytes=51),
-    1080: Measured(decode_cores=0.18, output_cores=0.52, megabytes=94),
+    720: Measured(decode_cores=0.13, output_cores=0.39, megabytes=59),
+    1080: Measured(decode_cores=0.17, output_cores=0.43, megabytes=114),
 }
 PROCESS_MEGABYTES = 280  # a process with no camera
 PROCESS_CORES = 0.05  # not measured: room for probes and the page
