@@ -131,10 +131,9 @@ class Smoother:
         """Keep every value through a frame that asks for none."""
         self._current, self._was_held = self._previous, True
 
-    @property
-    def rate(self) -> float:
+    def rate(self, slowly: bool = False) -> float:
         """The timeline's, over all the frames since values were last asked for."""
-        return 1 - (1 - self.timeline.rate) ** self._frames_due
+        return 1 - (1 - self.timeline.rate ** (1.7 if slowly else 1)) ** self._frames_due
 
     @property
     def is_fresh(self) -> bool:
@@ -162,7 +161,7 @@ class Smoother:
 
     def follow(self, name: str, value: np.ndarray, slowly: bool = False) -> np.ndarray:
         """`slowly` takes about ten times as long, except when the light changes quickly."""
-        rate = 1 - (1 - self.timeline.rate ** (1.7 if slowly else 1)) ** self._frames_due
+        rate = self.rate(slowly)
         previous = self._previous.get(name)
         if previous is not None and previous.shape == value.shape and rate < 1:
             value = previous + rate * (value - previous)

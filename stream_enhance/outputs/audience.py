@@ -32,10 +32,6 @@ class Audience:
         return sum(len(feed.viewers) for feed in self.feeds.values()) + len(self.passthrough.direct)
 
     def _changed(self) -> None:
-        self._take_stock()
-        self._notify()
-
-    def _take_stock(self) -> None:
         direct = (rendition.encoded for rendition in self.passthrough.direct.values())
         renditions = self.renditions = list(dict.fromkeys([*self.feeds, *direct]))
         heights, rates = (
@@ -49,6 +45,7 @@ class Audience:
             fps=max(filter(None, rates), default=None) if all(rates) else None,
             keyframes_only=bool(renditions) and not (self.feeds or self.passthrough.needs_decoder),
         )
+        self._notify()
 
     def join(self, rendition: Rendition) -> Viewer:
         def leave(viewer: Viewer) -> None:

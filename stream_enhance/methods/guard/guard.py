@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_enhance.frames.canvas import Planes
 from stream_enhance.frames.planes import PlanarFrame
 from stream_enhance.frames.turns import in_turn
 from stream_enhance.kernels.guard.cells import Mapping, guard_maps
@@ -23,7 +24,6 @@ from stream_enhance.methods.guard.merging import Neighbours, merged
 from stream_enhance.methods.guard.metering import meter
 from stream_enhance.methods.guard.motion import effort_for
 from stream_enhance.methods.guard.noise import LEVEL, Noise, NoiseMeter
-from stream_enhance.methods.guard.reuse import Planes
 from stream_enhance.methods.guard.treatment import Treatment, untreated
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
@@ -179,7 +179,7 @@ class Guard:
 
     def _maps(self, treatment: Treatment, scene: Scene, cap: float) -> tuple[np.ndarray, ...]:
         cells = scene.yuv(scene.sample_shift)
-        shape, rate = cells.shape[1:], self._smooth.rate
+        shape, rate = cells.shape[1:], self._smooth.rate()
         if self._smoothed is None or self._smooth.is_fresh:
             self._smoothed, rate = np.empty((6, *shape), np.float32), 1.0
         span, chroma_span = (scene.picture.levels[:, 1] * FINE).tolist()

@@ -8,14 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stream_enhance.frames.canvas import Planes
 from stream_enhance.kernels.guard.fine_rows import FINE
 from stream_enhance.kernels.guard.guarded import EVERYTHING, Stale
 from stream_enhance.kernels.guard.staleness import mark_stale
 from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.methods.guard.history import History
 from stream_enhance.methods.temporal import Timeline
-
-Planes = tuple[np.ndarray, ...]
 
 # A part is made at once if a cell of it has changed by more than a codec's rounding since it was last made.
 _CHANGED = 2 * FINE

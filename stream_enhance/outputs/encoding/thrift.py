@@ -1,4 +1,4 @@
-"""Decide when x264 can do without rate control, whose look at each picture takes a third of its time.
+"""Decide when x264 can do without rate control, whose look at each picture takes a quarter of its time.
 
 A picture that mostly stands still needs far fewer bits than it may have, so one fixed quantiser serves it.
 """
