@@ -69,7 +69,7 @@ def _give_memory_back(libc: ctypes.CDLL) -> None:
 
 def compile_kernels() -> None:
     """Compile or load every kernel, with progress once it is plain that this will take a while."""
-    from stream_enhance.frames.canvas import Canvas
+    from stream_enhance.frames.canvas import Canvas, scaled_down
     from stream_enhance.methods.warmup import warm_up
     from stream_enhance.outputs.encoding.encoders import encode_jpeg
 
@@ -80,6 +80,7 @@ def compile_kernels() -> None:
             print(f"Compiling for this processor, once: {step}", file=sys.stderr, flush=True)
 
     encode_jpeg(Canvas(16, 16), 50)
+    scaled_down(Canvas(64, 64).frame(), 48)
     warm_up(progress)
     gc.freeze()  # a full collection over Numba's objects would stall every stream for a tenth of a second
 

@@ -1,11 +1,12 @@
 """A yuv420p picture in one buffer, to draw or scale into."""
 
 import av
-import cv2
 import numpy as np
 from av.video.reformatter import ColorRange
 
 from stream_enhance.frames.normalise import BT709
+from stream_enhance.frames.planes import rows_of
+from stream_enhance.frames.scaling import scale_into
 
 Planes = tuple[np.ndarray, ...]
 
@@ -28,10 +29,9 @@ class Canvas:
 
     def paste(self, frame: av.VideoFrame, left: int, top: int, width: int, height: int) -> None:
         """Scale `frame` into a rectangle whose corners are at even positions."""
-        for source, plane, step in zip(planes_of(frame), self.planes, (1, 2, 2), strict=True):
-            _resize(
-                source, plane[top // step : (top + height) // step, left // step : (left + width) // step]
-            )
+        for source, plane, step in zip(frame.planes, self.planes, (1, 2, 2), strict=True):
+            rows = plane[top // step : (top + height) // step]
+            scale_into(rows_of(source), source.width, rows, left // step, width // step)
 
     def frame(self) -> av.VideoFrame:
         """A frame that shares these pixels."""
@@ -75,15 +75,3 @@ def scaled_down(frame: av.VideoFrame, tallest: int | None) -> av.VideoFrame:
     canvas = Canvas(*size, frame.colorspace, blank=False)
     canvas.paste(frame, 0, 0, *size)
     return canvas.frame()
-
-
-def _resize(source: np.ndarray, target: np.ndarray) -> None:
-    # OpenCV's area filter is fast only for halving, and its bilinear one aliases beyond that.
-    height, width = target.shape
-    while source.shape[0] >= 2 * height and source.shape[1] >= 2 * width:
-        rows, columns = source.shape[0] // 2, source.shape[1] // 2
-        source = cv2.resize(source[: 2 * rows, : 2 * columns], (columns, rows), interpolation=cv2.INTER_AREA)
-    if source.shape == target.shape:
-        target[:] = source
-    else:
-        cv2.resize(source, (width, height), target, interpolation=cv2.INTER_LINEAR)

@@ -64,7 +64,7 @@ class PlanarFrame:
         if self.frame is None:
             return replace(self, planes=tuple(map(np.empty_like, self.planes)))
         frame = _blank_like(self.frame)
-        return PlanarFrame(tuple(map(_rows, frame.planes)), self.width, 1, self.levels, self.matrix, frame)
+        return PlanarFrame(tuple(map(rows_of, frame.planes)), self.width, 1, self.levels, self.matrix, frame)
 
     def plane_width(self, index: int) -> int:
         return (self.width + self.subsampled) >> self.subsampled if index else self.width
@@ -87,7 +87,7 @@ def _is_full_range(frame: av.VideoFrame) -> bool:
     return frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj")
 
 
-def _rows(plane: Any) -> np.ndarray:
+def rows_of(plane: Any) -> np.ndarray:
     rows = np.frombuffer(plane, np.uint8, plane.height * abs(plane.line_size)).reshape(plane.height, -1)
     if plane.line_size < _in_whole_vectors(plane.width) or not rows.flags.writeable:
         return _padded(rows[:: 1 if plane.line_size > 0 else -1, : plane.width])
@@ -107,11 +107,11 @@ def from_frame(frame: av.VideoFrame) -> PlanarFrame:
     """A view of a yuv420p frame's own memory."""
     matrix = colour_matrix(*_WEIGHTS.get(int(frame.colorspace), _BT601))
     levels = _FULL if _is_full_range(frame) else _LIMITED
-    return PlanarFrame(tuple(map(_rows, frame.planes)), frame.width, 1, levels, matrix, frame)
+    return PlanarFrame(tuple(map(rows_of, frame.planes)), frame.width, 1, levels, matrix, frame)
 
 
 def _blank_like(frame: av.VideoFrame) -> av.VideoFrame:
-    """PyAV pads a new frame's rows to 16 bytes, so `_rows` gives a view of it and never a copy."""
+    """PyAV pads a new frame's rows to 16 bytes, so `rows_of` gives a view of it and never a copy."""
     blank = av.VideoFrame(frame.width, frame.height, frame.format.name)
     blank.pts, blank.duration = frame.pts, frame.duration
     if frame.time_base is not None:

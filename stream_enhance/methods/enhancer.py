@@ -1,6 +1,5 @@
 """The public face of the methods: one frame in, one frame out, with memory between frames."""
 
-import contextlib
 import math
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,7 +10,6 @@ import numpy as np
 
 from stream_enhance.frames import planes as pictures
 from stream_enhance.frames.planes import PlanarFrame
-from stream_enhance.frames.turns import PATIENTLY, in_turn
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.base import CommonParams, Off
 from stream_enhance.methods.estimate import apply_as_published
@@ -23,8 +21,6 @@ from stream_enhance.methods.temporal import Smoother, Timeline
 
 # How many frames on each side are worth giving to `process_merged`.
 MERGED_NEIGHBOURS = 15
-# The work on a picture this small is nearly all short calls, so it is done in turn with others.
-_SMALL = 320_000
 
 
 class _Memory:
@@ -157,9 +153,7 @@ class Enhancer:
         planar = pictures.as_yuv420(frame)
         if time is None and frame.time_base:
             time = frame.time
-        small = frame.width * frame.height <= _SMALL and not neighbours
-        with in_turn(PATIENTLY) if small else contextlib.nullcontext():
-            written = self._enhance(pictures.from_frame(planar), time, method, params, neighbours)
+        written = self._enhance(pictures.from_frame(planar), time, method, params, neighbours)
         return written.frame if written and written.frame else planar
 
     def _process_rgb(

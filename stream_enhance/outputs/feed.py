@@ -7,6 +7,7 @@ import threading
 import time
 from dataclasses import replace
 
+from stream_enhance.frames import rounds
 from stream_enhance.outputs.composing import Chunk, Composer, FramePair
 from stream_enhance.outputs.encoding.encoders import H264Encoder, encode_jpeg
 from stream_enhance.outputs.meters import Meters, Throttle
@@ -38,10 +39,12 @@ class Feed:
         self._throttle = Throttle()
         self._changed = threading.Condition()
         self._picture: FramePair | None = None
-        self._due = self._closed = self._keyframe_wanted = self._failing = False
+        self._due = self._closed = self._keyframe_wanted = self._failing = self._in_rounds = False
         self._keyframe_time = self._keyframe_stamp = self._keyframe_from = 0.0
         self._encoded: tuple[FramePair, Chunk] | None = None
-        threading.Thread(target=self._run, name=f"encode-{rendition.format}", daemon=True).start()
+        threading.Thread(
+            target=rounds.run, args=[self._run()], name=f"encode-{rendition.format}", daemon=True
+        ).start()
 
     def offer(self, picture: FramePair, urgent: bool = False) -> None:
         """From any thread. An urgent picture is encoded even if the asked rate would skip it."""
@@ -51,7 +54,7 @@ class Feed:
         with self._changed:
             if self._picture is picture or self._closed:
                 return
-            waiting, self._picture = self._picture, picture
+            waiting, self._picture, self._in_rounds = self._picture, picture, rounds.is_round()
             if self._throttle.admits(picture.time, fps) or urgent:
                 if self._due and waiting and not urgent:
                     self._meters.skipped(waiting.revision)
@@ -70,10 +73,17 @@ class Feed:
             self._closed = True
             self._changed.notify()
 
-    def _run(self) -> None:
+    def _run(self) -> rounds.Steps:
+        last = time.monotonic()
         while True:
+            in_round = self._in_rounds
+            yield rounds.Stage.ENCODE if in_round else None
             with self._changed:
-                self._changed.wait_for(lambda: self._due or self._closed, self._patience())
+                if not in_round:
+                    self._changed.wait_for(lambda: self._due or self._closed, self._patience())
+                elif not (self._closed or (self._in_rounds and self._wants_round(last))):
+                    continue
+                last = time.monotonic()
                 if self._closed:
                     # Now, since a closed WebRTC session refers to this feed until the collector runs.
                     del self._h264, self._composer, self._encoded
@@ -90,9 +100,14 @@ class Feed:
                 self._failing = True
                 continue
             self._failing = False
+            if in_round:
+                yield rounds.Stage.SEND
             if chunk.data:
                 with contextlib.suppress(RuntimeError):  # the loop has closed
                     self._loop.call_soon_threadsafe(self._deliver, chunk)
+
+    def _wants_round(self, last: float) -> bool:
+        return self._due or time.monotonic() - last >= self._patience()
 
     def _patience(self) -> float:
         rate = self._rate(self._picture) if self._picture else 30.0

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import av
 
+from stream_enhance.frames import rounds
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.live.h264 import CodedPicture
 from stream_enhance.sources.live.rewind import RewindBuffer
@@ -22,7 +23,13 @@ class Jump:
     """The next frame does not follow from the last one, as after a seek."""
 
 
-JUMP = Jump()
+class Lull:
+    """A source that is `gathering` has nothing more for this round."""
+
+
+JUMP, LULL = Jump(), Lull()
+# A larger picture's packets could fill the socket's buffer while they gather, and its work a whole round.
+_LARGEST_IN_ROUNDS = 720 * 576
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,11 @@ class Demand:
     fps: float | None = None
     keyframes_only: bool = False
     """Everyone takes the camera's own H.264, and frames are needed only to watch the light."""
+
+    def suits_rounds(self, width: int, height: int, rate: float) -> bool:
+        """Whether such pictures are small, and so many are dropped that each round finds a new one."""
+        seldom = self.fps is not None and self.fps <= rounds.RATE < rate / 1.4
+        return seldom and not self.sound and width * height <= _LARGEST_IN_ROUNDS
 
 
 @dataclass(frozen=True)
@@ -75,15 +87,15 @@ class Source(ABC):
     """Whether the pictures around the last frame are left undecoded, since only keyframes are wanted."""
     outdated: bool = False
     """Whether pictures newer than the last frame were left undecoded."""
-    gathering = 0.0
-    """Seconds for which a camera's packets may gather before they are read. Set by whoever reads."""
+    gathering = False
+    """Set by a reader that works in `rounds`. After its next `Lull`, a camera then waits for nothing."""
     superseded = False
     """Whether the last frame gathered with a later one, and so is not worth showing."""
     reduced_to: int | None = None
     """The last frame's height, if it was made smaller than usual to suit the demand."""
 
     @abstractmethod
-    def frames(self) -> Iterator[av.VideoFrame | av.AudioFrame | TimedSound | Jump]:
+    def frames(self) -> Iterator[av.VideoFrame | av.AudioFrame | TimedSound | Jump | Lull]:
         """Open the source and yield its frames as they fall due, until it ends or is closed.
 
         Video is upright, square-pixel, progressive, even-sized 8-bit yuv420p in limited range, with

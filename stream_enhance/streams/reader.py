@@ -10,11 +10,12 @@ from typing import Literal
 
 import av
 
+from stream_enhance.frames import rounds
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.outputs.audience import Audience
 from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.rendition import least
-from stream_enhance.sources.base import CameraOptions, Demand, Jump, PasswordRefused, Source, TimedSound
+from stream_enhance.sources.base import CameraOptions, Jump, Lull, PasswordRefused, Source, TimedSound
 from stream_enhance.sources.live.h264 import CodedPicture
 from stream_enhance.sources.live.rewind import RewindBuffer
 from stream_enhance.sources.opening import Origin
@@ -30,16 +31,6 @@ _SHORT_OUTAGE = 60.0  # seconds in which a camera is expected back, and is tried
 _SLOW_CAMERA = 20.0  # seconds of failures after which a camera is given longer to answer
 # Seconds by which sound may fall behind its time. A file's is timed by a thread, which may wake late.
 _CAMERA_SOUND_SLACK, _FILE_SOUND_SLACK = 0.03, 0.1
-# A larger picture's packets could fill the socket's buffer while they gather, and stall the camera.
-_LARGEST_GATHERED, _LONGEST_GATHERING = 720 * 576, 0.1
-
-
-def _gathering(demand: Demand, frame: av.VideoFrame, rate: float) -> float:
-    """Where most frames are decoded only to be dropped, as for a tile, it is cheaper to do that in runs."""
-    if demand.sound or not demand.fps or frame.width * frame.height > _LARGEST_GATHERED:
-        return 0.0
-    interval = min(1 / demand.fps, _LONGEST_GATHERING)
-    return interval if interval * rate > 1.9 else 0.0
 
 
 def retry_delay(outage: float, refusals: int) -> float:
@@ -132,7 +123,7 @@ class Reader:
                 self._meters.reconnects += 1
             refused = False
             try:
-                self._read()
+                rounds.run(self._read())
                 cause = "the source ended the stream"
             except SourceError as error:
                 cause, refused = str(error), isinstance(error, PasswordRefused)
@@ -154,7 +145,7 @@ class Reader:
                 self.state = "reconnecting"
                 self._worker.announce("lost", "No signal", cause)
 
-    def _read(self) -> None:
+    def _read(self) -> rounds.Steps:
         source = self._source = self._origin.open(patient=self._backoff.outage > _SLOW_CAMERA)
         self.follow_demand()
         rate, jumped, skipped = _NominalRate(), False, 0
@@ -164,6 +155,9 @@ class Reader:
             if self._stopped.is_set():
                 return
             for item in source.frames():
+                if isinstance(item, Lull):
+                    yield rounds.Stage.DECODE if source.gathering else None
+                    continue
                 now = time.monotonic()
                 if isinstance(item, av.VideoFrame):
                     if settings is not self._worker.settings:
@@ -190,7 +184,7 @@ class Reader:
                         skipped = source.skipped
                         if source.superseded:
                             continue
-                        source.gathering = _gathering(source.demand, item, nominal)
+                        source.gathering = source.demand.suits_rounds(item.width, item.height, nominal)
                         arrival = Arrival(item, arrived, nominal, source.reduced_to, source.as_sent)
                         self._worker.offer(arrival, jumped)
                         jumped = False

@@ -8,6 +8,7 @@ from typing import Any
 
 import av
 
+from stream_enhance.frames import rounds
 from stream_enhance.frames.canvas import scaled_down, size_within
 from stream_enhance.frames.crop import Crop, cropped
 from stream_enhance.frames.notice import notice
@@ -57,7 +58,7 @@ class Worker:
         self._changed = threading.Condition()
         self._throttle = Throttle()
         self._newest: Arrival | Notice | None = None
-        self._due = self._urgent = self._closed = False
+        self._due = self._urgent = self._closed = self._in_rounds = False
         self._shown_revision = -1
         self.settings = settings
         self._regions: dict[Crop | None, _Region] = {None: self._new_region()}
@@ -65,7 +66,7 @@ class Worker:
         self.size: tuple[int, int] | None = None
         """Of the last frame, after the stream's own height setting."""
         self.error: str | None = None
-        threading.Thread(target=self._run, name="enhance", daemon=True).start()
+        threading.Thread(target=rounds.run, args=[self._run()], name="enhance", daemon=True).start()
 
     @property
     def enhancer(self) -> Enhancer:
@@ -96,7 +97,7 @@ class Worker:
             if jumped or first:
                 for region in self._regions.values():
                     region.enhancer.reset()
-            admitted = self._throttle.admits(arrival.time, self._fps(arrival))
+            admitted = not self._in_rounds and self._throttle.admits(arrival.time, self._fps(arrival))
             if self._due and admitted and not self._urgent:
                 self._meters.skipped(self.revision)
             self._newest = arrival
@@ -142,18 +143,49 @@ class Worker:
         limit = least(self.settings.fps, self._audience.demand.fps)
         return limit if limit and limit < arrival.rate else None
 
-    def _run(self) -> None:
+    def _run(self) -> rounds.Steps:
         while True:
+            yield rounds.Stage.ENHANCE if self._in_rounds else None
             with self._changed:
-                while not (self._due or self._closed or self._left_behind()):
-                    self._changed.wait(_STILL_SECONDS if self._audience.feeds else None)
+                is_due = self._await_work()
                 if self._closed:
                     return
+                if not is_due:
+                    continue
                 newest, revision, urgent = self._newest, self.revision, self._urgent
                 self._due = self._urgent = False
             if newest is not None and self._audience.renditions:
                 self._show(newest, revision, urgent)
             del newest
+
+    def _await_work(self) -> bool:
+        """False if a round has nothing to show, or if the work is to move between threads first."""
+        was_in_rounds, self._in_rounds = self._in_rounds, self._suits_rounds()
+        if was_in_rounds or self._in_rounds:
+            return was_in_rounds and self._in_rounds and self._due_in_round()
+        while not (self._due or self._closed or self._left_behind()):
+            self._changed.wait(_STILL_SECONDS if self._audience.feeds else None)
+        return True
+
+    def _suits_rounds(self) -> bool:
+        newest, demand = self._newest, self._audience.demand
+        if not isinstance(newest, Arrival):
+            return False
+        size = size_within(
+            newest.frame.width, newest.frame.height, least(demand.height, self.settings.height)
+        )
+        return demand.suits_rounds(*size, newest.rate)
+
+    def _due_in_round(self) -> bool:
+        assert isinstance(self._newest, Arrival)
+        now, fps = time.monotonic(), self._fps(self._newest) or rounds.RATE
+        if self._shown_revision == self.revision:
+            return self._due
+        if not (self._throttle.admits(now, fps if fps < rounds.RATE else None) or self._urgent):
+            return False
+        if rounds.overrun() > 0.25 / fps:
+            self._meters.skipped(self.revision)
+        return True
 
     def _left_behind(self) -> bool:
         newest, now = self._newest, time.monotonic()

@@ -94,6 +94,7 @@ def test_all_of_this_again_with_bounds_checking():
         "-m",
         "pytest",
         __file__,
+        "tests/frames/test_scaling.py",
         "-q",
         "-x",
         "-k",

@@ -13,6 +13,7 @@ from stream_enhance.kernels.simd import vectors as simd
 from stream_enhance.kernels.simd.vectors import (
     LANES,
     exceeds,
+    gather,
     load,
     raised,
     reciprocal,
@@ -23,11 +24,12 @@ from stream_enhance.kernels.simd.vectors import (
 from tests.support.needs import PROJECT
 
 
-def operations(values, weights, out, inverses, above):
+def operations(values, weights, table, offsets, out, inverses, above):
     for x in range(0, len(values), LANES):
         value, weight = load(values, x), load(weights, x)
         store(out[0], x, share(value, weight))
         store(out[1], x, traded_back(raised(value) * (3 / simd.RAISED)))
+        store(out[2], x, gather(table, x, x + 3, load(offsets, x)))
         store(inverses, x, reciprocal(simd.traded(raised(weight))))
         above[x // LANES] = exceeds(value, weight)
 
@@ -36,11 +38,17 @@ def check():
     random = np.random.default_rng(0)
     values = random.integers(-32768, 32768, 100 * LANES, np.int16)
     weights = random.integers(25000, 32768, 100 * LANES, np.int16)
-    out, inverses = np.empty((2, len(values)), np.int16), np.empty(len(values), np.float32)
+    table, offsets = (
+        random.integers(0, 256, 101 * LANES, np.uint8),
+        random.integers(0, 16, 100 * LANES, np.int16),
+    )
+    out, inverses = np.empty((3, len(values)), np.int16), np.empty(len(values), np.float32)
     above = np.empty(100, bool)
-    jit._njit(operations)(values, weights, out, inverses, above)
+    jit._njit(operations)(values, weights, table, offsets, out, inverses, above)
     assert np.array_equal(out[0], np.floor(values / 32768 * weights + 0.5))
     assert np.array_equal(out[1], np.clip(3.0 * values, -32768, 32767))
+    places = np.arange(len(values))
+    assert np.array_equal(out[2], table[places // 16 * 16 + places // 8 % 2 * 3 + offsets])
     assert np.allclose(inverses * weights * simd.RAISED, 1, rtol=1 / 2700, atol=0)
     assert np.array_equal(above, (values > weights).reshape(-1, LANES).any(1))
     assert 0 < above.sum() < len(above)

@@ -69,6 +69,30 @@ def test_a_tile_counts_every_frame_of_its_camera_and_a_full_rate_viewer_then_get
         wait_for(lambda: rates(22, 28), "every frame", interval=0.5)
 
 
+def test_every_tile_of_a_wall_moves_on_also_after_snapshots_and_changes(live, camera):
+    names = [f"cam{number}" for number in range(4)]
+    for name in names:
+        live.put(name, camera.url("main"), user="u", password="secret")
+
+    def wait_for_motion():
+        pictures = {name.encode(): set() for name in names}
+
+        def all_moved():
+            if isinstance(message := socket.recv(30), bytes):
+                pictures[message[1:5]].add(message)
+            return min(map(len, pictures.values())) > 8
+
+        wait_for(all_moved, "new pictures on every tile", interval=0)
+
+    with connect(f"ws://127.0.0.1:{live.port}/wall", proxy=None, max_queue=None) as socket:
+        socket.send(json.dumps({"streams": names}))
+        wait_for_motion()
+        for name in names:
+            live.http.get(f"/streams/{name}/snapshot.jpg").raise_for_status()
+            live.put(name, camera.url("main"), user="u", password="secret", method="imbeam")
+        wait_for_motion()
+
+
 def test_a_tile_falls_back_on_the_main_stream_and_follows_a_change_of_address(live, camera):
     put(live, camera, camera.url("wrong"))
     with tile(live) as socket:

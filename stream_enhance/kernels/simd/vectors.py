@@ -291,6 +291,34 @@ def load(_typing: Any, row: Any, x: Any) -> Any:
 
 
 @intrinsic
+def gather(_typing: Any, row: Any, first: Any, second: Any, offsets: Any) -> Any:
+    """Eight values of a uint8 row at `offsets`, each below 16, from `first`; then eight from `second`."""
+    if row.ndim != 1 or row.layout != "C" or row.dtype != types.uint8:
+        return None
+
+    def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        places = (_address(context, builder, row, values[0], start) for start in values[1:3])
+        windows = [builder.load(address, align=1, typ=stored) for address, stored in places]
+        indices = values[3]
+        if x86.has(context, "avx2"):
+            both = shuffle(builder, windows[0], windows[1], range(2 * LANES))
+            # An index with its top bit set gives 0, which is each value's high byte.
+            mask = builder.bitcast(builder.or_(indices, indices.type([-0x8000] * LANES)), both.type)
+            return builder.bitcast(x86.call(builder, "avx2.pshuf.b", both.type, both, mask), indices.type)
+        narrow, picked = builder.trunc(indices, windows[0].type), []
+        for number, window in enumerate(windows):
+            own = shuffle(builder, narrow, narrow, range(8 * number, 8 * number + 8))
+            half = ir.Constant(own.type, ir.Undefined)
+            for lane in map(_I32, range(8)):
+                value = builder.extract_element(window, builder.extract_element(own, lane))
+                half = builder.insert_element(half, value, lane)
+            picked.append(half)
+        return builder.zext(shuffle(builder, picked[0], picked[1], range(LANES)), indices.type)
+
+    return _SHORTS(row, types.intp, types.intp, _SHORTS), build
+
+
+@intrinsic
 def store(_typing: Any, row: Any, x: Any, vector: Any) -> Any:
     """The inverse of `load`. A uint8 row takes either kind of vector, and truncates and saturates it."""
     if row.ndim != 1 or row.layout != "C" or row.dtype not in (types.uint8, vector.element):

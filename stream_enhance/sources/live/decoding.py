@@ -15,8 +15,7 @@ from av.codec.hwaccel import HWAccel
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS, Normaliser, check_size
-from stream_enhance.frames.turns import PATIENTLY, in_turn
-from stream_enhance.sources.base import Source, TimedSound
+from stream_enhance.sources.base import LULL, Lull, Source, TimedSound
 from stream_enhance.sources.live.h264 import CodedPicture, Repacker
 from stream_enhance.sources.live.sound import SoundDecoder
 from stream_enhance.sources.live.timestamps import ArrivalClock, Timeline
@@ -26,7 +25,7 @@ log = logging.getLogger(__name__)
 
 _MOST_BEHIND = 1.0  # seconds that a packet may wait for the decoder
 _MOST_QUEUED = 600
-_LONGEST_RUN = 12  # packets that gathered, and are decoded in one turn
+_LONGEST_RUN = 30  # packets that are decoded in one round
 _UNDECODABLE_SECONDS = 3.0
 _LONGEST_KEYFRAME_WAIT = 20.0
 _LONGEST_SOUND_ALONE = 10.0  # seconds; sound keeps a connection from timing out when its picture has stopped
@@ -69,12 +68,15 @@ class LiveSource(Source):
         with self._changed:
             self._changed.notify()
 
-    def frames(self) -> Iterator[av.VideoFrame | TimedSound]:
+    def frames(self) -> Iterator[av.VideoFrame | TimedSound | Lull]:
         threading.Thread(target=self._drain, name="demux", daemon=True).start()
         fruitless_since, fruitless = 0.0, 0
         try:
-            for (packet, arrived, _), pictures, superseded in self._decoded():
-                self.superseded = superseded
+            for decoded in self._decoded():
+                if isinstance(decoded, Lull):
+                    yield decoded
+                    continue
+                (packet, arrived, _), pictures, self.superseded = decoded
                 if packet.track.kind == "audio":
                     yield from self._decode_sound(packet)
                     continue
@@ -99,22 +101,27 @@ class LiveSource(Source):
             # The exception's traceback refers to this source, which would keep the decoder's frames alive.
             self._failure = self._decoder = self._sound_decoder = None
 
-    def _decoded(self) -> Iterator[tuple[_Queued, list[av.VideoFrame] | None, bool]]:
+    def _decoded(self) -> Iterator[tuple[_Queued, list[av.VideoFrame] | None, bool] | Lull]:
         """Each packet, its pictures, and whether later ones have been decoded too."""
-        while queued := self._take():
+        while not self._closed.is_set():
+            if self.gathering:
+                yield LULL
+            # The reader may have changed its mind, and then has gone back to its own thread.
             if not self.gathering:
-                yield queued, self._decode_as_wanted(queued), False
+                if queued := self._take():
+                    yield queued, self._decode_as_wanted(queued), False
                 continue
-            with in_turn(PATIENTLY):
-                run = [(queued, self._decode_as_wanted(queued))]
-                while len(run) < _LONGEST_RUN and (queued := self._take(wait=False)):
-                    run.append((queued, self._decode_as_wanted(queued)))
+            run: list[tuple[_Queued, list[av.VideoFrame] | None]] = []
+            while len(run) < _LONGEST_RUN and (queued := self._take(wait=False)):
+                run.append((queued, self._decode_as_wanted(queued)))
             last = max((number for number, (_, pictures) in enumerate(run) if pictures), default=0)
             yield from ((*each, number < last) for number, each in enumerate(run))
+            if not self.gathering:
+                yield LULL
 
     def _take(self, wait: bool = True) -> _Queued | None:
         with self._changed:
-            if not (wait or self._queue):
+            if not (wait or self._queue or self._failure):
                 return None
             self._changed.wait_for(lambda: self._queue or self._failure or self._closed.is_set())
             if self._closed.is_set():
@@ -215,13 +222,15 @@ class LiveSource(Source):
             rewind.interrupt()
         timeline, repacker, in_step = Timeline(), Repacker(), False
         waiting_since = last_picture = time.monotonic()
-        for received in connection.packets:
-            now, is_picture = time.monotonic(), received.track.kind == "video"
-            packet, keyframe = timeline.place(received, now), is_picture and received.keyframe
-            coded = repacker.repack(packet, now) if is_picture else None
+
+        def take(received: Packet) -> bool:
+            nonlocal in_step, waiting_since, last_picture
             with self._changed:
                 if self._closed.is_set():
-                    return
+                    return False
+                now, is_picture = time.monotonic(), received.track.kind == "video"
+                packet, keyframe = timeline.place(received, now), is_picture and received.keyframe
+                coded = repacker.repack(packet, now) if is_picture else None
                 if rewind:
                     rewind.add(packet)
                 if is_picture:
@@ -247,6 +256,13 @@ class LiveSource(Source):
                 raise SourceError(
                     f"no keyframe came in {_LONGEST_KEYFRAME_WAIT:.0f} s: shorten the camera's interval"
                 )
+            return True
+
+        if connection.divert:
+            connection.divert(connection.video, take)
+        for received in connection.packets:
+            if not take(received):
+                return
 
     def _is_behind(self, now: float, keyframe: bool) -> bool:
         waited = now - self._queue[0].arrived if self._queue else 0.0

@@ -23,7 +23,6 @@ from stream_enhance.sources.live.http_input import HttpInput
 from stream_enhance.sources.live.login import refusal
 from stream_enhance.sources.live.picture_stream import codec_of, holds_pictures, pictures_in
 from stream_enhance.sources.live.rtsp.access_units import whole_frames
-from stream_enhance.sources.live.rtsp.fragments import FULL_FRAGMENT
 from stream_enhance.sources.live.rtsp.relay import RtspRelay
 from stream_enhance.sources.live.tracks import Connection, Packet, Track, demuxed
 
@@ -84,7 +83,11 @@ class NetworkSource(LiveSource):
             self._go_between = HttpInput(fetcher)
             container = self._go_between.open(reply, options | _PROBE_OPTIONS)
         with demuxed(container, self.options.sound) as connection:
-            yield connection._replace(packets=self._as_due(connection, container))
+            if isinstance(self._go_between, RtspRelay) and (bypass := self._go_between.bypass):
+                sound = bypass.sound_in(connection.packets, lambda: not self._closed.is_set())
+                yield connection._replace(packets=sound, divert=bypass.divert)
+            else:
+                yield connection._replace(packets=self._as_due(connection, container))
 
     def _check(self, address: Address, preface: str = "") -> None:
         try:
@@ -146,8 +149,7 @@ class NetworkSource(LiveSource):
     def _as_due(self, connection: Connection, container: InputContainer) -> Iterator[Packet]:
         packets, kind = connection.packets, container.format.name
         if kind == "rtsp":
-            joined = isinstance(self._go_between, RtspRelay) and self._go_between.joiner
-            return whole_frames(packets, connection.video, FULL_FRAGMENT if joined else None)
+            return whole_frames(packets, connection.video)
         if kind == "hls" or container.duration:
             return self._paced(packets)
         return (replace(p, pts=None, duration=0.0) for p in packets) if kind in _UNTIMED_FORMATS else packets

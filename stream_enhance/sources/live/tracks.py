@@ -5,7 +5,7 @@ FFmpeg's own cannot: a USB camera's packets point into memory that closing the d
 
 import contextlib
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal, NamedTuple
@@ -67,6 +67,8 @@ class Connection(NamedTuple):
     video: Track
     sound: Track | None
     packets: Iterator[Packet]
+    divert: Callable[[Track, Callable[[Packet], bool]], None] | None = None
+    """Set where the pictures are not among `packets`, but are handed over by another thread."""
 
 
 @contextlib.contextmanager

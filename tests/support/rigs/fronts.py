@@ -46,10 +46,10 @@ def asking_for(check):
 
 
 @contextlib.contextmanager
-def front(port, tls=None, intercept=None):
+def front(port, tls=None, intercept=None, rewrite=lambda data: data):
     """Gives a port that leads to `port`. `tls` is a context, or a function that gives the next one.
 
-    `intercept` sees each request as text, and may answer it itself.
+    `intercept` sees each request as text, and may answer it itself. `rewrite` edits what the server sends.
     """
 
     def carry(client):
@@ -64,7 +64,7 @@ def front(port, tls=None, intercept=None):
                 if not (data := ready.recv(1 << 16)):
                     return
                 if ready is server:
-                    client.sendall(data)
+                    client.sendall(rewrite(data))
                 elif intercept and data[:1] != b"$" and (reply := intercept(data.decode())):
                     client.sendall(reply.encode())
                 else:

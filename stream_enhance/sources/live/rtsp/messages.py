@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 _LONGEST_MESSAGE = 1 << 20
@@ -45,6 +46,15 @@ class Message:
 
 def interleaved(channel: int, packet: bytes) -> bytes:
     return _PACKET_HEAD.pack(b"$", channel, len(packet)) + packet
+
+
+def packets_in(run: bytes) -> Iterator[tuple[int, bytes]]:
+    """The channel and the content of each of some whole interleaved packets."""
+    end = 0
+    while end < len(run):
+        _, channel, length = _PACKET_HEAD.unpack_from(run, end)
+        end += _PACKET_HEAD.size + length
+        yield channel, run[end - length : end]
 
 
 class Splitter:

@@ -6,7 +6,6 @@ to. So the relay stops at a redirect, logs in, and brings UDP onto the connectio
 
 import contextlib
 import functools
-import itertools
 import re
 import selectors
 import socket
@@ -16,34 +15,39 @@ import time
 from collections.abc import Callable
 from urllib.parse import urlsplit
 
+from stream_enhance.frames import rounds
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.address import Address
 from stream_enhance.sources.live.fetching import camera_tls
 from stream_enhance.sources.live.login import Login
-from stream_enhance.sources.live.rtsp.fragments import Joiner, joiner_for
+from stream_enhance.sources.live.rtsp.bypass import Bypass, bypass_for
 from stream_enhance.sources.live.rtsp.messages import Message, NotRtsp, Splitter
 from stream_enhance.sources.live.rtsp.udp import UdpTrack
 
 _UNSUPPORTED_TRANSPORT = 461
-# Cameras that hand over at the same moment get in each other's way. Steps of this spread any number evenly.
-_GOLDEN_RATIO = 0.618034
-_relays = itertools.count()
+_LONGEST_READ_IN_ROUND = 0.02  # seconds; a camera that floods must not hold up the other tiles
 
 
 class RtspRelay:
     """Connects at once, or raises `OSError`. It carries one connection, and ends with it."""
 
     def __init__(
-        self, address: Address, timeout: float, udp: bool = False, interval: Callable[[], float] = lambda: 0.0
+        self,
+        address: Address,
+        timeout: float,
+        udp: bool = False,
+        gathering: Callable[[], bool] = lambda: False,
     ) -> None:
-        """`interval` gives the seconds for which packets may gather, to be passed on together."""
-        self._interval = interval
+        """`gathering` says whether packets may wait for the next of the `rounds`."""
+        self._gathering = gathering
         self.redirect: str | None = None
         self.failure: SourceError | None = None
         """Why it ended, where FFmpeg cannot know."""
         self.refused_tcp = False
         self.refused_track = False
-        self.joiner: Joiner | None = None
+        self.bypass: Bypass | None = None
+        self._description = ""
+        self._unsent: dict[socket.socket, bytes] = {}
         self._has_packets = False
         self._address, self._timeout, self._udp = address, timeout, udp
         self._login = Login(address)
@@ -72,15 +76,17 @@ class RtspRelay:
                 with self._listener:
                     self._listener.settimeout(self._timeout)
                     self._ffmpeg = self._open.enter_context(self._listener.accept()[0])
-                self._carry()
+                rounds.run(self._carry())
             except SourceError as error:
                 self.failure = error.with_traceback(None)
             except NotRtsp:
                 self.failure = SourceError(f"{self._address.host} does not speak RTSP on this port")
             except OSError:
                 pass  # FFmpeg sees the connection end
+            with contextlib.suppress(OSError):
+                self._flush()  # FFmpeg hangs up straight after its TEARDOWN
 
-    def _carry(self) -> None:
+    def _carry(self) -> rounds.Steps:
         # A socket with a timeout polls before each call, and every call hands the GIL over.
         self._ffmpeg.setblocking(False)
         self._camera.setblocking(False)
@@ -88,13 +94,22 @@ class RtspRelay:
         self._selector = self._open.enter_context(selectors.DefaultSelector())
         self._watch(self._ffmpeg, self._read_ffmpeg)
         self._watch(self._camera, self._read_camera)
-        phase = next(_relays) * _GOLDEN_RATIO
         while True:
-            self._serve(None)
-            if interval := self._interval():
-                while self._serve(0):
+            if self._gathering():
+                yield rounds.Stage.RECEIVE
+                deadline = time.monotonic() + _LONGEST_READ_IN_ROUND
+                while self._serve(0) and time.monotonic() < deadline:
                     pass
-                time.sleep((phase * interval - time.monotonic()) % interval)
+                # Without a bypass, the frames should reach the decoder within this round.
+                if self._unsent and self.bypass:
+                    yield rounds.Stage.SEND
+            else:
+                yield None
+                self._serve(None)
+            self._flush()
+            if self._unsent:
+                yield None
+                self._flush_waiting()
 
     def _serve(self, timeout: float | None) -> bool:
         ready = self._selector.select(timeout)
@@ -154,9 +169,11 @@ class RtspRelay:
             self.redirect = reply.get("Location") or None
             raise ConnectionAbortedError
         if request.first_line.startswith("DESCRIBE "):
-            self.joiner = joiner_for(reply.body.decode("latin-1"))
+            self._description = reply.body.decode("latin-1")
         elif request.first_line.startswith("SETUP "):
             self._note_setup(reply, status)
+            url = request.first_line.split(" ")[1]
+            self.bypass = self.bypass or bypass_for(self._description, url, reply.get("Transport"))
         reply.first_line = f"RTSP/1.0 {status} {'OK' if status == 200 else 'Refused'}"
         reply.set("CSeq", sequence)
         self._send(self._ffmpeg, bytes(reply))
@@ -183,7 +200,7 @@ class RtspRelay:
 
     def _pass_packets(self, packets: bytes) -> None:
         self._has_packets = True
-        if packets := self.joiner.add(packets) if self.joiner else packets:
+        if packets := self.bypass.add(packets) if self.bypass else packets:
             self._send(self._ffmpeg, packets)
 
     def _receive(self, sock: socket.socket) -> bytes:
@@ -196,9 +213,18 @@ class RtspRelay:
             return b""
 
     def _send(self, sock: socket.socket, data: bytes) -> None:
-        with contextlib.suppress(ssl.SSLWantReadError, ssl.SSLWantWriteError, BlockingIOError):
-            data = data[sock.send(data) :]
-        if data:
+        self._unsent[sock] = self._unsent.get(sock, b"") + data
+
+    def _flush(self) -> None:
+        for sock, data in list(self._unsent.items()):
+            with contextlib.suppress(ssl.SSLWantReadError, ssl.SSLWantWriteError, BlockingIOError):
+                self._unsent[sock] = data[sock.send(data) :]
+            if not self._unsent[sock]:
+                del self._unsent[sock]
+
+    def _flush_waiting(self) -> None:
+        while self._unsent:
+            sock, data = self._unsent.popitem()
             sock.settimeout(self._timeout)
             sock.sendall(data)
             sock.setblocking(False)

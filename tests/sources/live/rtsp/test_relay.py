@@ -1,13 +1,15 @@
 """RTSP cameras with manners of their own, in front of a real server."""
 
 import contextlib
-import itertools
+import re
 
+import av
 import pytest
 
+from stream_enhance.frames import rounds
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.address import parse_source
-from stream_enhance.sources.base import PasswordRefused
+from stream_enhance.sources.base import LULL, PasswordRefused
 from stream_enhance.sources.live.network import NetworkSource
 from stream_enhance.sources.live.rtsp.messages import Message, Splitter, interleaved
 from stream_enhance.sources.live.rtsp.udp import Reorderer
@@ -16,6 +18,7 @@ from tests.support.http_camera import HttpCamera, consecutive
 from tests.support.rigs.digest import DigestCheck
 from tests.support.rigs.fronts import asking_for, certificate, front, rtsp_refusal, server_tls
 from tests.support.rtsp import RtspServer
+from tests.support.waiting import wait_for
 
 
 @pytest.fixture(scope="module")
@@ -65,16 +68,58 @@ def test_rtsps(camera, numbers, tmp_path, rsa_only):
         assert consecutive(numbers(f"rtsps://127.0.0.1:{port}/cam", 3))
 
 
+def in_rounds(url, count):
+    """Each picture's number, and whether a later one came in the same round."""
+    source, seen = NetworkSource(parse_source(url), patient=True), []
+    source.gathering = True
+
+    def steps():
+        with contextlib.closing(source.frames()) as items:
+            for item in items:
+                if item is LULL:
+                    yield rounds.Stage.DECODE
+                elif isinstance(item, av.VideoFrame):
+                    seen.append((number_of(item), source.superseded))
+                if len(seen) == count:
+                    return
+
+    rounds.run(steps())
+    return seen
+
+
 @pytest.mark.parametrize("udp", [False, True], ids=["TCP", "UDP"])
 def test_packets_that_gather_lose_no_picture_and_the_last_of_each_run_is_shown(camera_clip, udp):
     with RtspServer({"cam": camera_clip}, udp_only=udp) as camera:
-        source = NetworkSource(parse_source(camera.url("cam")), patient=True)
-        source.gathering = 0.1
-        with contextlib.closing(source.frames()) as frames:
-            seen = [(number_of(frame), source.superseded) for frame in itertools.islice(frames, 60)]
-    numbers, superseded = zip(*seen, strict=True)
+        numbers, superseded = zip(*in_rounds(camera.url("cam"), 40), strict=True)
     assert consecutive(list(numbers))
-    assert 0 < sum(superseded) < 58
+    assert 0 < sum(superseded) < 38
+
+
+def test_a_camera_in_rounds_is_kept_alive_and_is_told_of_the_end(camera):
+    methods = []
+
+    def short_sessions(data):
+        return re.sub(rb"(\r\nSession: [^;\r]+)[^\r]*", rb"\1;timeout=2", data)
+
+    with front(camera.port, None, lambda request: methods.append(request.split()[0]), short_sessions) as port:
+        in_rounds(f"rtsp://127.0.0.1:{port}/cam", 60)
+        wait_for(lambda: methods[-1] == "TEARDOWN", "the end of the session")
+    assert "GET_PARAMETER" in methods[methods.index("PLAY") :]
+
+
+def test_a_camera_that_is_lost_in_rounds_says_so(camera_clip):
+    with (
+        RtspServer({"cam": camera_clip}) as camera,
+        pytest.raises(SourceError, match="closed the connection"),
+    ):
+
+        def cut_off(data):
+            if data[:1] == b"$":
+                camera.stop()
+            return data
+
+        with front(camera.port, rewrite=cut_off) as port:
+            in_rounds(f"rtsp://127.0.0.1:{port}/cam", 1000)
 
 
 def test_the_web_port_is_named_as_the_wrong_one(numbers):

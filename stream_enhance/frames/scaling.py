@@ -1,0 +1,50 @@
+"""Scaling one plane of a picture."""
+
+from functools import lru_cache
+
+import cv2
+import numpy as np
+
+from stream_enhance.kernels.scaling import Columns, scale_plane
+from stream_enhance.kernels.simd.vectors import LANES
+
+_WHOLE = 32767
+
+
+def scale_into(source: np.ndarray, source_width: int, target: np.ndarray, left: int, width: int) -> None:
+    """Fill `width` columns of `target` from `left` on. Both are contiguous, and may have longer rows."""
+    height = len(target)
+    # OpenCV's area filter is fast only for halving, and a bilinear one aliases beyond that.
+    while len(source) >= 2 * height and source_width >= 2 * width:
+        rows, source_width = len(source) // 2, source_width // 2
+        even = source[: 2 * rows, : 2 * source_width]
+        source = cv2.resize(even, (source_width, rows), interpolation=cv2.INTER_AREA)
+    if (len(source), source_width) == (height, width):
+        target[:, left : left + width] = source[:, :width]
+    elif len(source) > 1 and width >= LANES and LANES < source_width <= 2 * width + 1:
+        lines = np.empty((2, width + LANES), np.int16)
+        scale_plane(
+            source, _columns(source_width, width), _rows(len(source), height), lines, target, left, width
+        )
+    else:
+        cv2.resize(source[:, :source_width], (width, height), target[:, left : left + width])
+
+
+def _neighbours(positions: np.ndarray, before: int, after: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first of the two pixels around each position's centre, and the second's weight."""
+    centres = np.clip((positions + 0.5) * (before / after) - 0.5, 0, before - 1)
+    firsts = np.minimum(centres.astype(np.int64), before - 2)
+    return firsts, np.rint((centres - firsts) * _WHOLE).astype(np.int16)
+
+
+@lru_cache(maxsize=64)
+def _rows(before: int, after: int) -> np.ndarray:
+    return np.column_stack(_neighbours(np.arange(after), before, after))
+
+
+@lru_cache(maxsize=64)
+def _columns(before: int, after: int) -> Columns:
+    starts = np.minimum(np.arange(0, after, LANES), after - LANES)
+    lefts, weights = _neighbours(starts[:, None] + np.arange(LANES), before, after)
+    windows = np.minimum(lefts[:, :: LANES // 2], before - LANES - 1)
+    return Columns(windows, (lefts - windows.repeat(LANES // 2, 1)).astype(np.int16), weights)
