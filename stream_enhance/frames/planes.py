@@ -63,8 +63,15 @@ class PlanarFrame:
         """One of the same kind to write into."""
         if self.frame is None:
             return replace(self, planes=tuple(map(np.empty_like, self.planes)))
-        frame = _blank_like(self.frame)
+        # PyAV pads a new frame's rows to 16 bytes, so `rows_of` gives a view of it and never a copy.
+        frame = _tagged_like(self.frame, av.VideoFrame(self.width, self.height, self.frame.format.name))
         return PlanarFrame(tuple(map(rows_of, frame.planes)), self.width, 1, self.levels, self.matrix, frame)
+
+    def over(self, planes: tuple[np.ndarray, ...]) -> "PlanarFrame":
+        """A frame of the same kind, and of even size, that shares these pixels."""
+        assert self.frame
+        frame = _tagged_like(self.frame, av.VideoFrame.from_dlpack(planes, format=self.frame.format.name))
+        return PlanarFrame(planes, self.width, 1, self.levels, self.matrix, frame)
 
     def plane_width(self, index: int) -> int:
         return (self.width + self.subsampled) >> self.subsampled if index else self.width
@@ -110,9 +117,7 @@ def from_frame(frame: av.VideoFrame) -> PlanarFrame:
     return PlanarFrame(tuple(map(rows_of, frame.planes)), frame.width, 1, levels, matrix, frame)
 
 
-def _blank_like(frame: av.VideoFrame) -> av.VideoFrame:
-    """PyAV pads a new frame's rows to 16 bytes, so `rows_of` gives a view of it and never a copy."""
-    blank = av.VideoFrame(frame.width, frame.height, frame.format.name)
+def _tagged_like(frame: av.VideoFrame, blank: av.VideoFrame) -> av.VideoFrame:
     blank.pts, blank.duration = frame.pts, frame.duration
     if frame.time_base is not None:
         blank.time_base = frame.time_base

@@ -44,6 +44,8 @@ class Enhancer:
     `threads` is how many cores one frame may use. A bad method or parameter raises ValueError.
     """
 
+    _lends = False
+
     def __init__(self, method: str = DEFAULT_METHOD, *, threads: int = 1, **params: Any) -> None:
         self._settings = method, validate(method, params)
         self._bands = Bands(threads)
@@ -179,7 +181,7 @@ class Enhancer:
             self._forget = False
             memory = self._memory = _Memory(name, layout)
         # A slider must show at once, not after the smoothing.
-        memory.method.smooth.next_frame(forget=params != memory.params)
+        memory.method.smooth.next_frame(forget=params is not memory.params and params != memory.params)
         memory.params = params
         scene = Scene(source, self._bands, MOST_CELLS if params.guard else math.inf)
         memory.timeline.advance(scene, time, params.smoothing)
@@ -190,7 +192,7 @@ class Enhancer:
             )
             self._report = {"doing": f"{name} as published", **memory.method.report}
             return target
-        memory.guard = memory.guard or Guard(memory.method.smooth, scene, self._bands)
+        memory.guard = memory.guard or Guard(memory.method.smooth, scene, self._bands, self._lends)
         written = (
             memory.guard.run_merged(memory.method, scene, params, neighbours)
             if neighbours
@@ -202,6 +204,12 @@ class Enhancer:
             report["doing"] = "denoising" if report["doing"] == "nothing" else f"{report['doing']}, denoising"
         self._report = report
         return written
+
+
+class LendingEnhancer(Enhancer):
+    """For a caller that only reads the results, which then need not be copies."""
+
+    _lends = True
 
 
 def _check_time(time: float | None) -> None:

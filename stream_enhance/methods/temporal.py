@@ -19,6 +19,7 @@ _THUMBNAIL_CELLS = 300
 # While the light changes quickly, estimates follow with this time constant, and for this long after.
 _HURRIED_SMOOTHING = 0.08
 _HURRY_FOR = 0.4
+_SETTLED_RATE = 0.06
 # A measurement is repeated before the smoothed value has gone this share of the way to the last one.
 _STALE_AFTER = 0.2
 _MOST_FRAMES_UNMEASURED = 6
@@ -50,6 +51,11 @@ class Timeline:
     def calm(self) -> bool:
         """The camera and the light are steady, though something small may move."""
         return self._rested >= _CALM_AFTER
+
+    @property
+    def settled(self) -> bool:
+        """The estimates follow so slowly that a frame's lag would not show."""
+        return self.rate <= _SETTLED_RATE
 
     def advance(self, scene: Scene, time: float | None, smoothing: float) -> None:
         step = _UNTIMED_STEP if time is None or self._time is None else time - self._time
@@ -151,7 +157,7 @@ class Smoother:
             ) % _UNMEASURED_WHEN_CALM < timeline.clock - self._asked
         else:
             period = max(int(patience * _STALE_AFTER / timeline.rate), 1)
-            due = (self._frame + turn) % min(period, patience * _MOST_FRAMES_UNMEASURED) == 0
+            due = (self._frame + turn) % min(period, patience * _MOST_FRAMES_UNMEASURED) < self._frames_due
         due = due or key not in self._previous
         self._current[key] = measure() if due else self._previous[key]
         return self._current[key]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import av
 import numpy as np
 
-from stream_enhance.methods.enhancer import Enhancer
+from stream_enhance.methods.enhancer import Enhancer, LendingEnhancer
 from stream_enhance.methods.registry import METHODS
 
 
@@ -22,6 +22,6 @@ def warm_up(progress: Callable[[str], None] | None = None) -> None:
             for _ in range(2):
                 enhancer.process(frame)
     # Only a large picture that stands still has parts reused.
-    enhancer, large = Enhancer(), frame.reformat(1280, 720)
-    for _ in range(4):
-        enhancer.process(large)
+    enhancer, large, shown = LendingEnhancer(), frame.reformat(1280, 720), []
+    for _ in range(5):
+        shown.append(enhancer.process(large))

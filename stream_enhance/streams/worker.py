@@ -12,7 +12,7 @@ from stream_enhance.frames import rounds
 from stream_enhance.frames.canvas import scaled_down, size_within
 from stream_enhance.frames.crop import Crop, cropped
 from stream_enhance.frames.notice import notice
-from stream_enhance.methods.enhancer import Enhancer
+from stream_enhance.methods.enhancer import Enhancer, LendingEnhancer
 from stream_enhance.outputs.audience import Audience
 from stream_enhance.outputs.composing import FramePair, Signal
 from stream_enhance.outputs.meters import Meters, Throttle
@@ -133,7 +133,7 @@ class Worker:
             self._changed.notify()
 
     def _new_region(self) -> _Region:
-        return _Region(Enhancer(self.settings.method, threads=self._threads, **self.settings.params))
+        return _Region(LendingEnhancer(self.settings.method, threads=self._threads, **self.settings.params))
 
     def _wake(self, urgent: bool) -> None:
         self._due, self._urgent = True, self._urgent or urgent

@@ -1,5 +1,6 @@
 """Python as the container's entry point would start it."""
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -10,8 +11,17 @@ from pathlib import Path
 from tests.support.needs import PROJECT
 
 
-def python_in_container(*arguments, levels=("x86-64-v3", "x86-64-v4"), **env):
-    """What it prints, in an image that was compiled for `levels`. The kernels' cache is the usual one."""
+def python_in_container(*arguments, **options):
+    """What it prints."""
+    with container_process(*arguments, **options) as process:
+        printed, _ = process.communicate()
+    assert process.returncode == 0
+    return printed
+
+
+@contextlib.contextmanager
+def container_process(*arguments, levels=("x86-64-v3", "x86-64-v4"), **env):
+    """With pipes, in an image that was compiled for `levels`. The kernels' cache is the usual one."""
     with tempfile.TemporaryDirectory() as folder:
         prefix = Path(folder)
         for name in ("bin", *(f"kernels/{level}" for level in levels)):
@@ -21,4 +31,6 @@ def python_in_container(*arguments, levels=("x86-64-v3", "x86-64-v4"), **env):
         program.chmod(0o755)
         command = ["sh", shutil.copy(PROJECT / "docker/entrypoint.sh", prefix), *arguments]
         env = {**os.environ, "NUMBA_CACHE_DIR": str(prefix / "cache"), **env}
-        return subprocess.check_output(command, cwd=PROJECT, env=env, text=True)
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen(command, cwd=PROJECT, env=env, text=True, **pipes) as process:
+            yield process

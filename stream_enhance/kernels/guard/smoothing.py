@@ -26,6 +26,7 @@ from stream_enhance.kernels.simd.vectors import (
     lesser,
     load,
     magnitude,
+    prefetch,
     reciprocal,
     share,
     shorts,
@@ -218,6 +219,7 @@ def smooth_luma_row_quickly(
     limits, flatness = nearer[LIMIT], nearer[FLATNESS]
     blur_between(average, y, max(span[0] - LANES, 0), min(span[1] + LANES, width), line)
     for x in range(span[0], span[1], LANES):
+        prefetch(here, MARGIN + x + 4 * len(here))  # the processor does not foresee it for a short span
         value, wanted, limit = load(here, MARGIN + x), blurred(line, MARGIN + x), load(limits, x)
         wanted = wanted + share(between_shorts(maps, MEAN, x, weight) - wanted, load(flatness, x))
         store(out, x, value + clamp(wanted - value, 0 - limit, limit))

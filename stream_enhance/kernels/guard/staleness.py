@@ -1,9 +1,10 @@
 """Which parts of the last result no longer show the scene. Cells are as `warping` describes."""
 
 from stream_enhance.kernels.guard.fine_rows import MARGIN
+from stream_enhance.kernels.guard.guarded import Stale
 from stream_enhance.kernels.guard.warping import LUMA, VARIANCE
 from stream_enhance.kernels.jit import loop
-from stream_enhance.kernels.simd.scalar import Array
+from stream_enhance.kernels.simd.scalar import Array, Number
 from stream_enhance.kernels.simd.vectors import LANES, exceeds, greater, load, magnitude, store
 
 # Smoothing and the gain's maps carry a change this many cells further.
@@ -35,3 +36,17 @@ def mark_stale(cells: Array, shown: Array, limits: Array, stale: Array) -> None:
             for layer in range(VARIANCE if stale[y, run] else 0):
                 for x in range(first, end, LANES):
                     store(shown[layer, y], x, load(cells[layer, y], x))
+
+
+@loop
+def copy_runs(source: Array, target: Array, width: Number, subsampled: Number, wanted: Stale) -> None:
+    """Those parts of three planes."""
+    for index in range(3):
+        halvings = subsampled if index else 0
+        shift, end = wanted.cell_shift - halvings, (width + halvings) >> halvings
+        for y in range(source[index].shape[0]):
+            runs, row, out = wanted.runs[y >> shift], source[index][y], target[index][y]
+            for run in range(len(runs)):
+                if runs[run]:
+                    for x in range(run * LANES << shift, min((run + 1) * LANES << shift, end), LANES):
+                        store(out, x, load(row, x))

@@ -23,9 +23,9 @@ NOT_DENOISED = Denoised(np.empty((0, 0), np.int16), _NO_MAPS, _NO_MAPS, 0, 0, th
 class Denoiser:
     """Follows frames of one size, from one cut to the next."""
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: History, lends: bool = False) -> None:
         self.history = history
-        self.reuse = Reuse(history)
+        self.reuse = Reuse(history, lends)
         height, width = history.cell_shape
         self._spare, self._lines = with_margins(2, 3, height, width), with_margins(1, width)
         self._luma_maps = np.zeros((3, height, -(-width // LANES) * LANES), np.int16)

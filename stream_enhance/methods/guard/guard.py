@@ -1,7 +1,6 @@
 """The guard: turns a treatment into smooth maps, and applies them with denoising and per-pixel limits."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from stream_enhance.methods.guard.merging import Neighbours, merged
 from stream_enhance.methods.guard.metering import meter
 from stream_enhance.methods.guard.motion import effort_for
 from stream_enhance.methods.guard.noise import LEVEL, Noise, NoiseMeter
+from stream_enhance.methods.guard.plan import Plan
 from stream_enhance.methods.guard.treatment import Treatment, untreated
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
@@ -36,31 +36,19 @@ _MOST_DRIFT = 18
 _BATCHES = 10
 # Up to this many levels above black, faint colour is not believed. Grain dithers colour, so it lowers that.
 _COLOURLESS, _COLOURLESS_IN_GRAIN = 3.0, 0.5
-# In a calm scene a plan serves a second frame within these seconds, in which nothing crosses a cell.
-_PLAN_LASTS = 0.045
-# An even one hardly depends on what passes, and serves this many further frames within these seconds.
-_EVEN_PLAN_FRAMES, _EVEN_PLAN_LASTS = 2, 0.3
 _USUAL_RATE = 30  # frames a second
 _UNSCALED = np.ones(3, np.int16)
-
-
-class _Plan(NamedTuple):
-    maps: tuple[np.ndarray, ...]
-    limits: Limits
-    noise: Noise
-    denoising: float  # how much of it the picture needs, from 0 to 1
-    lasts: float  # seconds, in a calm scene
 
 
 class Guard:
     """Follows one method over pictures of one size."""
 
-    def __init__(self, smooth: Smoother, scene: Scene, bands: Bands) -> None:
-        self._smooth = smooth
-        self._bands = bands
+    def __init__(self, smooth: Smoother, scene: Scene, bands: Bands, lends: bool = False) -> None:
+        """If it `lends`, its results must only be read."""
+        self._smooth, self._bands, self._lends = smooth, bands, lends
         self._meter = NoiseMeter(smooth)
         self._denoiser: Denoiser | None = None
-        self._plan: _Plan | None = None
+        self._plan: Plan | None = None
         self._plan_age = 0.0
         self._smoothed: np.ndarray | None = None
         self._curve = 0.0, 0.0  # the pivot and the bend that `_smoothed` goes by
@@ -81,16 +69,15 @@ class Guard:
             self._denoiser = None
         if plan is None:
             return None
-        target = scene.picture.blank()
         if not plan.denoising:
+            target = scene.picture.blank()
             self._apply(plan, scene, NOT_DENOISED, target.planes, EVERYTHING)
             return target
         denoiser = self._denoise(plan, scene, params)
         if self._smooth.is_fresh:
             denoiser.reuse.forget()
         make = partial(self._apply, plan, scene, denoiser.denoised)
-        denoiser.reuse.fill(target.planes, make, self._smooth.timeline)
-        return target
+        return denoiser.reuse.fill(scene.picture, make, self._smooth.timeline)
 
     def run_merged(
         self, method: Method, scene: Scene, params: CommonParams, neighbours: Neighbours
@@ -105,7 +92,7 @@ class Guard:
         self._apply(plan, scene, denoiser.denoised, target.planes, EVERYTHING)
         return target
 
-    def _plan_and_follow(self, method: Method, scene: Scene, params: CommonParams) -> _Plan | None:
+    def _plan_and_follow(self, method: Method, scene: Scene, params: CommonParams) -> Plan | None:
         """Neither can be shared out, but with two threads they go side by side."""
         timeline = self._smooth.timeline
         self._plan_age += timeline.step
@@ -113,9 +100,8 @@ class Guard:
         def renew_plan() -> None:
             if (
                 self._plan
-                and timeline.calm
-                and self._plan_age < self._plan.lasts
                 and not self._smooth.is_fresh
+                and self._plan.serves(scene, timeline, self._plan_age)
             ):
                 return self._smooth.hold()
             with in_turn():
@@ -129,9 +115,9 @@ class Guard:
             renew_plan()
         return self._plan
 
-    def _denoise(self, plan: _Plan, scene: Scene, params: CommonParams) -> Denoiser:
+    def _denoise(self, plan: Plan, scene: Scene, params: CommonParams) -> Denoiser:
         if self._denoiser is None:
-            self._denoiser = Denoiser(History(scene))
+            self._denoiser = Denoiser(History(scene), self._lends)
             self._denoiser.history.follow(scene)
         denoiser, setting, timeline = self._denoiser, 2 * params.denoise, self._smooth.timeline
         # The span of time that is averaged is the inverse root of the ageing.
@@ -141,7 +127,7 @@ class Guard:
         denoiser.history.add(scene, self._bands)
         return denoiser
 
-    def _apply(self, plan: _Plan, scene: Scene, denoised: Denoised, target: Planes, stale: Stale) -> None:
+    def _apply(self, plan: Plan, scene: Scene, denoised: Denoised, target: Planes, stale: Stale) -> None:
         source = scene.picture
         for (_, _, fetched), (_, _, fetched_shorts) in self._scratch:
             fetched[:] = fetched_shorts[:] = -1
@@ -152,7 +138,7 @@ class Guard:
 
     def _make_plan(
         self, method: Method, scene: Scene, params: CommonParams, always: bool = False
-    ) -> _Plan | None:
+    ) -> Plan | None:
         meter(scene, self._smooth)
         noise = self._meter.measure(scene)
         cap = noise.most_gain * method.boost(params)
@@ -173,9 +159,8 @@ class Guard:
         denoising = params.strength * max(min(float(amplified), visible), restless) if params.denoise else 0.0
         limits = self._limits(treatment, scene, noise, cap, float(gain), params.strength)
         self.report = {"gain": gain, "noise": noise.luma / LEVEL, "denoising": denoising}
-        even = min((_EVEN_PLAN_FRAMES + 0.5) * self._smooth.timeline.step, _EVEN_PLAN_LASTS)
-        lasts = even if treatment.even else _PLAN_LASTS
-        return _Plan(self._maps(treatment, scene, cap), limits, noise, denoising, lasts)
+        maps, luma = self._maps(treatment, scene, cap), scene.measured(scene.sample_shift)[0]
+        return Plan(maps, limits, noise, denoising, treatment.even, luma)
 
     def _maps(self, treatment: Treatment, scene: Scene, cap: float) -> tuple[np.ndarray, ...]:
         cells = scene.yuv(scene.sample_shift)

@@ -7,7 +7,6 @@ import numpy as np
 
 from stream_enhance.kernels.guard.flow import BLOCK_WIDTH, BORDER, TAPER, Search, follow_blocks
 from stream_enhance.kernels.simd.vectors import LANES
-from stream_enhance.methods.grids import halved
 from stream_enhance.methods.guard.noise import LEVEL
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Timeline
@@ -56,9 +55,8 @@ class Motion:
         if effort == "none":
             self._before = []
             return np.zeros((*self.tiles, 2), np.float32)
-        grids, block_height = [scene.finest_luma], self._search.block_height
-        while len(grids) < _LEVELS:
-            grids.insert(0, halved(grids[0]))
+        coarse = (scene.measured(self._shift + level)[0] for level in range(_LEVELS - 1, 0, -1))
+        grids, block_height = [*coarse, scene.finest_luma], self._search.block_height
         now = [
             cv2.copyMakeBorder(grid, BORDER, BORDER, BORDER, BORDER, cv2.BORDER_REPLICATE) for grid in grids
         ]
@@ -79,9 +77,7 @@ class Motion:
             coarser = field
         if self._turns > 1:
             # A lone vector is mostly a codec's noise, and would have a whole row of tiles copied.
-            moves = np.dstack(
-                [cv2.medianBlur(np.ascontiguousarray(moves[..., axis]), 3) for axis in range(2)]
-            )
+            moves = cv2.medianBlur(moves, 3)
         across, down = (BLOCK_WIDTH << self._shift) / LANES, (block_height << self._shift) / self.tile_height
         tiles = cv2.resize(moves * (1 << self._shift), None, fx=across, fy=down)
         return np.ascontiguousarray(tiles[: self.tiles[0], : self.tiles[1]])
