@@ -1,9 +1,49 @@
+import os
+from pathlib import Path
+
 import pytest
 
 from tests.support.clips import make_clip
 from tests.support.service import Service
 
 CAMERA_OPTIONS = {"g": "25", "bf": "0", "sc_threshold": "0"}
+# The other tests mostly wait for video that plays in real time. These only compute, so `make test` runs them
+# meanwhile in a second process, which takes only the CPU time that is left over.
+COMPUTING = (
+    *(
+        "kernels/",
+        "frames/",
+        "methods/",
+        "reference/",
+        "files/",
+        "outputs/encoding/",
+        "outputs/test_encoders",
+    ),
+    *(
+        "sources/demo/",
+        "sources/recordings/card/",
+        "sources/recordings/test_clip",
+        "sources/recordings/test_loading",
+    ),
+    *("cli/test_enhance", "cli/test_evaluate", "cluster/test_manifests", "config/test_config"),
+    *("shipping/test_install", "shipping/test_entrypoint", "server/routes/test_fuzzed_api", "test_docs"),
+)
+
+
+def _computes(item):
+    return item.path.relative_to(Path(__file__).parent).as_posix().startswith(COMPUTING)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        for item in items:
+            item.add_marker(pytest.mark.xdist_group("computing" if _computes(item) else "live"))
+
+
+def pytest_runtest_setup(item):
+    if hasattr(item.config, "workerinput") and hasattr(os, "nice") and _computes(item):
+        os.nice(19)
 
 
 @pytest.fixture(scope="session")

@@ -10,9 +10,11 @@ though it was estimated on a grid.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.rows import ALL, IN_ORDER, between, follow, under_chroma
-from stream_enhance.kernels.simd.scalar import Array, Number
+from stream_enhance.kernels.rows import ALL, IN_ORDER, NO_STEPS, between, follow, pairs, weight_of
+from stream_enhance.kernels.simd.scalar import HALF, QUARTER, Array, Number
 from stream_enhance.kernels.simd.vectors import (
     LANES,
     clamp,
@@ -35,42 +37,78 @@ class Constants(NamedTuple):
     pivot_v: Number
     tint_u: Number  # chroma per luma
     tint_v: Number
+    veil: Number  # where there is no map of it
+    veil_u: Number
+    veil_v: Number
     strength: Number  # from 0 to 1
     rounding: Number  # a half where the planes hold whole numbers
 
 
 @part
-def _luma_row(
+def _pixels(
     stored: Array,
+    x: Number,
+    tone: tuple,
+    layers: Number,
+    weight: Number,
+    constants: Constants,
+    levels: tuple,
+    out: Array,
+) -> Array:
+    """Returns their gains. `tone` is b, a and veil, each with its step to the other row of cells."""
+    (b, more_b), (a, more_a), (veil, more_veil) = tone
+    zero, black, white, pivot = levels
+    prefetch(stored, x + 2 * len(stored))
+    prefetch(out, x + 2 * len(out))
+    value = floats(load(stored, x) - zero)
+    line = b + more_b * weight
+    if layers > 1:
+        line = line + (a + more_a * weight) * value
+    if layers > 2:
+        veil = veil + more_veil * weight
+    gain = constants.scale * reciprocal(greater(line, constants.floor))
+    result = clamp((value - veil) * gain + pivot, black, white)
+    if constants.strength < 1:
+        result = result + (value + black - result) * (1 - constants.strength)
+    store(out, x, result)
+    return gain
+
+
+@part
+def _with_step(maps: Array, layer: Number, x: Number) -> tuple:
+    even = load(maps[0, layer], x)
+    return even, load(maps[1, layer], x) - even
+
+
+@part
+def _luma_rows(
+    source: Array,
+    top: Number,
+    last: Number,
     width: Number,
     maps: Array,
-    weight: Number,
+    weights: tuple,
     layers: Number,
     constants: Constants,
     levels: Array,
     gains: Array,
-    out: Array,
+    target: Array,
 ) -> None:
-    floor, scale, strength = constants.floor, constants.scale, constants.strength
-    zero = levels[0]
-    black = zero + constants.rounding
-    pivot, white, light = black + constants.pivot, black + levels[1], maps[0, 2, 0]
-    # Two short loops overlap better in the processor than one long one.
+    """One row or two, which then share the reading of the maps. `gains` gets twice their mean gain."""
+    black = levels[0] + constants.rounding
+    ends = np.int16(levels[0]), black, black + levels[1], black + constants.pivot
+    upper, lower, upper_out, lower_out = source[top], source[last], target[top], target[last]
+    nothing = load(gains, 0) * 0
+    light = nothing + constants.veil, nothing
     for x in range(0, width, LANES):
-        line = between(maps, 0, x, weight)
-        if layers > 1:
-            line = line + between(maps, 1, x, weight) * floats(load(stored, x) - zero)
-        prefetch(stored, x + 2 * len(stored))
-        prefetch(out, x + len(out))
-        store(gains, x, scale * reciprocal(greater(line, floor)))
+        slope = _with_step(maps, 1, x) if layers > 1 else (nothing, nothing)
+        tone = _with_step(maps, 0, x), slope, _with_step(maps, 2, x) if layers > 2 else light
+        first = _pixels(upper, x, tone, layers, weights[0], constants, ends, upper_out)
+        second = (
+            _pixels(lower, x, tone, layers, weights[1], constants, ends, lower_out) if last > top else first
+        )
+        store(gains, x, first + second)
     gains[width] = gains[width - 1]
-    for x in range(0, width, LANES):
-        value = floats(load(stored, x) - zero)
-        clear = value - between(maps, 2, x, weight) if layers > 2 else value - light
-        result = clamp(clear * load(gains, x) + pivot, black, white)
-        if strength < 1:
-            result = result + (value + black - result) * (1 - strength)
-        store(out, x, result)
 
 
 @part
@@ -88,6 +126,7 @@ def _chroma_row(
     gains: Array,
     veils: Array,
     weight: Number,
+    layers: Number,
     constants: Constants,
     levels: Array,
     target: Array,
@@ -96,18 +135,23 @@ def _chroma_row(
     rounded, tint_u, tint_v = zero + constants.rounding, constants.tint_u, constants.tint_v
     pivot_u, pivot_v = constants.pivot_u, constants.pivot_v
     in_u, in_v, out_u, out_v = source[1][row], source[2][row], target[1][row], target[2][row]
-    upper, lower, lumas = gains[0], gains[1], gains[2]
+    sums, lumas, veil_u, veil_v = gains[0], gains[2], constants.veil_u, constants.veil_v
     tinted = tint_u != 0 or tint_v != 0
     if tinted:
         stored = source[0][row << subsampled]
         for x in range(0, min(width << subsampled, stored.shape[0]), LANES):
             store(lumas, x, floats(load(stored, x) - levels[0, 0]))
     for x in range(0, width, LANES):
-        gain = under_chroma(upper, lower, x, subsampled)
+        gain = pairs(sums, x, subsampled) * QUARTER
+        for row_in, row_out in ((in_u, out_u), (in_v, out_v)):
+            prefetch(row_in, x + len(row_in))
+            prefetch(row_out, x + len(row_out))
         u, v = floats(load(in_u, x) - zero), floats(load(in_v, x) - zero)
-        clear_u, clear_v = u - between(veils, 0, x, weight), v - between(veils, 1, x, weight)
+        clear_u, clear_v = u - veil_u, v - veil_v
+        if layers:
+            clear_u, clear_v = u - between(veils, 0, x, weight), v - between(veils, 1, x, weight)
         if tinted:
-            luma = under_chroma(lumas, lumas, x, subsampled)
+            luma = pairs(lumas, x, subsampled) * HALF
             clear_u, clear_v = clear_u - luma * tint_u, clear_v - luma * tint_v
         store(out_u, x, _chroma(u, clear_u * gain + pivot_u, half_span, strength) + rounded)
         store(out_v, x, _chroma(v, clear_v * gain + pivot_v, half_span, strength) + rounded)
@@ -133,27 +177,25 @@ def apply_estimate(
 ) -> None:
     """Chroma rows `first` to `end` of the three planes, and the luma rows that belong to them.
 
-    `tone` has the layers b, a and veil, and `veils` the veils of U and V. The caller fills a
-    veil that is left out into `rows` as a constant. `factors` bring those five layers to stored levels.
+    `tone` has the layers b, a and veil, and `veils` the veils of U and V. Later layers may be left out.
+    `factors` bring those five layers to stored levels.
     """
     last = source[0].shape[0] - 1
     chroma_width = (width + subsampled) >> subsampled
     for row in range(first, end):
-        for half in range(1 + subsampled):
-            y = (row << subsampled) + half
-            y = y if y < last else last
-            weight = follow(tone, factors, ALL, shift, y, IN_ORDER, rows[0], fetched[0], lines[5])
-            _luma_row(
-                source[0][y],
-                width,
-                rows[0],
-                weight,
-                tone.shape[0],
-                constants,
-                levels[0],
-                lines[half],
-                target[0][y],
+        top, bottom = row << subsampled, min(((row + 1) << subsampled) - 1, last)
+        # In cells of two pixels, the two rows lie between different rows of cells.
+        apart = bottom - top if shift < 2 else 0
+        for turn in range(apart + 1):
+            y, partner = top + turn, bottom - apart + turn
+            weight = follow(tone, factors, NO_STEPS, shift, y, IN_ORDER, rows[0], fetched[0], lines[5])
+            weights = weight, weight_of(partner, shift, fetched[0])
+            luma, gains = source[0], lines[turn]
+            _luma_rows(
+                luma, y, partner, width, rows[0], weights, len(tone), constants, levels[0], gains, target[0]
             )
+        for x in range(0, apart * (width + 1), LANES):
+            store(lines[0], x, (load(lines[0], x) + load(lines[1], x)) * HALF)
         weight = follow(
             veils,
             factors[3:],
@@ -165,4 +207,16 @@ def apply_estimate(
             fetched[1],
             lines[5],
         )
-        _chroma_row(source, row, chroma_width, subsampled, lines, rows[1], weight, constants, levels, target)
+        _chroma_row(
+            source,
+            row,
+            chroma_width,
+            subsampled,
+            lines,
+            rows[1],
+            weight,
+            len(veils),
+            constants,
+            levels,
+            target,
+        )

@@ -24,7 +24,7 @@ from stream_enhance.kernels.simd.vectors import (
 # Scratch rows are this much longer than the picture is wide, for partial cells and vectors.
 ROW_MARGIN = 96
 # For `follow`. Numba would compile it anew for each plain constant.
-ALL = np.int64(3)
+ALL, NO_STEPS = np.int64(3), np.int64(0)
 IN_ORDER, TRADED = np.bool_(False), np.bool_(True)
 
 
@@ -126,10 +126,9 @@ def between_shorts(rows: Array, layer: Number, x: Number, weight: Number) -> Arr
 
 
 @part
-def under_chroma(upper: Array, lower: Array, x: Number, subsampled: Number) -> Array:
-    """The mean of the luma-sized rows' values that belong to each chroma value from `x` on."""
+def pairs(row: Array, x: Number, subsampled: Number) -> Array:
+    """Twice the mean of the luma-sized row's values beside each chroma value from `x` on."""
     if not subsampled:
-        return load(upper, x)
-    left = load(upper, 2 * x) + load(lower, 2 * x)
-    right = load(upper, 2 * x + LANES) + load(lower, 2 * x + LANES)
-    return (evens(left, right) + odds(left, right)) * 0.25
+        return load(row, x) * 2
+    left, right = load(row, 2 * x), load(row, 2 * x + LANES)
+    return evens(left, right) + odds(left, right)

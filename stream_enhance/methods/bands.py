@@ -74,4 +74,7 @@ class Bands:
         return [(rows * band // count, rows * (band + 1) // count) for band in range(count)]
 
     def run(self, job: Callable[[int, int], object], rows: int) -> None:
+        if self.threads == 1:
+            job(0, rows)
+            return
         self.together(*(partial(job, *band) for band in self.split(rows)))

@@ -82,20 +82,23 @@ def apply_as_published(
     estimate: Estimate, scene: Scene, strength: float, target: PlanarFrame, bands: Bands
 ) -> None:
     source, shift = scene.picture, estimate.shift
-    light = scene.matrix.to_yuv @ estimate.light
-    tint = estimate.tint(scene)
+    light, tint = (scene.matrix.to_yuv @ estimate.light).tolist(), estimate.tint(scene)
     pivot = estimate.scale * light[0] + estimate.offset
     span, chroma_span = source.levels[:, 1].tolist()
     f32 = np.float32
-    (pivot_u, pivot_v), (tint_u, tint_v) = estimate.scale * light[1:] * chroma_span, tint * chroma_span / span
+    light_u, light_v = light[1] * chroma_span, light[2] * chroma_span
+    tint_u, tint_v = tint.tolist()
     constants = apply.Constants(
         floor=f32(estimate.floor * span),
         scale=f32(estimate.scale * span),
         pivot=f32(pivot * span),
-        pivot_u=f32(pivot_u),
-        pivot_v=f32(pivot_v),
-        tint_u=f32(tint_u),
-        tint_v=f32(tint_v),
+        pivot_u=f32(estimate.scale * light_u),
+        pivot_v=f32(estimate.scale * light_v),
+        tint_u=f32(tint_u * chroma_span / span),
+        tint_v=f32(tint_v * chroma_span / span),
+        veil=f32(light[0] * span),
+        veil_u=f32(light_u),
+        veil_v=f32(light_v),
         strength=f32(strength),
         rounding=f32(source.rounding),
     )
@@ -109,8 +112,6 @@ def apply_as_published(
 
     def band(first: int, end: int) -> None:
         rows, lines, fetched = scratch(source.width, shift, 2, np.float32)
-        rows[0, 0, 2] = light[0] * span
-        rows[1, 0, :2] = chroma_span * light[1:, None]
         layout = source.planes, target.planes, source.width, source.subsampled, source.levels
         apply.apply_estimate(
             *layout, tone, veils, shift, constants, factors, rows, lines, fetched, first, end

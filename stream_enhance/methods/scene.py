@@ -1,7 +1,7 @@
 """A frame as the methods see it: reduced to grids, with some of its pixels as samples."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
@@ -19,6 +19,13 @@ def finest_shift(width: int, height: int) -> int:
     """Cells are 2 pixels wide on small pictures, 4 from 480p to 1080p, and 8 at 4K."""
     pixels = width * height
     return 1 if pixels <= 320_000 else 2 if pixels <= 3_200_000 else 3
+
+
+@lru_cache(maxsize=256)
+def _shift_for(width: int, height: int, shift: int, most_cells: float) -> int:
+    while (-width >> shift) * (-height >> shift) > most_cells:
+        shift += 1
+    return shift
 
 
 class Scene:
@@ -54,11 +61,10 @@ class Scene:
         """Fill a grid, at its shift, from each of the first planes."""
         coarsest = grids[-1][1]
         picture = self.picture
+        kind = np.int16 if picture.planes[0].itemsize == 1 else np.float32
 
         def band(first: int, end: int) -> None:
-            line = np.zeros(
-                picture.width + (1 << coarsest) + ROW_MARGIN, np.result_type(picture.planes[0], np.int16)
-            )
+            line = np.zeros(picture.width + (1 << coarsest) + ROW_MARGIN, kind)
             for index, (grid, shift) in enumerate(grids):
                 layout = picture.planes[index], picture.plane_width(index), picture.levels[min(index, 1)]
                 own_shift = shift - (picture.subsampled if index else 0)
@@ -89,10 +95,7 @@ class Scene:
 
     def shift_for(self, most_cells: float) -> int:
         """The finest usable grid with no more than `most_cells` cells."""
-        shift = self.shift
-        while math.prod(self.shape(shift)) > most_cells:
-            shift += 1
-        return shift
+        return _shift_for(self.picture.width, self.picture.height, self.shift, most_cells)
 
     def measured(self, shift: int) -> np.ndarray:
         """The YUV of each cell."""

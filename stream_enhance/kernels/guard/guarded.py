@@ -10,21 +10,19 @@ import numpy as np
 from stream_enhance.kernels.guard.fine_rows import FINE, WHOLE, fine, softly
 from stream_enhance.kernels.guard.smoothing import Denoised, smooth_luma_row, smooth_luma_row_quickly
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.rows import ALL, IN_ORDER, TRADED, between_shorts, follow, weight_of
+from stream_enhance.kernels.rows import ALL, IN_ORDER, TRADED, between_shorts, follow, pairs, weight_of
 from stream_enhance.kernels.simd.atomic import fetch_add
 from stream_enhance.kernels.simd.scalar import HALF, Array, Number, f32
 from stream_enhance.kernels.simd.vectors import (
     LANES,
     RAISED,
     clamp,
-    evens,
     exceeds,
     greater,
     lesser,
     levels_for,
     load,
     magnitude,
-    odds,
     prefetch,
     raised,
     reciprocal,
@@ -112,15 +110,6 @@ def _tone_row(
 
 
 @part
-def _pairs(row: Array, x: Number, subsampled: Number) -> Array:
-    """Twice the mean of the luma-sized row's values beside each chroma value from `x` on."""
-    if not subsampled:
-        return load(row, x) * 2
-    left, right = load(row, 2 * x), load(row, 2 * x + LANES)
-    return evens(left, right) + odds(left, right)
-
-
-@part
 def _smooth_chroma(
     stored: Array, span: tuple, maps: Array, layer: Number, weight: Number, limit: Number, out: Array
 ) -> None:
@@ -136,9 +125,9 @@ def _colour_gains(span: tuple, subsampled: Number, maps: Array, weight: Number, 
     """Colour follows the gain of a pixel's own luma, so a lamp has no fringe. Replaces lines 0 and 1."""
     values, lifts = lines[0], lines[1]
     for x in range(span[0], span[1], LANES):
-        luma = _pairs(values, x, subsampled)
+        luma = pairs(values, x, subsampled)
         before = luma + FINE
-        after = before + greater(_pairs(lifts, x, subsampled), 0)
+        after = before + greater(pairs(lifts, x, subsampled), 0)
         wanted = raised(after) * raised(between_shorts(maps, 0, x, weight))
         store(values, x, luma)
         store(lifts, x, traded_back(wanted * reciprocal(raised(before) * RAISED)))

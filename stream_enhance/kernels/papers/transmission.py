@@ -1,4 +1,4 @@
-"""Per-cell formulas of the papers that need powers. Grids are flat: n values, or 3 x n."""
+"""Per-cell formulas of the papers that NumPy is slow at. Grids are flat: n values, or 3 x n."""
 
 import numpy as np
 
@@ -14,15 +14,29 @@ def _channel(yuv: Array, x: Number, weights: Array) -> Number:
     return clamp(yuv[0, x] + weights[0] * yuv[1, x] + weights[1] * yuv[2, x], ZERO, ONE)
 
 
+@part
+def _chroma_weights(to_rgb: Array) -> tuple:
+    """For R, G and B."""
+    return (to_rgb[0, 1], to_rgb[0, 2]), (to_rgb[1, 1], to_rgb[1, 2]), (to_rgb[2, 1], to_rgb[2, 2])
+
+
 @loop
 def largest_channel(yuv: Array, to_rgb: Array, out: Array) -> None:
-    red, green, blue = (
-        (to_rgb[0, 1], to_rgb[0, 2]),
-        (to_rgb[1, 1], to_rgb[1, 2]),
-        (to_rgb[2, 1], to_rgb[2, 2]),
-    )
+    red, green, blue = _chroma_weights(to_rgb)
     for x in range(out.shape[0]):
         out[x] = greater(_channel(yuv, x, red), greater(_channel(yuv, x, green), _channel(yuv, x, blue)))
+
+
+@loop
+def least_channel(yuv: Array, dip: Array, to_rgb: Array, factors: Array, out: Array) -> None:
+    """Of each cell's darkest pixel, `dip` from its mean. R, G and B are first scaled by `factors`."""
+    red, green, blue = _chroma_weights(to_rgb)
+    for_red, for_green, for_blue = factors[0], factors[1], factors[2]
+    for x in range(out.shape[0]):
+        least = lesser(
+            (_channel(yuv, x, red) + dip[x]) * for_red, (_channel(yuv, x, green) + dip[x]) * for_green
+        )
+        out[x] = greater(lesser(least, (_channel(yuv, x, blue) + dip[x]) * for_blue), ZERO)
 
 
 @loop
@@ -64,11 +78,7 @@ def gamma_prior(
     least_gamma = f32(gamma_max) - reach
     top_r, top_g, top_b = high[0], high[1], high[2]
     step_r, step_g, step_b = ONE / (top_r - low[0]), ONE / (top_g - low[1]), ONE / (top_b - low[2])
-    for_r, for_g, for_b = (
-        (to_rgb[0, 1], to_rgb[0, 2]),
-        (to_rgb[1, 1], to_rgb[1, 2]),
-        (to_rgb[2, 1], to_rgb[2, 2]),
-    )
+    for_r, for_g, for_b = _chroma_weights(to_rgb)
     gammas, mosts, leasts, middles = spare[0], spare[1], spare[2], spare[3]
     for start in range(0, out.shape[0], spare.shape[1]):
         piece = out[start : start + spare.shape[1]]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stream_enhance.kernels.papers.transmission import least_channel
 from stream_enhance.methods.base import CommonParams, Method, setting
 from stream_enhance.methods.estimate import Estimate
 from stream_enhance.methods.grids import guided
@@ -37,15 +38,23 @@ class Dehaze(Method):
 
     def estimate(self, scene: Scene, params: DehazeParams) -> Estimate:
         shift = scene.shift_for(70_000)
-        rgb = scene.rgb(shift)
-        darkest = np.maximum(rgb + scene.dip(shift), 0)
+        cells, dip = scene.yuv(shift).reshape(3, -1), scene.dip(shift)
+
+        def darkest(factors: np.ndarray) -> np.ndarray:
+            least = np.empty_like(dip)
+            least_channel(cells, dip.ravel(), scene.matrix.to_rgb, factors, least.ravel())
+            return least
 
         def haze() -> np.ndarray:
-            return scene.lamps_aside(haziest(scene, rgb, darkest.min(0), shift, params.patch, 0.1).mean(1))
+            least = darkest(np.ones(3, np.float32))
+            return scene.lamps_aside(
+                haziest(scene, scene.rgb(shift), least, shift, params.patch, 0.1).mean(1)
+            )
 
         light = self.smooth("light", haze)
-        darkest *= (params.omega / np.maximum(light, 1 / 255))[:, None, None]
-        transmission = 1 - least_within(darkest.min(0), params.patch, shift)
+        transmission = 1 - least_within(
+            darkest(params.omega / np.maximum(light, 1 / 255)), params.patch, shift
+        )
         lines, coarse = refined(scene, transmission, shift, params.radius)
         estimate = Estimate(lines, coarse, params.t0, light)
         return finished(scene, estimate, self.smooth) if params.finish else estimate

@@ -7,6 +7,7 @@ import pytest
 
 from bench.scenes import film, plane_of
 from stream_enhance import Enhancer
+from stream_enhance.methods.enhancer import LendingEnhancer
 from stream_enhance.methods.guard import reuse
 from tests.support.pictures import panned
 
@@ -91,3 +92,25 @@ def test_a_part_that_is_made_alone_is_the_same_as_in_the_whole(size, monkeypatch
     for old, new, wanted, fresh in zip(before, parts, whole, (mask, mask[::2, ::2]), strict=True):
         assert np.array_equal(new, np.where(fresh, wanted, old))
         assert not np.array_equal(new, wanted)
+
+
+@pytest.mark.parametrize("size", [(1274, 718), (1281, 721)], ids=["even", "odd"])
+def test_lent_results_are_the_same_as_copies_and_keep_their_pixels_while_they_are_held(size):
+    (scene,) = panned(size, 0, 1)
+    walk = [scene.copy() for _ in range(30)]
+    for step, picture in enumerate(walk):
+        picture[300:400, 40 * step : 40 * step + 40] += 9
+    copying, lending, held, places = Enhancer(), LendingEnhancer(), [], set()
+    for number, frame in enumerate(film(walk, sigma=1)):
+        held.append((lending.process(frame), copying.process(frame)))
+        places.add(held[-1][0].planes[0].buffer_ptr)
+        for lent, copy in held:
+            assert all(np.array_equal(plane_of(lent, index), plane_of(copy, index)) for index in range(3))
+            assert (lent.pts, lent.colorspace, lent.color_range) == (
+                copy.pts,
+                copy.colorspace,
+                copy.color_range,
+            )
+        # An encoder keeps up at first, then falls behind, and then lets go of everything.
+        del lent, held[: len(held) if number > 22 else -4 if number > 15 else -1]
+    assert len(places) < 15 or size[0] % 2
