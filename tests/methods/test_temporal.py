@@ -5,7 +5,7 @@ from bench.scenes import headlight_jump, plane_of, settling_time, street, to_fra
 from stream_enhance import Enhancer
 from stream_enhance.frames.planes import from_frame
 from stream_enhance.methods.bands import Bands
-from stream_enhance.methods.guard import guard
+from stream_enhance.methods.guard import plan
 from stream_enhance.methods.registry import METHODS
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother, Timeline
@@ -108,6 +108,21 @@ def test_what_passes_a_fixed_camera_looks_the_same_under_a_shared_plan(fps, monk
             yield plane_of(enhancer.process(to_frame(luma), number / fps))
 
     shared = list(shown())
-    monkeypatch.setattr(guard, "_EVEN_PLAN_LASTS", 0)
+    monkeypatch.setattr(plan, "_EVEN_LASTS", 0)
     errors = np.abs(np.array(shared) - list(shown()))
     assert errors.any() and errors.mean() < 0.2 and errors.max() < 16
+
+
+@pytest.mark.parametrize("clip", ["night_dashcam_city_720p", "night_dashcam_highway_360p"])
+def test_a_drive_looks_the_same_where_two_frames_share_a_plan(clip, monkeypatch):
+    def shown():
+        enhancer = Enhancer()
+        return np.array(
+            [plane_of(enhancer.process(frame, n / 30)) for n, frame in enumerate(shots)], np.int16
+        )
+
+    shots = list(frames(clip, 60))
+    shared = shown()
+    monkeypatch.setattr(plan, "_LASTS", 0)
+    errors = np.abs(shared - shown())
+    assert errors.any() and errors.mean() < 0.3 and (errors > 6).mean((1, 2)).max() < 0.003

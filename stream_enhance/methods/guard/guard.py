@@ -1,7 +1,9 @@
 """The guard: turns a treatment into smooth maps, and applies them with denoising and per-pixel limits."""
 
+import math
 from functools import partial
 
+import cv2
 import numpy as np
 
 from stream_enhance.frames.canvas import Planes
@@ -160,7 +162,9 @@ class Guard:
         limits = self._limits(treatment, scene, noise, cap, float(gain), params.strength)
         self.report = {"gain": gain, "noise": noise.luma / LEVEL, "denoising": denoising}
         maps, luma = self._maps(treatment, scene, cap), scene.measured(scene.sample_shift)[0]
-        return Plan(maps, limits, noise, denoising, treatment.even, luma)
+        lift = (cv2.sumElems(treatment.result[0])[0] - cv2.sumElems(luma)[0]) / luma.size
+        drift = abs(lift - self._plan.lift) / self._plan_age if self._plan and self._plan_age else math.inf
+        return Plan(maps, limits, noise, denoising, treatment.even, luma, lift, drift)
 
     def _maps(self, treatment: Treatment, scene: Scene, cap: float) -> tuple[np.ndarray, ...]:
         cells = scene.yuv(scene.sample_shift)

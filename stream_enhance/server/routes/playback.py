@@ -6,7 +6,7 @@ import time
 from contextlib import closing
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 from urllib.parse import quote
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
@@ -25,7 +25,7 @@ from stream_enhance.server.dependencies import CropQuery, NamedStream, ViewQuery
 from stream_enhance.sources.recordings.card.drives import Drive, find_drives
 from stream_enhance.sources.recordings.card.scanning import scan
 from stream_enhance.sources.recordings.clip import name_of
-from stream_enhance.sources.recordings.playback import FASTEST, SLOWEST, Recording, check_rate
+from stream_enhance.sources.recordings.playback import FASTEST, SLOWEST, Recording
 from stream_enhance.sources.recordings.timeline import Timeline
 from stream_enhance.streams.stream import Stream
 
@@ -109,11 +109,14 @@ async def get_playback(stream: NamedStream) -> Playback:
 async def change_playback(stream: NamedStream, change: PlaybackChange) -> Playback:
     """Seek, pause, step, or set the rate, looping or camera. The answer waits for the new picture."""
     recording = recording_of(stream)
+    controls = change.model_dump(exclude={"camera", "drive"})
     try:
-        check_rate(change.rate)
         if change.drive is not None or change.camera is not None:
-            await asyncio.to_thread(_choose, recording, change.drive, change.camera)
-        recording.control(**change.model_dump(exclude={"camera", "drive"}))
+            await asyncio.to_thread(
+                lambda: recording.choose(_drive_named(recording, change.drive), change.camera, **controls)
+            )
+        else:
+            recording.control(**controls)
     except (ValueError, SourceError) as error:
         raise HTTPException(422, str(error)) from error
     deadline = time.monotonic() + _LONGEST_SEEK
@@ -181,14 +184,13 @@ def _drive_name(recording: Recording, drive: Path) -> str:
     return drive.relative_to(recording.path).as_posix().encode(errors="replace").decode()
 
 
-def _choose(recording: Recording, drive: str | None, camera: str | None) -> None:
-    if drive is not None:
-        drives = _drives_in(recording)
-        if drive and drive not in drives:
-            raise ValueError(f"there is no drive {drive!r} in {name_of(recording.path)}")
-        recording.choose_drive(drives[drive].path if drive else None)
-    if camera is not None:
-        recording.choose_camera(camera)
+def _drive_named(recording: Recording, name: str | None) -> Path | Literal["all"] | None:
+    if not name:
+        return None if name is None else "all"
+    drives = _drives_in(recording)
+    if name not in drives:
+        raise ValueError(f"there is no drive {name!r} in {name_of(recording.path)}")
+    return drives[name].path
 
 
 def _describe(recording: Recording) -> Playback:

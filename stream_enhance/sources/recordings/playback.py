@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, Literal
 
 import av
 
@@ -38,7 +39,9 @@ class _Move:
     steps: int
 
 
-def check_rate(rate: float | None) -> None:
+def _check(timeline: Timeline, position: float | None, rate: float | None) -> None:
+    if position is not None and not 0 <= position <= timeline.duration + 0.05:
+        raise ValueError(f"position must be from 0 to {timeline.duration:.3f} seconds")
     if rate is not None and not SLOWEST <= rate <= FASTEST:
         raise ValueError(f"rate must be from {SLOWEST:g} to {FASTEST:g}")
 
@@ -70,25 +73,24 @@ class Recording:
     def played(self) -> Path:
         return self.drive or self.path
 
-    def choose_camera(self, camera: str) -> None:
-        """Show the same moment from another camera. It blocks, and raises `SourceError`."""
-        with self._loading:
-            timeline = load_timeline(self.played, self.max_pixels, camera)
-            with self._changed:
-                self._switch(timeline, timeline.same_moment(self.timeline, self.controls.position))
+    def choose(self, drive: Path | Literal["all"] | None, camera: str | None, **controls: Any) -> None:
+        """Another drive from its start, or the same moment from another camera, and then `control`.
 
-    def choose_drive(self, drive: Path | None) -> None:
-        """Play one drive of the folder, or all, from the start. It blocks, and raises `SourceError`."""
+        All or nothing. It blocks, and raises `SourceError` and `ValueError`.
+        """
         with self._loading:
-            timeline = load_timeline(drive or self.path, self.max_pixels)
+            chosen = self.drive if drive is None else None if drive == "all" else drive
+            before = self.timeline if drive is None else load_timeline(chosen or self.path, self.max_pixels)
+            timeline = (
+                before if camera is None else load_timeline(chosen or self.path, self.max_pixels, camera)
+            )
+            _check(timeline, controls.get("position"), controls.get("rate"))
             with self._changed:
-                self.drive = drive
-                self._switch(timeline, 0.0)
-
-    def _switch(self, timeline: Timeline, position: float) -> None:
-        self.timeline, self._move = timeline, _Move(position, 0)
-        self.controls = replace(self.controls, position=position, ended=False)
-        self._changed.notify_all()
+                position = self.controls.position if drive is None else 0.0
+                position = position if camera is None else timeline.same_moment(before, position)
+                self.drive, self.timeline, self._move = chosen, timeline, _Move(position, 0)
+                self.controls = replace(self.controls, position=position, ended=False)
+                self.control(**controls)
 
     def _reload(self) -> None:
         """Cameras add and overwrite segments, so each new source looks at the folder again."""
@@ -109,17 +111,14 @@ class Recording:
         step: int = 0,
     ) -> None:
         """Change any of the controls, all or nothing. A step, in frames either way, also pauses."""
-        duration = self.timeline.duration
-        if position is not None and not 0 <= position <= duration + 0.05:
-            raise ValueError(f"position must be from 0 to {duration:.3f} seconds")
-        check_rate(rate)
+        _check(self.timeline, position, rate)
         with self._changed:
             now = self.controls
             paused = bool(step) or (now.paused if paused is None else paused)
             if position is None and now.ended and not paused:
                 position = 0.0
             if position is not None:
-                position = min(position, duration)
+                position = min(position, self.timeline.duration)
                 self._move = _Move(position, step)
             elif step:  # steps that come faster than they are shown add up
                 waiting = self._move or _Move(None, 0)

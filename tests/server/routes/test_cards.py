@@ -66,13 +66,17 @@ def test_a_card_named_to_serve_plays_whole_and_offers_its_drives(service):
     assert number_of(service.snapshot("card", view="original")) == 600
     assert control(service, "card", drive="")["duration"] == 6
     assert service.http.patch("/streams/card/playback", json={"drive": "../x"}).status_code == 422
+    (first, *_) = service.http.get("/streams/card/drives").json()
+    refused = service.http.patch("/streams/card/playback", json={"drive": first["id"], "camera": "roof"})
+    assert refused.status_code == 422 and control(service, "card")["drive"] is None
 
 
 def test_a_switch_of_camera_keeps_the_place_and_names_what_is_saved(service, tmp_path):
     service.put("mine", f"media:{DRIVE}", method="off")
     assert control(service, "mine", paused=True, position=2.4)["locked"] == [{"start": 2, "end": 4}]
-    refused = service.http.patch("/streams/mine/playback", json={"camera": "rear", "rate": 0})
-    assert refused.status_code == 422 and control(service, "mine")["camera"] == "front"
+    for mistake in ({"rate": 0}, {"position": 99}):
+        refused = service.http.patch("/streams/mine/playback", json={"camera": "rear", **mistake})
+        assert refused.status_code == 422 and control(service, "mine")["camera"] == "front"
     state = control(service, "mine", camera="rear")
     assert (state["position"], state["file"]) == (2.4, "2024_0204_161202_001R.MP4")
     assert number_of(service.snapshot("mine")) == 560
