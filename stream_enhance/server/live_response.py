@@ -50,17 +50,17 @@ class LiveResponse(Response):
     async def _send_parts(self, scope: Scope, send: Send) -> None:
         await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
 
-        async def write(body: bytes, more: bool = True) -> None:
+        async def write(*bodies: bytes, more: bool = True) -> None:
             async with asyncio.timeout(STALL_SECONDS):
-                await send({"type": "http.response.body", "body": body, "more_body": more})
+                for body in bodies:
+                    await send({"type": "http.response.body", "body": body, "more_body": more})
 
         try:
             with contextlib.suppress(Ended):
                 async with contextlib.aclosing(self._parts):
                     async for part in self._parts:
-                        await write(part)
-                        # This returns once the socket has room, so that the next part is chosen no sooner.
-                        await write(b"")
+                        # The second returns once the socket has room, so the next part is chosen no sooner.
+                        await write(part, b"")
             await write(b"", more=False)
         except TimeoutError:
             abort(scope)

@@ -126,7 +126,7 @@ def blend(
     variances: Array,
     limit: Number,
     moved: Array,
-    row_moved: Array,
+    spans: Array,
     average: Array,
     lines: Array,
     first: Number,
@@ -136,10 +136,11 @@ def blend(
     count, shares = (width + (1 << shift) - 1) >> shift, lines[0]
     for row in range(first, end):
         widen(variances[row, MARGIN : MARGIN + count], np.int16(1), shift, IN_ORDER, shares, lines[1])
+        left, right = spans[row, 0], spans[row, 1]
         for y in range(row << shift, min((row + 1) << shift, luma.shape[0])):
-            here, history, out = luma[y], moved[y] if row_moved[y] else average[y], average[y]
+            here, out, shifted = luma[y], average[y], moved[y]
             for x in range(0, width, LANES):
-                raw = fine(here, x)
+                raw, history = fine(here, x), shifted if left <= x < right else out
                 pull = softly(load(history, MARGIN + x) - raw, raw * 0 + limit)
                 store(out, MARGIN + x, raw + share(pull, WHOLE - load(shares, x)))
             extend(out, width)

@@ -88,19 +88,20 @@ def _copy_tiles(
     width: Number,
     top: Number,
     end: Number,
+    tiles: tuple,
     vectors: Array,
     starts: Array,
     out: Array,
 ) -> None:
     """Row by row, as memory likes it. The vectors are whole, and `starts` is scratch for one index a tile."""
     stride = average.shape[1]
-    for tile in range(len(vectors)):
+    for tile in range(*tiles):
         column = min(max(tile * LANES + np.int64(vectors[tile, 0]), 1 - LANES), width - 1)
         row = min(max(top + np.int64(vectors[tile, 1]), 0), average.shape[0] - (end - top))
         starts[tile] = row * stride + MARGIN + column
     for y in range(top, end):
         row, offset = out[y], (y - top) * stride
-        for tile in range(len(vectors)):
+        for tile in range(*tiles):
             prefetch(flat, starts[tile] + offset + 2 * stride)
             store(row, MARGIN + tile * LANES, load(flat, starts[tile] + offset))
 
@@ -124,10 +125,11 @@ def _move_cells(
 
 
 @part
-def _cell_means(plane: Array, width: Number, shift: Number, row: Number, line: Array, out: Array) -> None:
-    weight = (WHOLE + 1) >> shift
+def _cell_means(plane: Array, span: tuple, shift: Number, row: Number, line: Array, cells: Array) -> None:
+    start, width, weight = span[0], span[1] - span[0], (WHOLE + 1) >> shift
+    out = cells[start >> shift :]
     for y in range(row << shift, (row + 1) << shift, 2):
-        upper, lower = plane[_within(y, plane)], plane[_within(y + 1, plane)]
+        upper, lower = plane[_within(y, plane), start:], plane[_within(y + 1, plane), start:]
         for x in range(MARGIN, MARGIN + width, LANES):
             part_of_mean = share(load(upper, x) + load(lower, x), weight)
             store(line, x, part_of_mean if y == row << shift else part_of_mean + load(line, x))
@@ -150,6 +152,16 @@ def _to_whole_pixels(vectors: Array, owed: Array, out: Array) -> None:
             owed[tile, axis] = _OWED * (wanted - out[tile, axis])
 
 
+@part
+def _moving_span(vectors: Array, tiling: Tiling) -> tuple:
+    """From the first tile that moves to the last, widened to whole vectors of cells. Empty if none does."""
+    left, right, run = tiling.width, 0, LANES << tiling.cell_shift
+    for tile in range(len(vectors)):
+        if (vectors[tile, 0] != 0) | (vectors[tile, 1] != 0):
+            left, right = min(left, tile * LANES & -run), (tile * LANES & -run) + run
+    return min(left, right), min(right, tiling.width)
+
+
 @loop
 def warp(
     flow: Array,
@@ -160,11 +172,11 @@ def warp(
     scratch: Array,
     moved: Array,
     moved_cells: Array,
-    row_moved: Array,
+    spans: Array,
 ) -> None:
     """Move the luma and the cells along `flow`, which has a vector for each tile.
 
-    A row of tiles that stands still is not copied to `moved`, and `row_moved` says so for each pixel row.
+    `spans` gets the columns in which each row of cells moves. Only those are copied to `moved`.
     `scratch` is a line, a vector and an index for each tile of a row, and `average` as one long row.
     """
     line, rounded, starts, flat = scratch
@@ -173,29 +185,30 @@ def warp(
     for strip in range(flow.shape[0]):
         top, end = strip * tiling.tile_height, min((strip + 1) * tiling.tile_height, average.shape[0])
         first_cell, end_cell = top >> shift, (end + (1 << shift) - 1) >> shift
-        vectors, moving = flow[strip], False
+        vectors = flow[strip]
         if not tiling.subpixel:
             _to_whole_pixels(vectors, owed[strip], rounded)
             vectors = rounded
-        for tile in range(len(vectors)):
-            moving |= (vectors[tile, 0] != 0) | (vectors[tile, 1] != 0)
-        for y in range(top, end):
-            row_moved[y] = moving
-        if not moving:
-            for layer in range(average_cells.shape[0]):
-                for row in range(first_cell, end_cell):
-                    for x in range(MARGIN, MARGIN + cell_width, LANES):
-                        store(moved_cells[layer, row], x, load(average_cells[layer, row], x))
-            continue
+        span = left, right = _moving_span(vectors, tiling)
+        tiles = left // LANES, (right + LANES - 1) // LANES
         if tiling.subpixel:
-            for tile in range(len(vectors)):
+            for tile in range(*tiles):
                 _interpolate_tile(average, width, tile * LANES, top, end, vectors[tile], moved)
         else:
-            _copy_tiles(average, flat, width, top, end, vectors, starts, moved)
-        for x in range(0, cell_width, _RUN):
+            _copy_tiles(average, flat, width, top, end, tiles, vectors, starts, moved)
+        first, last = left >> shift, (right + (1 << shift) - 1) >> shift
+        for x in range(first, last, _RUN):
             middle = flow[strip, min((((2 * x + _RUN) << shift) - 1) // (2 * LANES), len(vectors) - 1)]
             vector = middle[0] * per_pixel, middle[1] * per_pixel
             _move_cells(average_cells, cell_width, x, first_cell, end_cell, vector, moved_cells)
-        # Measured anew and not moved, since cells that are moved by part of a cell blur every edge.
         for row in range(first_cell, end_cell):
-            _cell_means(moved, width, shift, row, line, moved_cells[LUMA, row])
+            spans[row, 0], spans[row, 1] = span
+            # Measured anew and not moved, since cells that are moved by part of a cell blur every edge.
+            if left < right:
+                _cell_means(moved, span, shift, row, line, moved_cells[LUMA, row])
+            for layer in range(average_cells.shape[0]):
+                for x in range(0, cell_width, LANES):
+                    if not first <= x < last:
+                        store(
+                            moved_cells[layer, row], MARGIN + x, load(average_cells[layer, row], MARGIN + x)
+                        )

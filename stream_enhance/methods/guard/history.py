@@ -62,7 +62,10 @@ class History:
         self.cells, self.average_cells, self._moved_cells, self._differences = with_margins(
             4, 4, *self.cell_shape
         )
-        self._change, self._row_moved = with_margins(*self.cell_shape), np.zeros(height, np.bool_)
+        self._change, self._spans = (
+            with_margins(*self.cell_shape),
+            np.zeros((self.cell_shape[0], 2), np.int64),
+        )
         self._owed = np.zeros((*self._motion.tiles, 2), np.float32)
         self._line = with_margins(width)
         self._scratch = (
@@ -76,7 +79,7 @@ class History:
 
     def follow(self, scene: Scene, effort: Effort = "full") -> None:
         """Move the history to where things are in this frame."""
-        moved = self._moved, self._moved_cells, self._row_moved
+        moved = self._moved, self._moved_cells, self._spans
         warp(
             self._motion.follow(scene, effort),
             self._owed,
@@ -140,6 +143,6 @@ class History:
 
         def band(first: int, end: int) -> None:
             lines = np.empty((2, picture.width + (1 << self.cell_shift) + ROW_MARGIN), np.int16)
-            blend(*arguments, self._moved, self._row_moved, self.luma, lines, first, end)
+            blend(*arguments, self._moved, self._spans, self.luma, lines, first, end)
 
         bands.run(band, self.cell_shape[0])

@@ -29,7 +29,8 @@ X264_OPTIONS = {
     "x264-params": "keyint=infinite:deblock=0,0:stitchable=1",
 }
 # For `Thrift`. With `stitchable`, a change to it and back leaves the parameter sets as they are.
-_FIXED_QUANTISER = 18
+# At this quantiser deblocking changes next to nothing, and would take a tenth of the time.
+_FIXED_QUANTISER = {"crf": "-1", "qp": "17", "x264-params": "keyint=infinite:no-deblock=1:stitchable=1"}
 BURST_SECONDS = 0.4  # of the bitrate that one picture may take, which bounds its time on a thin link
 _failed_hardware: set[str] = set()
 
@@ -106,7 +107,7 @@ class H264Encoder:
             self._thrift = Thrift(self._ceiling, round(self._ceiling * BURST_SECONDS), self._rate)
 
     def _open_x264(self, canvas: Canvas | Borrowed, fixed: bool) -> None:
-        options = X264_OPTIONS | ({"crf": "-1", "qp": str(_FIXED_QUANTISER)} if fixed else self._limits)
+        options = X264_OPTIONS | (_FIXED_QUANTISER if fixed else self._limits)
         self._open_codec("libx264", options, canvas)
 
     def _open_codec(self, name: str, options: dict[str, str], canvas: Canvas | Borrowed) -> None:
