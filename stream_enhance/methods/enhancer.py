@@ -9,7 +9,7 @@ import av
 import numpy as np
 
 from stream_enhance.frames import planes as pictures
-from stream_enhance.frames.planes import PlanarFrame
+from stream_enhance.frames.planes import PlanarFrame, Versions
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.base import CommonParams, Off
 from stream_enhance.methods.estimate import apply_as_published
@@ -53,6 +53,7 @@ class Enhancer:
         self._memory: _Memory | None = None
         self._forget = False
         self._report: dict[str, Any] = {}
+        self._versions: Versions | None = None
 
     @property
     def report(self) -> dict[str, Any]:
@@ -141,7 +142,7 @@ class Enhancer:
     def _rest_if_idle(self, method: str, params: CommonParams) -> bool:
         idle = method == Off.name or params.strength == 0
         if idle:
-            self._memory, self._report = None, {"doing": "nothing"}
+            self._memory, self._report, self._versions = None, {"doing": "nothing"}, None
         return idle
 
     def _process_frame(
@@ -156,6 +157,7 @@ class Enhancer:
         if time is None and frame.time_base:
             time = frame.time
         written = self._enhance(pictures.from_frame(planar), time, method, params, neighbours)
+        self._versions = written.versions if written else None
         return written.frame if written and written.frame else planar
 
     def _process_rgb(
@@ -210,6 +212,11 @@ class LendingEnhancer(Enhancer):
     """For a caller that only reads the results, which then need not be copies."""
 
     _lends = True
+
+    @property
+    def versions(self) -> Versions | None:
+        """Those of the last frame's result, if it was made a part at a time."""
+        return self._versions
 
 
 def _check_time(time: float | None) -> None:

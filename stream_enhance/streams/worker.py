@@ -42,7 +42,7 @@ class Arrival:
 class _Region:
     """The whole frame or one crop of it. Each has its own enhancer, and so its own exposure."""
 
-    enhancer: Enhancer
+    enhancer: LendingEnhancer
     last_enhanced: Arrival | None = None
     picture: FramePair | None = None
     daylight: Daylight = field(default_factory=Daylight)
@@ -268,14 +268,14 @@ class Worker:
         if reduced_to and reduced_to >= (self.settings.height or 1 << 30):
             reduced_to = None
         again = arrival is region.last_enhanced
-        enhanced = None
+        enhanced = versions = None
         if any(rendition.view != "original" for rendition in wanted):
             if again and started - arrival.time > max(_STILL_SECONDS, 2 / arrival.rate):
                 region.enhancer.reset()  # a paused frame shows the new settings in full, with no smoothing
             enhanced = region.enhancer.process(original, started if again else arrival.time)
-            region.last_enhanced = arrival
+            region.last_enhanced, versions = arrival, region.enhancer.versions
             region.daylight.note(started, enhanced is original, region.enhancer.report)
             self._meters.stages["enhance"].add(time.monotonic() - started)
         rate = self._fps(arrival) or arrival.rate
         stamp = started if again else arrival.time
-        return FramePair(original, enhanced, stamp, revision, rate, reduced_to, crop=crop)
+        return FramePair(original, enhanced, stamp, revision, rate, reduced_to, crop=crop, versions=versions)
