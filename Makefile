@@ -26,7 +26,7 @@ quick: dev
 
 # The kernels on an emulated ARM processor. It needs Debian's qemu-user-static, and is too slow for CI.
 test-arm: dev
-	HOST_PYTHON=$(BIN)/python .ci/aarch64 $(or $(ARGS),tests/kernels tests/methods tests/reference)
+	HOST_PYTHON=$(BIN)/python .ci/aarch64 $(or $(ARGS),tests/kernels tests/frames/test_scaling.py tests/methods tests/reference)
 
 lint: dev
 	$(BIN)/ruff check .

@@ -23,6 +23,9 @@ compile_for() {
     if [ "$1" != native ]; then
         # The name implies these, but the kernels choose their instructions by this list.
         export NUMBA_CPU_NAME="$1" NUMBA_CPU_FEATURES=+sse2,+ssse3,+sse4.1,+sse4.2,+avx,+avx2,+fma
+        if [ "$1" = x86-64-v4 ]; then
+            NUMBA_CPU_FEATURES=$NUMBA_CPU_FEATURES,+avx512f
+        fi
     fi
 }
 

@@ -30,8 +30,7 @@ from stream_enhance.kernels.simd.vectors import (
 class Constants(NamedTuple):
     """Each is a float32, in stored levels where it has a unit."""
 
-    floor: Number  # the least t, times luma's range
-    scale: Number  # also times luma's range
+    floor: Number  # the least t / scale, which is also what the maps b and a give
     pivot: Number
     pivot_u: Number
     pivot_v: Number
@@ -50,6 +49,7 @@ def _pixels(
     x: Number,
     tone: tuple,
     layers: Number,
+    blends: Number,
     weight: Number,
     constants: Constants,
     levels: tuple,
@@ -66,9 +66,9 @@ def _pixels(
         line = line + (a + more_a * weight) * value
     if layers > 2:
         veil = veil + more_veil * weight
-    gain = constants.scale * reciprocal(greater(line, constants.floor))
+    gain = reciprocal(greater(line, constants.floor))
     result = clamp((value - veil) * gain + pivot, black, white)
-    if constants.strength < 1:
+    if blends:
         result = result + (value + black - result) * (1 - constants.strength)
     store(out, x, result)
     return gain
@@ -81,20 +81,9 @@ def _with_step(maps: Array, layer: Number, x: Number) -> tuple:
 
 
 @part
-def _luma_rows(
-    source: Array,
-    top: Number,
-    last: Number,
-    width: Number,
-    maps: Array,
-    weights: tuple,
-    layers: Number,
-    constants: Constants,
-    levels: Array,
-    gains: Array,
-    target: Array,
-) -> None:
+def _luma_rows(job: tuple, layers: Number, blends: Number) -> None:
     """One row or two, which then share the reading of the maps. `gains` gets twice their mean gain."""
+    source, top, last, width, maps, weights, constants, levels, gains, target = job
     black = levels[0] + constants.rounding
     ends = np.int16(levels[0]), black, black + levels[1], black + constants.pivot
     upper, lower, upper_out, lower_out = source[top], source[last], target[top], target[last]
@@ -103,9 +92,11 @@ def _luma_rows(
     for x in range(0, width, LANES):
         slope = _with_step(maps, 1, x) if layers > 1 else (nothing, nothing)
         tone = _with_step(maps, 0, x), slope, _with_step(maps, 2, x) if layers > 2 else light
-        first = _pixels(upper, x, tone, layers, weights[0], constants, ends, upper_out)
+        first = _pixels(upper, x, tone, layers, blends, weights[0], constants, ends, upper_out)
         second = (
-            _pixels(lower, x, tone, layers, weights[1], constants, ends, lower_out) if last > top else first
+            _pixels(lower, x, tone, layers, blends, weights[1], constants, ends, lower_out)
+            if last > top
+            else first
         )
         store(gains, x, first + second)
     gains[width] = gains[width - 1]
@@ -115,6 +106,20 @@ def _luma_rows(
 def _chroma(value: Array, result: Array, half_span: Number, strength: Number) -> Array:
     result = clamp(result, 0 - half_span, half_span)
     return result + (value - result) * (1 - strength) if strength < 1 else result
+
+
+@part
+def _plain_chroma_row(
+    stored: Array, width: Number, gains: Array, veil: Number, pivot: Number, ends: tuple, out: Array
+) -> None:
+    """What `_chroma_row` does in the usual case, for one plane. `gains` has one for each value."""
+    middle, half_span, rounding = ends
+    veil, pivot = veil + middle, pivot + middle + rounding
+    low, high = middle + rounding - half_span, middle + rounding + half_span
+    for x in range(0, width, LANES):
+        prefetch(stored, x + len(stored))
+        prefetch(out, x + len(out))
+        store(out, x, clamp((floats(load(stored, x)) - veil) * load(gains, x) + pivot, low, high))
 
 
 @part
@@ -180,7 +185,8 @@ def apply_estimate(
     `tone` has the layers b, a and veil, and `veils` the veils of U and V. Later layers may be left out.
     `factors` bring those five layers to stored levels.
     """
-    last = source[0].shape[0] - 1
+    last, blends = source[0].shape[0] - 1, constants.strength < 1
+    plain_colour = subsampled and not (blends or len(veils) or constants.tint_u or constants.tint_v)
     chroma_width = (width + subsampled) >> subsampled
     for row in range(first, end):
         top, bottom = row << subsampled, min(((row + 1) << subsampled) - 1, last)
@@ -191,11 +197,27 @@ def apply_estimate(
             weight = follow(tone, factors, NO_STEPS, shift, y, IN_ORDER, rows[0], fetched[0], lines[5])
             weights = weight, weight_of(partner, shift, fetched[0])
             luma, gains = source[0], lines[turn]
-            _luma_rows(
-                luma, y, partner, width, rows[0], weights, len(tone), constants, levels[0], gains, target[0]
-            )
+            job = luma, y, partner, width, rows[0], weights, constants, levels[0], gains, target[0]
+            # Numba compiles a loop without branches for each set of plain constants.
+            if blends or len(tone) > 2:
+                _luma_rows(job, len(tone), blends)
+            elif len(tone) == 2:
+                _luma_rows(job, 2, False)
+            else:
+                _luma_rows(job, 1, False)
         for x in range(0, apart * (width + 1), LANES):
             store(lines[0], x, (load(lines[0], x) + load(lines[1], x)) * HALF)
+        if plain_colour:
+            gains, ends = lines[1], (levels[1, 0], levels[1, 1] * HALF, constants.rounding)
+            for x in range(0, chroma_width, LANES):
+                store(gains, x, pairs(lines[0], x, subsampled) * QUARTER)
+            _plain_chroma_row(
+                source[1][row], chroma_width, gains, constants.veil_u, constants.pivot_u, ends, target[1][row]
+            )
+            _plain_chroma_row(
+                source[2][row], chroma_width, gains, constants.veil_v, constants.pivot_v, ends, target[2][row]
+            )
+            continue
         weight = follow(
             veils,
             factors[3:],

@@ -89,8 +89,7 @@ def apply_as_published(
     light_u, light_v = light[1] * chroma_span, light[2] * chroma_span
     tint_u, tint_v = tint.tolist()
     constants = apply.Constants(
-        floor=f32(estimate.floor * span),
-        scale=f32(estimate.scale * span),
+        floor=f32(estimate.floor / estimate.scale),
         pivot=f32(pivot * span),
         pivot_u=f32(estimate.scale * light_u),
         pivot_v=f32(estimate.scale * light_v),
@@ -102,7 +101,7 @@ def apply_as_published(
         strength=f32(strength),
         rounding=f32(source.rounding),
     )
-    factors = np.array([span, 1, span, chroma_span, chroma_span], f32)
+    factors = np.array([1 / estimate.scale, 1 / (estimate.scale * span), span, chroma_span, chroma_span], f32)
     tone, veils = np.ascontiguousarray(estimate.lines), np.empty((0, 1, 1), np.float32)
     if estimate.result is not None:
         cells, wanted = scene.yuv(shift), mixed(estimate.result, scene.matrix.to_yuv)

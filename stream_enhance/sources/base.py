@@ -41,7 +41,7 @@ class Demand:
     height: int | None = None
     fps: float | None = None
     keyframes_only: bool = False
-    """Everyone takes the camera's own H.264, and frames are needed only to watch the light."""
+    """Nobody watches, or everyone takes the camera's own H.264 and frames serve only to watch the light."""
 
     def suits_rounds(self, width: int, height: int, rate: float) -> bool:
         """Whether such pictures are small, and so many are dropped that each round finds a new one."""

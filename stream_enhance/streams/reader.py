@@ -84,16 +84,27 @@ class Reader:
         self._stopped = threading.Event()
         self._handing_over = threading.Lock()
         self._source: Source | None = None
+        self._rate_is_known = False
+        self._following = threading.Lock()
         self.state: State = "connecting"
         self.started = time.monotonic()
         threading.Thread(target=self._run, name="read", daemon=True).start()
 
     def follow_demand(self) -> None:
-        if source := self._source:
+        with self._following:
+            if (source := self._source) is None:
+                return
             demand, settings = self._audience.demand, self._worker.settings
             # A source that draws only the height that is wanted does not know that it will be turned.
             height = None if settings.rotate % 180 else least(demand.height, settings.height)
-            source.demand = replace(demand, height=height, fps=least(demand.fps, settings.fps))
+            # Keyframes alone would not tell the frame rate, which the first viewer's encoder needs.
+            standing_by = not (demand.watched or settings.on_demand) and self._rate_is_known
+            source.demand = replace(
+                demand,
+                height=height,
+                fps=least(demand.fps, settings.fps),
+                keyframes_only=demand.keyframes_only or standing_by,
+            )
             source.options = CameraOptions(settings.sound, settings.fps, self.rewind, self._hand_on)
 
     @property
@@ -147,6 +158,7 @@ class Reader:
 
     def _read(self) -> rounds.Steps:
         source = self._source = self._origin.open(patient=self._backoff.outage > _SLOW_CAMERA)
+        self._rate_is_known = False
         self.follow_demand()
         rate, jumped, skipped = _NominalRate(), False, 0
         settings = self._worker.settings
@@ -181,6 +193,9 @@ class Reader:
                         speed = self._origin.recording.controls.rate if self._origin.recording else 1.0
                         arrived = now - source.decode_seconds
                         nominal = rate.last if source.isolated else rate.after(item, speed)
+                        if rate.is_known != self._rate_is_known:
+                            self._rate_is_known = True
+                            self.follow_demand()
                         skipped = source.skipped
                         if source.superseded:
                             continue
@@ -199,7 +214,8 @@ class Reader:
             return
         self._audience.passthrough.offer(picture, decoding)
         if picture and not decoding:
-            self._meters.frames_out.add()
+            if self._audience.passthrough.direct:
+                self._meters.frames_out.add()
             if not picture.keyframe:  # that one is counted once it is decoded
                 self._meters.frames_in.add()
 
@@ -227,6 +243,10 @@ class _NominalRate:
         self._gaps: deque[float] = deque(maxlen=31)
         self._last: float | None = None
         self.last = 30.0
+
+    @property
+    def is_known(self) -> bool:
+        return len(self._gaps) == self._gaps.maxlen
 
     def after(self, frame: av.VideoFrame, speed: float) -> float:
         now = frame.time if frame.pts is not None and frame.time_base else None

@@ -194,8 +194,11 @@ class Stream:
         if not admitted:
             self._resources.admit_viewer()
         self.check_encoders(rendition)
+        # A camera that stood by has only an old keyframe to show, and is about to catch up.
+        outdated = self.state == "live" and self._reader and self._reader.behind and not self.audience
         viewer = self.audience.join(rendition)
-        self._worker.refresh()
+        if not outdated:
+            self._worker.refresh()
         return viewer
 
     def check_encoders(self, rendition: Rendition) -> None:

@@ -103,6 +103,26 @@ def test_a_newcomer_and_a_snapshot_get_the_present_and_disturb_nobody(live, came
         assert follow_on([before, *own_numbers(frames, camera.mounts["slow"], 30)], 150)
 
 
+def test_a_camera_that_stands_by_decodes_only_keyframes_and_still_gives_the_present(live, camera):
+    live.put("cam", camera.url("slow"), method="off", on_demand=False)
+
+    def stands_by(frames):
+        stats = live.stats("cam")
+        # Between keyframes, so that the last one would be a picture of the past.
+        return (
+            stats["stage_ms"]["decode"] == 0
+            and stats["frames_in"] > frames
+            and 30 < stats["frames_in"] % 75 < 42
+        )
+
+    wait_for(lambda: stands_by(75), "frames that are counted and not decoded")
+    assert live.stats("cam")["frames_out"] == 0
+    assert number_by_day(live.snapshot("cam")) % 75 > 25
+    wait_for(lambda: stands_by(150), "it to stand by again")
+    with watching(live, "") as frames:
+        assert number_by_day(next(frames).to_ndarray(format="rgb24")) % 75 > 25
+
+
 def test_a_new_method_and_a_lost_camera_show_without_a_reconnect(live, camera):
     with RtspServer({"cam": camera.mounts["day"]}) as own:
         live.put("cam", own.url("cam"), method="off")

@@ -297,23 +297,26 @@ def gather(_typing: Any, row: Any, first: Any, second: Any, offsets: Any) -> Any
         return None
 
     def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        places = (_address(context, builder, row, values[0], start) for start in values[1:3])
-        windows = [builder.load(address, align=1, typ=stored) for address, stored in places]
+        places = [_address(context, builder, row, values[0], start) for start in values[1:3]]
+        first, second = (builder.load(address, align=1, typ=stored) for address, stored in places)
         indices = values[3]
         if x86.has(context, "avx2"):
-            both = shuffle(builder, windows[0], windows[1], range(2 * LANES))
+            both = shuffle(builder, first, second, range(2 * LANES))
             # An index with its top bit set gives 0, which is each value's high byte.
             mask = builder.bitcast(builder.or_(indices, indices.type([-0x8000] * LANES)), both.type)
             return builder.bitcast(x86.call(builder, "avx2.pshuf.b", both.type, both, mask), indices.type)
-        narrow, picked = builder.trunc(indices, windows[0].type), []
-        for number, window in enumerate(windows):
-            own = shuffle(builder, narrow, narrow, range(8 * number, 8 * number + 8))
-            half = ir.Constant(own.type, ir.Undefined)
-            for lane in map(_I32, range(8)):
-                value = builder.extract_element(window, builder.extract_element(own, lane))
-                half = builder.insert_element(half, value, lane)
-            picked.append(half)
-        return builder.zext(shuffle(builder, picked[0], picked[1], range(LANES)), indices.type)
+        if context.codegen().magic_tuple()[0].startswith(("aarch64", "arm64")):
+            in_both = builder.add(builder.trunc(indices, first.type), first.type([0] * 8 + [LANES] * 8))
+            kind = ir.FunctionType(first.type, [first.type] * 3)
+            look_up = cgutils.get_or_insert_function(builder.module, kind, "llvm.aarch64.neon.tbl2.v16i8")
+            return builder.zext(builder.call(look_up, [first, second, in_both]), indices.type)
+        # From memory, since picking from the vectors by a variable index crashes some of LLVM's back ends.
+        picked = first
+        for lane in range(LANES):
+            window = builder.bitcast(places[lane // 8][0], cgutils.voidptr_t)
+            address = builder.gep(window, [builder.extract_element(indices, _I32(lane))])
+            picked = builder.insert_element(picked, builder.load(address), _I32(lane))
+        return builder.zext(picked, indices.type)
 
     return _SHORTS(row, types.intp, types.intp, _SHORTS), build
 

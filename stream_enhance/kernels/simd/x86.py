@@ -9,7 +9,11 @@ _I32 = ir.IntType(32)
 
 # By operation, best first: the processor's feature, the intrinsic, and how many lanes of input it takes.
 _INSTRUCTIONS = {
-    "reciprocal": [("avx", "avx.rcp.ps.256", 8), ("sse2", "sse.rcp.ps", 4)],
+    "reciprocal": [
+        ("avx512f", "avx512.rcp14.ps.512", 16),
+        ("avx", "avx.rcp.ps.256", 8),
+        ("sse2", "sse.rcp.ps", 4),
+    ],
     "rounded product": [("avx2", "avx2.pmul.hr.sw", 16), ("ssse3", "ssse3.pmul.hr.sw.128", 8)],
 }
 
@@ -37,6 +41,8 @@ def by_register(context: Any, builder: Any, operation: str, *vectors: Any) -> An
             pieces = [
                 [shuffle(builder, v, v, range(start, start + width)) for v in vectors] for start in starts
             ]
+            if feature == "avx512f":  # what to leave in the lanes that are masked, and a mask of none
+                pieces = [[*piece, piece[0], ir.IntType(width)(-1)] for piece in pieces]
             results = [call(builder, name, piece[0].type, *piece) for piece in pieces]
             while len(results) > 1:
                 both = range(2 * results[0].type.count)
