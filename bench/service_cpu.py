@@ -1,6 +1,6 @@
 """The whole service, RTSP in and one H.264 viewer out, against ffmpeg transcoding with no filter.
 
-python -m bench.service_cpu [--scene fixed] [--height 1080] [--method auto] [--seconds 8] [--rounds 2]
+python -m bench.service_cpu [--scene fixed] [--height 1080] [--method auto] [--seconds 8] [--rounds 4]
 
 The scenes are a day, and a night from a fixed and from a moving camera. The viewer asks for passthrough.
 """
@@ -40,7 +40,7 @@ def main() -> None:
     parser.add_argument("--height", type=int, choices=CLIPS, default=1080)
     parser.add_argument("--method", default="auto")
     parser.add_argument("--seconds", type=float, default=8)
-    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--rounds", type=int, default=4)
     options = parser.parse_args()
     ours, theirs, rates = [], [], []
     with RtspServer({"cam": scene_clip(options.scene, options.height)}) as camera, Service() as service:

@@ -27,7 +27,8 @@ def scale_into(source: np.ndarray, source_width: int, target: np.ndarray, left: 
             source, _columns(source_width, width), _rows(len(source), height), lines, target, left, width
         )
     else:
-        cv2.resize(source[:, :source_width], (width, height), target[:, left : left + width])
+        part = target[:, left : left + width]
+        cv2.resize(source[:, :source_width], (width, height), part, interpolation=cv2.INTER_LINEAR_EXACT)
 
 
 def _neighbours(positions: np.ndarray, before: int, after: int) -> tuple[np.ndarray, np.ndarray]:

@@ -183,8 +183,8 @@ class Worker:
             return self._due
         if not (self._throttle.admits(now, fps if fps < rounds.RATE else None) or self._urgent):
             return False
-        if rounds.overrun() > 0.25 / fps:
-            self._meters.skipped(self.revision)
+        for _ in range(int(rounds.overrun() * fps + 0.75)):
+            self._meters.dropped.add()
         return True
 
     def _left_behind(self) -> bool:

@@ -17,7 +17,7 @@ def test_a_plane_is_scaled_bilinearly_and_nothing_beside_it_is_touched(width, he
     target = np.full((size[1], left + size[0] + 2), 7, np.uint8)
     scale_into(source, width, target, left, size[0])
     exact = cv2.resize(source[:, :width].astype(np.float32), size)
-    # A plane too small for the kernel goes to OpenCV, which rounds more coarsely.
+    # A plane too small for the kernel goes to OpenCV, whose weights have only eight bits.
     by_kernel = height > 1 and size[0] >= 16 and 16 < width <= 2 * size[0] + 1
     assert np.abs(target[:, left:-2] - exact).max() < (0.53 if by_kernel else 1.5)
     assert (target[:, :left] == 7).all() and (target[:, -2:] == 7).all()
