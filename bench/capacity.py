@@ -23,7 +23,10 @@ def main() -> None:
             empty = megabytes(pid)
             service.put("cam", camera.url("cam"), on_demand=False)
             time.sleep(3)
-            print(f"{height}p30, only decoding: {cores_used(pid, seconds):.2f} cores")
+            print(f"{height}p30, standing by: {cores_used(pid, seconds):.2f} cores")
+            with http_viewer(service, "/streams/cam/mjpeg?view=original&height=90&fps=1"):
+                time.sleep(1)
+                print(f"{height}p30, only decoding: {cores_used(pid, seconds):.2f} cores")
             with http_viewer(service, "/streams/cam/stream.ts"):
                 for method in METHODS:
                     service.http.patch("/streams/cam", json={"method": method}).raise_for_status()

@@ -4,11 +4,12 @@ Numba's default threading layer aborts the process when two streams enter parall
 so row bands go to ordinary threads instead.
 """
 
+import contextlib
 import threading
 import weakref
 from collections.abc import Callable
 from functools import partial
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 
 Job = Callable[[], object]
 
@@ -17,8 +18,8 @@ MOST_THREADS = 64
 _FEWEST_ROWS = 16
 
 
-def _work(jobs: SimpleQueue[Job | None], outcomes: SimpleQueue[Exception | None]) -> None:
-    while job := jobs.get():
+def _work(jobs: SimpleQueue[Job | None], outcomes: SimpleQueue[Exception | None], waits: bool = True) -> None:
+    while job := jobs.get(waits):
         try:
             job()
             outcome = None
@@ -63,6 +64,9 @@ class Bands:
         try:
             first()
         finally:
+            # On a busy machine, a thread can take longer to wake than its job would take.
+            with contextlib.suppress(Empty):
+                _work(self._jobs, self._outcomes, waits=False)
             errors = [self._outcomes.get() for _ in others]
             self._sharing = False
         for error in filter(None, errors):
