@@ -54,6 +54,7 @@ class Enhancer:
         self._forget = False
         self._report: dict[str, Any] = {}
         self._versions: Versions | None = None
+        self._unreduced: av.VideoFrame | None = None
 
     @property
     def report(self) -> dict[str, Any]:
@@ -186,6 +187,7 @@ class Enhancer:
         memory.method.smooth.next_frame(forget=params is not memory.params and params != memory.params)
         memory.params = params
         scene = Scene(source, self._bands, MOST_CELLS if params.guard else math.inf)
+        scene.unreduced = self._unreduced
         memory.timeline.advance(scene, time, params.smoothing)
         if not params.guard:
             memory.guard, target = None, source.blank()
@@ -217,6 +219,14 @@ class LendingEnhancer(Enhancer):
     def versions(self) -> Versions | None:
         """Those of the last frame's result, if it was made a part at a time."""
         return self._versions
+
+    def process_reduced(self, frame: av.VideoFrame, unreduced: av.VideoFrame, time: float) -> av.VideoFrame:
+        """As `process`, but `auto` judges the yuv420p frame that this one was scaled down from."""
+        self._unreduced = None if unreduced is frame else unreduced
+        try:
+            return self.process(frame, time)
+        finally:
+            self._unreduced = None
 
 
 def _check_time(time: float | None) -> None:

@@ -3,10 +3,11 @@
 import math
 from functools import cached_property, lru_cache
 
+import av
 import cv2
 import numpy as np
 
-from stream_enhance.frames.planes import PlanarFrame
+from stream_enhance.frames.planes import PlanarFrame, from_frame
 from stream_enhance.kernels.reduce import LEAST, MEAN, MOST, halve_grids, pick, reduce_cells
 from stream_enhance.kernels.rows import ROW_MARGIN
 from stream_enhance.methods.bands import Bands
@@ -42,7 +43,9 @@ class Scene:
         self.window = (0, 0, picture.width, picture.height)
         # Anything brighter is a lamp, and counts as this bright in them. The guard narrows both.
         self.brightest = 1.0
-        self._bands = bands
+        # The yuv420p frame that the picture was scaled down from, if it was.
+        self.unreduced: av.VideoFrame | None = None
+        self._bands, self._most_cells = bands, most_cells
         # Below `shift`, only luma is needed at the finest size.
         coarser = min(self.shift - self.finest, 1)
         grids = np.empty((3, *self.shape(self.finest + coarser)), np.float32)
@@ -56,6 +59,18 @@ class Scene:
         self._rgb: dict[int, np.ndarray] = {}
         self._edges: tuple[int, ...] | None = None
         self._continued: dict[int, np.ndarray] = {}
+
+    def at_full_size(self) -> "Scene":
+        """With the same window."""
+        if self.unreduced is None:
+            return self
+        full = Scene(from_frame(self.unreduced), self._bands, self._most_cells)
+        ours, theirs = ((each.picture.width, each.picture.height) * 2 for each in (self, full))
+        left, top, right, bottom = (
+            edge * new // old for edge, old, new in zip(self.window, ours, theirs, strict=True)
+        )
+        full.window = left, top, right, bottom
+        return full
 
     def _reduce(self, grids: list[tuple[np.ndarray, int]], how: int) -> None:
         """Fill a grid, at its shift, from each of the first planes."""

@@ -263,7 +263,8 @@ class Worker:
         started, crop = time.monotonic(), wanted[0].crop
         heights = [rendition.height for rendition in wanted]
         tallest = max(filter(None, heights)) if all(heights) else None
-        original = scaled_down(cropped(arrival.frame, crop), least(tallest, self.settings.height))
+        unreduced = cropped(arrival.frame, crop)
+        original = scaled_down(unreduced, least(tallest, self.settings.height))
         reduced_to = least(tallest, arrival.reduced_to)
         if reduced_to and reduced_to >= (self.settings.height or 1 << 30):
             reduced_to = None
@@ -272,7 +273,9 @@ class Worker:
         if any(rendition.view != "original" for rendition in wanted):
             if again and started - arrival.time > max(_STILL_SECONDS, 2 / arrival.rate):
                 region.enhancer.reset()  # a paused frame shows the new settings in full, with no smoothing
-            enhanced = region.enhancer.process(original, started if again else arrival.time)
+            enhanced = region.enhancer.process_reduced(
+                original, unreduced, started if again else arrival.time
+            )
             region.last_enhanced, versions = arrival, region.enhancer.versions
             region.daylight.note(started, enhanced is original, region.enhancer.report)
             self._meters.stages["enhance"].add(time.monotonic() - started)

@@ -2,12 +2,14 @@
 
 import contextlib
 import json
+import shutil
 
 import pytest
 import simplejpeg
 from websockets.sync.client import connect
 
 from tests.support.clips import make_clip
+from tests.support.needs import footage
 from tests.support.rtsp import RtspServer
 from tests.support.waiting import wait_for
 
@@ -104,3 +106,24 @@ def test_a_tile_falls_back_on_the_main_stream_and_follows_a_change_of_address(li
         put(live, camera, None)
         wait_width(socket, MAIN_WIDTH)
         assert live.stats("cam")["viewers"] == 1
+
+
+@pytest.mark.parametrize(
+    ("clip", "doing"),
+    [
+        ("day_surveillance_street_480p", "nothing"),
+        ("day_overcast_skyline_1080p", "nothing"),
+        ("haze_bali", "dehazing"),
+    ],
+)
+def test_a_small_tile_is_judged_as_the_whole_picture_is(live, clip, doing):
+    shutil.copy(footage(f"video/{clip}.mp4"), live.media)
+    live.put("cam", f"media:{clip}.mp4")
+    try:
+        with connect(f"ws://127.0.0.1:{live.port}/wall", proxy=None, max_queue=None) as socket:
+            socket.send(json.dumps({"streams": ["cam"], "height": 180}))
+            wait_for(lambda: live.stats("cam")["frames_out"] > 5, "a few pictures")
+            assert live.stream("cam")["report"]["doing"].startswith(doing)
+    finally:
+        live.remove("cam")
+        (live.media / f"{clip}.mp4").unlink()

@@ -102,7 +102,8 @@ class Auto(Method):
 
 def _read(scene: Scene) -> tuple[Reading, np.ndarray]:
     """With the likelihood of each condition."""
-    cells = thumbnail(scene)
+    # Scaling down wipes out the fine detail that tells a pale scene from a hazy one.
+    cells = thumbnail(scene.at_full_size())
     reading = Reading(cells)
     possible = _possible(cells, darkness=float(reading.likelihoods[0]))
     return reading, reading.likelihoods * np.array(possible, np.float32)
