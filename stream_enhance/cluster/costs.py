@@ -14,8 +14,8 @@ class Measured(NamedTuple):
 
 # One watched camera at 30 frames a second, by picture height.
 PER_CAMERA = {
-    720: Measured(decode_cores=0.13, output_cores=0.39, megabytes=59),
-    1080: Measured(decode_cores=0.17, output_cores=0.43, megabytes=114),
+    720: Measured(decode_cores=0.12, output_cores=0.37, megabytes=62),
+    1080: Measured(decode_cores=0.19, output_cores=0.40, megabytes=102),
 }
 PROCESS_MEGABYTES = 280  # a process with no camera
 PROCESS_CORES = 0.05  # not measured: room for probes and the page
