@@ -10,23 +10,25 @@ CAMERA_OPTIONS = {"g": "25", "bf": "0", "sc_threshold": "0"}
 # The other tests mostly wait for video that plays in real time. These only compute, so `make test` runs them
 # meanwhile in a second process, which takes only the CPU time that is left over.
 COMPUTING = (
-    *(
-        "kernels/",
-        "frames/",
-        "methods/",
-        "reference/",
-        "files/",
-        "outputs/encoding/",
-        "outputs/test_encoders",
-    ),
-    *(
-        "sources/demo/",
-        "sources/recordings/card/",
-        "sources/recordings/test_clip",
-        "sources/recordings/test_loading",
-    ),
-    *("cli/test_enhance", "cli/test_evaluate", "cluster/test_manifests", "config/test_config"),
-    *("shipping/test_install", "shipping/test_entrypoint", "server/routes/test_fuzzed_api", "test_docs"),
+    "kernels/",
+    "frames/",
+    "methods/",
+    "reference/",
+    "files/",
+    "outputs/encoding/",
+    "outputs/test_encoders",
+    "sources/demo/",
+    "sources/recordings/card/",
+    "sources/recordings/test_clip",
+    "sources/recordings/test_loading",
+    "cli/test_enhance",
+    "cli/test_evaluate",
+    "cluster/test_manifests",
+    "config/test_config",
+    "shipping/test_install",
+    "shipping/test_entrypoint",
+    "server/routes/test_fuzzed_api",
+    "test_docs",
 )
 
 

@@ -7,16 +7,17 @@ for every tile before the next stage starts.
 
 import contextlib
 import enum
-import os
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from stream_enhance.frames.cores import CORES
+
 RATE = 10.0  # rounds a second
 # Decoding hardly needs the GIL, so it goes to further cores when one cannot keep up.
-_HELPERS = min(os.cpu_count() or 1, 4) - 1
+_HELPERS = min(CORES, 4) - 1
 
 
 class Stage(enum.IntEnum):

@@ -5,10 +5,9 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
+from stream_enhance.kernels.guard.fine_rows import WHOLE
 from stream_enhance.kernels.scaling import Columns, scale_plane
 from stream_enhance.kernels.simd.vectors import LANES
-
-_WHOLE = 32767
 
 
 def scale_into(source: np.ndarray, source_width: int, target: np.ndarray, left: int, width: int) -> None:
@@ -35,7 +34,7 @@ def _neighbours(positions: np.ndarray, before: int, after: int) -> tuple[np.ndar
     """The first of the two pixels around each position's centre, and the second's weight."""
     centres = np.clip((positions + 0.5) * (before / after) - 0.5, 0, before - 1)
     firsts = np.minimum(centres.astype(np.int64), before - 2)
-    return firsts, np.rint((centres - firsts) * _WHOLE).astype(np.int16)
+    return firsts, np.rint((centres - firsts) * WHOLE).astype(np.int16)
 
 
 @lru_cache(maxsize=64)

@@ -21,7 +21,7 @@ def warm_up(progress: Callable[[str], None] | None = None) -> None:
             enhancer = Enhancer(name, guard=guard)
             for _ in range(2):
                 enhancer.process(frame)
-    # Only a large picture that stands still has parts reused.
+    # Only a large picture that stands still has parts reused. Holding the results has them copied too.
     enhancer, large, shown = LendingEnhancer(), frame.reformat(1280, 720), []
     for _ in range(5):
         shown.append(enhancer.process(large))

@@ -76,7 +76,7 @@ class Motion:
             follow_blocks(grid, last, TAPER, coarser, search, self._turn, self._turns, resting, field, moves)
             coarser = field
         if self._turns > 1:
-            # A lone vector is mostly a codec's noise, and would have a whole row of tiles copied.
+            # A lone vector is mostly a codec's noise, and would widen the span of tiles that is copied.
             moves = cv2.medianBlur(moves, 3)
         across, down = (BLOCK_WIDTH << self._shift) / LANES, (block_height << self._shift) / self.tile_height
         tiles = cv2.resize(moves * (1 << self._shift), None, fx=across, fy=down)

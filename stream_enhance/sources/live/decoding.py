@@ -104,20 +104,18 @@ class LiveSource(Source):
     def _decoded(self) -> Iterator[tuple[_Queued, list[av.VideoFrame] | None, bool] | Lull]:
         """Each packet, its pictures, and whether later ones have been decoded too."""
         while not self._closed.is_set():
-            if self.gathering:
-                yield LULL
-            # The reader may have changed its mind, and then has gone back to its own thread.
             if not self.gathering:
                 if queued := self._take():
                     yield queued, self._decode_as_wanted(queued), False
                 continue
+            yield LULL
             run: list[tuple[_Queued, list[av.VideoFrame] | None]] = []
             while len(run) < _LONGEST_RUN and (queued := self._take(wait=False)):
                 run.append((queued, self._decode_as_wanted(queued)))
             last = max((number for number, (_, pictures) in enumerate(run) if pictures), default=0)
             yield from ((*each, number < last) for number, each in enumerate(run))
             if not self.gathering:
-                yield LULL
+                yield LULL  # the reader must be back on its own thread before anything waits
 
     def _take(self, wait: bool = True) -> _Queued | None:
         with self._changed:

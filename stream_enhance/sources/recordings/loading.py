@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from stream_enhance.frames.cores import CORES
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS
 from stream_enhance.sources.recordings.card.cameras import (
@@ -98,7 +99,7 @@ def _clips(files: list[CardFile], track: int, max_pixels: int) -> tuple[list[Cli
         except Unplayable as error:
             return error.cause
 
-    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+    with ThreadPoolExecutor(min(4, CORES)) as pool:
         found = dict(zip(files, pool.map(examine, files), strict=True))
     times = {
         file: file.naming.time or (None if isinstance(parts, str) else parts[0].recorded)

@@ -1,6 +1,5 @@
 """Read a timeline's pictures in order, from any exact place."""
 
-import os
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from itertools import chain
 
 import av
 
+from stream_enhance.frames.cores import CORES
 from stream_enhance.frames.normalise import Normaliser, sample_aspect
 from stream_enhance.sources.recordings.clip import (
     Clip,
@@ -22,9 +22,8 @@ from stream_enhance.sources.recordings.timeline import Continuity, Timeline
 TIME_BASE = Fraction(1, 90000)
 SAME_TIME = 0.0006  # seconds; Matroska rounds timestamps to the millisecond
 _MOST_REORDERED = 16  # frames; some phones stamp a packet to be decoded after it is shown
-_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 # One more than FFmpeg would take. Pictures wait for those they refer to, which leaves cores idle in a seek.
-_DECODER_THREADS = min(_CORES + 2, 16)
+_DECODER_THREADS = min(CORES + 2, 16)
 
 TimedPacket = tuple[float | None, av.Packet]
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 
 import av
 
+from stream_enhance.sources.live.rtsp.payloads import MOST_BYTES
 from stream_enhance.sources.live.tracks import Packet, Track
 
 _START = b"\0\0\0\1"
 _FRAMES_TO_TRUST = 10
-_MOST_BYTES = 64 << 20
 
 
 def whole_frames(pieces: Iterator[Packet], video: Track) -> Iterator[Packet]:
@@ -29,7 +29,7 @@ def whole_frames(pieces: Iterator[Packet], video: Track) -> Iterator[Packet]:
             if piece.data.startswith(_START):
                 yield from (unit.as_packet(video) for unit in assembler.add(bytes(nal), pts))
                 nal, pts = bytearray(piece.data), piece.pts
-            elif 0 < len(nal) < _MOST_BYTES:
+            elif 0 < len(nal) < MOST_BYTES:
                 nal += piece.data
         elif video.codec.startswith("mpeg"):
             for whole in parser.parse(piece.data):
@@ -69,7 +69,7 @@ class Assembler:
             if is_slice:
                 yield from self._start_slice(first, pts)
             unit = self._unit if is_slice else self._between
-            if not (is_slice and self._passed_on) and unit.size < _MOST_BYTES:
+            if not (is_slice and self._passed_on) and unit.size < MOST_BYTES:
                 unit.nals.append(nal)
                 unit.size, unit.keyframe = unit.size + len(nal), unit.keyframe or key
         self._marks |= marked and is_slice

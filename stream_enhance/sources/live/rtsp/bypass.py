@@ -20,6 +20,7 @@ from stream_enhance.sources.live.tracks import Packet, Track
 
 _CODECS = {"H264": "h264", "H265": "hevc"}
 _FILLER = {"h264": b"\x0c", "hevc": b"\x4c\x01"}  # the header of a NAL unit that decoders ignore
+_CLOCK_RATE = 90_000
 _BEAT_SECONDS = 0.5
 _DIGITS = 32  # of the time in a beat, which is also enough to end FFmpeg's probing
 _HEADER = struct.Struct("!BBHI4s")  # flags, marker and type, sequence number, timestamp, source
@@ -37,7 +38,7 @@ def bypass_for(description: str, url: str, transport: str) -> "Bypass | None":
     if len(media) > 1 and not (control and f"/{url}".endswith(f"/{control[1].lstrip('/')}")):
         return None
     listed = re.match(r"video +\S+ +\S+ +(\d{1,3})\b", pictures[0])
-    named = listed and re.search(rf"^a=rtpmap:{listed[1]} +(\w+)/90000", pictures[0], re.MULTILINE)
+    named = listed and re.search(rf"^a=rtpmap:{listed[1]} +(\w+)/{_CLOCK_RATE}", pictures[0], re.MULTILINE)
     channel = re.search(r"interleaved=(\d{1,3})", transport)
     if not (listed and named and channel and named[1].upper() in _CODECS):
         return None
@@ -96,7 +97,7 @@ class Bypass:
                     packet, pts=None if packet.pts is None or offset is None else packet.pts + offset
                 )
             elif packet.pts is not None and (beat := re.search(rb"-?\d+\Z", packet.data[-_DIGITS:])):
-                offset = int(beat[0]) / 90_000 - packet.pts
+                offset = int(beat[0]) / _CLOCK_RATE - packet.pts
 
     def _keep(self, unit: AccessUnit) -> bool:
         if len(self._early) < _MOST_EARLY:
@@ -106,7 +107,7 @@ class Bypass:
     def _add_picture(self, packet: bytes) -> None:
         # The timestamp wraps around, and B-frames take it back.
         self._ticks += (int.from_bytes(packet[4:8]) - self._ticks + (1 << 31)) % (1 << 32) - (1 << 31)
-        units = list(self._unpacker.add(payload_of(packet), self._ticks / 90_000))
+        units = list(self._unpacker.add(payload_of(packet), self._ticks / _CLOCK_RATE))
         for number, (nal, seconds) in enumerate(units, 1):
             marked = number == len(units) and packet[1] >= _MARKER
             for unit in self._assembler.add(nal, seconds, marked):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 HEADER_SIZE = 12
 _PADDED, _EXTENDED, _SOURCES = 0x20, 0x10, 0x0F
 _FIRST, _LAST = 0x80, 0x40
-_MOST_BYTES = 64 << 20
+MOST_BYTES = 64 << 20  # of one NAL unit, and of one frame
 
 
 class _Format(NamedTuple):
@@ -52,7 +52,7 @@ class Unpacker:
             if payload[size] & _FIRST:
                 first = payload[0] & ~(mask << shift) | (payload[size] & mask) << shift
                 self._unit, self._time = bytearray((first, *payload[1:size])), time
-            if 0 < len(self._unit) < _MOST_BYTES:
+            if 0 < len(self._unit) < MOST_BYTES:
                 self._unit += payload[size + 1 :]
             if self._unit and payload[size] & _LAST:
                 yield self._finish()
