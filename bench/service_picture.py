@@ -30,7 +30,7 @@ def received(scene: str, method: str) -> str:
         for number, frame in enumerate(camera.decode(video=0)):
             enhanced = enhancer.process(normaliser.process(frame))
             started = time.thread_time()
-            data, _ = encoder.encode(Borrowed(enhanced, enhancer.versions), 30, number % KEYFRAME_FRAMES == 0)
+            data, _ = encoder.encode(Borrowed(enhanced), 30, number % KEYFRAME_FRAMES == 0)
             seconds.append(time.thread_time() - started)
             sizes.append(len(data))
             (shown,) = decoder.decode(av.Packet(data))

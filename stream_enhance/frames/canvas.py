@@ -5,7 +5,7 @@ import numpy as np
 from av.video.reformatter import ColorRange
 
 from stream_enhance.frames.normalise import BT709
-from stream_enhance.frames.planes import Versions, rows_of
+from stream_enhance.frames.planes import rows_of
 from stream_enhance.frames.scaling import scale_into
 
 Planes = tuple[np.ndarray, ...]
@@ -13,8 +13,6 @@ Planes = tuple[np.ndarray, ...]
 
 class Canvas:
     """Starts black. Width and height are even."""
-
-    versions: Versions | None = None
 
     def __init__(self, width: int, height: int, matrix: int = BT709, blank: bool = True) -> None:
         self.size, self.matrix = (width, height), matrix
@@ -45,8 +43,8 @@ class Canvas:
 class Borrowed:
     """Stands in for a canvas where a frame is wanted just as it is, and is only read."""
 
-    def __init__(self, frame: av.VideoFrame, versions: Versions | None = None) -> None:
-        self.size, self.matrix, self.versions = (frame.width, frame.height), frame.colorspace, versions
+    def __init__(self, frame: av.VideoFrame) -> None:
+        self.size, self.matrix = (frame.width, frame.height), frame.colorspace
         self._planes = planes_of(frame)
 
     def frame(self) -> av.VideoFrame:

@@ -7,7 +7,6 @@ import av
 
 from stream_enhance.frames.canvas import Borrowed, Canvas, size_within
 from stream_enhance.frames.crop import Crop
-from stream_enhance.frames.planes import Versions
 from stream_enhance.outputs.rendition import Rendition
 
 Signal = Literal["live", "waiting", "lost"]
@@ -28,8 +27,6 @@ class FramePair:
     """The height that it was scaled down to because only small viewers were watching."""
     signal: Signal = "live"
     crop: Crop | None = None
-    versions: Versions | None = None
-    """Of `enhanced`."""
 
     def serves(self, rendition: Rendition) -> bool:
         if self.signal == "live" and self.crop != rendition.crop:
@@ -72,7 +69,7 @@ class Composer:
         size = rendition.fixed_size or size_within(frame.width, frame.height, rendition.height)
         if rendition.view == "compare" or size != (frame.width, frame.height):
             return self.compose(picture)
-        return Borrowed(frame, picture.versions if frame is picture.enhanced else None)
+        return Borrowed(frame)
 
     def compose(self, picture: FramePair) -> Canvas:
         rendition, original = self._rendition, picture.original

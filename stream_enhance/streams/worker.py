@@ -269,16 +269,16 @@ class Worker:
         if reduced_to and reduced_to >= (self.settings.height or 1 << 30):
             reduced_to = None
         again = arrival is region.last_enhanced
-        enhanced = versions = None
+        enhanced = None
         if any(rendition.view != "original" for rendition in wanted):
             if again and started - arrival.time > max(_STILL_SECONDS, 2 / arrival.rate):
                 region.enhancer.reset()  # a paused frame shows the new settings in full, with no smoothing
             enhanced = region.enhancer.process_reduced(
                 original, unreduced, started if again else arrival.time
             )
-            region.last_enhanced, versions = arrival, region.enhancer.versions
+            region.last_enhanced = arrival
             region.daylight.note(started, enhanced is original, region.enhancer.report)
             self._meters.stages["enhance"].add(time.monotonic() - started)
         rate = self._fps(arrival) or arrival.rate
         stamp = started if again else arrival.time
-        return FramePair(original, enhanced, stamp, revision, rate, reduced_to, crop=crop, versions=versions)
+        return FramePair(original, enhanced, stamp, revision, rate, reduced_to, crop=crop)

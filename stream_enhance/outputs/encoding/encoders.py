@@ -10,9 +10,7 @@ from av.video.reformatter import ColorRange
 
 from stream_enhance.frames.canvas import Borrowed, Canvas
 from stream_enhance.frames.normalise import BT709
-from stream_enhance.frames.planes import Versions
 from stream_enhance.outputs.encoding.hardware import ENCODERS
-from stream_enhance.outputs.encoding.hints import mark_changes
 from stream_enhance.outputs.encoding.jpeg_levels import FROM_BT601, FROM_BT709, to_jpeg_levels
 from stream_enhance.outputs.encoding.thrift import Thrift
 
@@ -32,12 +30,7 @@ X264_OPTIONS = {
 }
 # For `Thrift`. With `stitchable`, a change to it and back leaves the parameter sets as they are.
 # At this quantiser deblocking changes next to nothing, and would take a tenth of the time.
-_FIXED_QUANTISER = {
-    "crf": "-1",
-    "qp": "17",
-    "mb_info": "1",
-    "x264-params": "keyint=infinite:no-deblock=1:stitchable=1",
-}
+_FIXED_QUANTISER = {"crf": "-1", "qp": "17", "x264-params": "keyint=infinite:no-deblock=1:stitchable=1"}
 BURST_SECONDS = 0.4  # of the bitrate that one picture may take, which bounds its time on a thin link
 _failed_hardware: set[str] = set()
 
@@ -64,7 +57,6 @@ class H264Encoder:
         self._rate = 0.0
         self._count = 0
         self._thrift: Thrift | None = None
-        self._versions: Versions | None = None  # of the last picture
 
     def encode(self, canvas: Canvas | Borrowed, rate: float, keyframe: bool) -> tuple[bytes, bool]:
         """The bytes, and whether they are a keyframe."""
@@ -97,10 +89,6 @@ class H264Encoder:
         frame = canvas.frame()
         frame.pts, self._count = self._count, self._count + 1
         frame.pict_type = PictureType.I if keyframe else PictureType.NONE
-        # Rate control goes on refining a part that stands still. With threads, x264 may free a hint too soon.
-        if self._thrift and self._thrift.fixed and self._threads == 1 and not keyframe:
-            mark_changes(frame, canvas.versions, self._versions)
-        self._versions = canvas.versions
         packets = self._context.encode(frame)
         return b"".join(map(bytes, packets)), any(packet.is_keyframe for packet in packets)
 
