@@ -12,6 +12,7 @@ CAMERA_OPTIONS = {"g": "25", "bf": "0", "sc_threshold": "0"}
 COMPUTING = (
     "kernels/",
     "frames/",
+    "scheduling/",
     "methods/",
     "reference/",
     "files/",

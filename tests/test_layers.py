@@ -9,6 +9,7 @@ from tests.support.needs import PROJECT
 
 PACKAGE = PROJECT / "stream_enhance"
 LAYERS = [
+    "scheduling",
     "kernels",
     "frames",
     "methods",

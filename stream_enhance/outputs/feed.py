@@ -7,12 +7,12 @@ import threading
 import time
 from dataclasses import replace
 
-from stream_enhance.frames import rounds
 from stream_enhance.outputs.composing import Chunk, Composer, FramePair
 from stream_enhance.outputs.encoding.encoders import H264Encoder, encode_jpeg
 from stream_enhance.outputs.meters import Meters, Throttle
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.viewer import Viewer
+from stream_enhance.scheduling import rounds
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import av
 
-from stream_enhance.frames import rounds
 from stream_enhance.frames.errors import SourceError
+from stream_enhance.scheduling import rounds
 from stream_enhance.sources.live.h264 import CodedPicture
 from stream_enhance.sources.live.rewind import RewindBuffer
 

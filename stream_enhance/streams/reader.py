@@ -10,11 +10,11 @@ from typing import Literal
 
 import av
 
-from stream_enhance.frames import rounds
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.outputs.audience import Audience
 from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.rendition import least
+from stream_enhance.scheduling import rounds
 from stream_enhance.sources.base import CameraOptions, Jump, Lull, PasswordRefused, Source, TimedSound
 from stream_enhance.sources.live.h264 import CodedPicture
 from stream_enhance.sources.live.rewind import RewindBuffer

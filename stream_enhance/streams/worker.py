@@ -8,7 +8,6 @@ from typing import Any
 
 import av
 
-from stream_enhance.frames import rounds
 from stream_enhance.frames.canvas import scaled_down, size_within
 from stream_enhance.frames.crop import Crop, cropped
 from stream_enhance.frames.notice import notice
@@ -18,6 +17,7 @@ from stream_enhance.outputs.composing import FramePair, Signal
 from stream_enhance.outputs.meters import Meters, Throttle
 from stream_enhance.outputs.passthrough import Unaltered
 from stream_enhance.outputs.rendition import Rendition, View, least
+from stream_enhance.scheduling import rounds
 from stream_enhance.streams.daylight import Daylight
 from stream_enhance.streams.settings import StreamSettings
 

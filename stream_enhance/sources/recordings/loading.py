@@ -7,9 +7,9 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from stream_enhance.frames.cores import CORES
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS
+from stream_enhance.scheduling.cores import CORES
 from stream_enhance.sources.recordings.card.cameras import (
     by_camera,
     cameras_of,

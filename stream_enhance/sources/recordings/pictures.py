@@ -8,8 +8,8 @@ from itertools import chain
 
 import av
 
-from stream_enhance.frames.cores import CORES
 from stream_enhance.frames.normalise import Normaliser, sample_aspect
+from stream_enhance.scheduling.cores import CORES
 from stream_enhance.sources.recordings.clip import (
     Clip,
     Unplayable,

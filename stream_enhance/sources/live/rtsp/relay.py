@@ -15,8 +15,8 @@ import time
 from collections.abc import Callable
 from urllib.parse import urlsplit
 
-from stream_enhance.frames import rounds
 from stream_enhance.frames.errors import SourceError
+from stream_enhance.scheduling import rounds
 from stream_enhance.sources.address import Address
 from stream_enhance.sources.live.fetching import camera_tls
 from stream_enhance.sources.live.login import Login

@@ -6,8 +6,8 @@ import re
 import av
 import pytest
 
-from stream_enhance.frames import rounds
 from stream_enhance.frames.errors import SourceError
+from stream_enhance.scheduling import rounds
 from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import LULL, PasswordRefused
 from stream_enhance.sources.live.network import NetworkSource

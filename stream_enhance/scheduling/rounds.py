@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from stream_enhance.frames.cores import CORES
+from stream_enhance.scheduling.cores import CORES
 
 RATE = 10.0  # rounds a second
 # Decoding hardly needs the GIL, so it goes to further cores when one cannot keep up.
@@ -49,7 +49,7 @@ def overrun() -> float:
 
 
 @dataclass
-class _Guest:
+class _Member:
     steps: Steps
     left: threading.Event = field(default_factory=threading.Event)
     errors: list[BaseException] = field(default_factory=list)
@@ -60,19 +60,19 @@ class _Rounds:
         self.thread: threading.Thread | None = None
         self.overrun = 0.0
         self._lock = threading.Lock()
-        self._waiting: dict[Stage, deque[_Guest]] = {}
+        self._waiting: dict[Stage, deque[_Member]] = {}
 
     def take_over(self, stage: Stage, steps: Steps) -> None:
-        guest = _Guest(steps)
+        member = _Member(steps)
         with self._lock:
             if self.thread is None:
                 thread = threading.Thread(target=self._run, name="rounds", daemon=True)
                 thread.start()
                 self.thread = thread
-            self._waiting.setdefault(stage, deque()).append(guest)
-        guest.left.wait()
-        if guest.errors:
-            raise guest.errors.pop()  # a variable would tie it into a cycle with its traceback's frames
+            self._waiting.setdefault(stage, deque()).append(member)
+        member.left.wait()
+        if member.errors:
+            raise member.errors.pop()  # a variable would tie it into a cycle with its traceback's frames
 
     def _run(self) -> None:
         due, spare = time.monotonic(), 0.0
@@ -91,33 +91,33 @@ class _Rounds:
 
     def _serve(self, stage: Stage, helpers: int) -> None:
         with self._lock:
-            guests = self._waiting.pop(stage, deque())
+            members = self._waiting.pop(stage, deque())
         started = []
         with contextlib.suppress(RuntimeError):  # no thread is to be had
-            for _ in range(min(helpers, len(guests) - 1)):
-                thread = threading.Thread(target=self._step_all, args=[guests], name="rounds", daemon=True)
+            for _ in range(min(helpers, len(members) - 1)):
+                thread = threading.Thread(target=self._step_all, args=[members], name="rounds", daemon=True)
                 thread.start()
                 started.append(thread)
-        self._step_all(guests)
+        self._step_all(members)
         for thread in started:
             thread.join()
 
-    def _step_all(self, guests: deque[_Guest]) -> None:
+    def _step_all(self, members: deque[_Member]) -> None:
         while True:
             with self._lock:
-                if not guests:
+                if not members:
                     return
-                guest = guests.popleft()
+                member = members.popleft()
             try:
-                wanted = next(guest.steps, None)
+                wanted = next(member.steps, None)
             except BaseException as error:
                 wanted = None
-                guest.errors.append(error)
+                member.errors.append(error)
             if wanted is None:
-                guest.left.set()
+                member.left.set()
             else:
                 with self._lock:
-                    self._waiting.setdefault(wanted, deque()).append(guest)
+                    self._waiting.setdefault(wanted, deque()).append(member)
 
 
 _rounds = _Rounds()

@@ -3,8 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from stream_enhance.frames import rounds
-from stream_enhance.frames.rounds import Stage
+from stream_enhance.scheduling import rounds
+from stream_enhance.scheduling.rounds import Stage
 from tests.support.waiting import wait_for
 
 
