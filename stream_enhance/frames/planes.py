@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import av
 import cv2
@@ -40,13 +40,6 @@ def colour_matrix(red: float, blue: float) -> ColourMatrix:
     return ColourMatrix(to_yuv.astype(np.float32), np.linalg.inv(to_yuv).astype(np.float32))
 
 
-class Versions(NamedTuple):
-    """A number for each part of a picture. Where two pictures have the same, they have the same pixels."""
-
-    numbers: np.ndarray  # rows x columns
-    part_size: tuple[int, int]  # width and height
-
-
 @dataclass(frozen=True)
 class PlanarFrame:
     """Rows of a plane are at least as long as the picture is wide, in whole vectors."""
@@ -57,7 +50,6 @@ class PlanarFrame:
     levels: np.ndarray
     matrix: ColourMatrix
     frame: av.VideoFrame | None = None  # that the planes are of
-    versions: Versions | None = None
 
     @property
     def height(self) -> int:
@@ -75,11 +67,11 @@ class PlanarFrame:
         frame = _tagged_like(self.frame, av.VideoFrame(self.width, self.height, self.frame.format.name))
         return PlanarFrame(tuple(map(rows_of, frame.planes)), self.width, 1, self.levels, self.matrix, frame)
 
-    def over(self, planes: tuple[np.ndarray, ...], versions: Versions) -> "PlanarFrame":
+    def over(self, planes: tuple[np.ndarray, ...]) -> "PlanarFrame":
         """A frame of the same kind, and of even size, that shares these pixels."""
         assert self.frame
         frame = _tagged_like(self.frame, av.VideoFrame.from_dlpack(planes, format=self.frame.format.name))
-        return PlanarFrame(planes, self.width, 1, self.levels, self.matrix, frame, versions)
+        return PlanarFrame(planes, self.width, 1, self.levels, self.matrix, frame)
 
     def plane_width(self, index: int) -> int:
         return (self.width + self.subsampled) >> self.subsampled if index else self.width

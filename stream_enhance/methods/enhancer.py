@@ -9,7 +9,7 @@ import av
 import numpy as np
 
 from stream_enhance.frames import planes as pictures
-from stream_enhance.frames.planes import PlanarFrame, Versions
+from stream_enhance.frames.planes import PlanarFrame
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.base import CommonParams, Off
 from stream_enhance.methods.estimate import apply_as_published
@@ -53,7 +53,6 @@ class Enhancer:
         self._memory: _Memory | None = None
         self._forget = False
         self._report: dict[str, Any] = {}
-        self._versions: Versions | None = None
         self._unreduced: av.VideoFrame | None = None
 
     @property
@@ -69,6 +68,16 @@ class Enhancer:
     @property
     def params(self) -> dict[str, Any]:
         return self._settings[1].model_dump()
+
+    @property
+    def threads(self) -> int:
+        """It may be changed between frames, and nothing that is remembered is lost."""
+        return self._bands.threads
+
+    @threads.setter
+    def threads(self, count: int) -> None:
+        if count != self.threads:
+            self._bands = Bands(count)
 
     def configure(self, method: str | None = None, params: Mapping[str, Any] | None = None) -> None:
         """Takes effect from the next frame, all or nothing. A new method keeps the common parameters."""
@@ -143,7 +152,7 @@ class Enhancer:
     def _rest_if_idle(self, method: str, params: CommonParams) -> bool:
         idle = method == Off.name or params.strength == 0
         if idle:
-            self._memory, self._report, self._versions = None, {"doing": "nothing"}, None
+            self._memory, self._report = None, {"doing": "nothing"}
         return idle
 
     def _process_frame(
@@ -158,7 +167,6 @@ class Enhancer:
         if time is None and frame.time_base:
             time = frame.time
         written = self._enhance(pictures.from_frame(planar), time, method, params, neighbours)
-        self._versions = written.versions if written else None
         return written.frame if written and written.frame else planar
 
     def _process_rgb(
@@ -196,7 +204,7 @@ class Enhancer:
             )
             self._report = {"doing": f"{name} as published", **memory.method.report}
             return target
-        memory.guard = memory.guard or Guard(memory.method.smooth, scene, self._bands, self._lends)
+        memory.guard = memory.guard or Guard(memory.method.smooth, self._lends)
         written = (
             memory.guard.run_merged(memory.method, scene, params, neighbours)
             if neighbours
@@ -214,11 +222,6 @@ class LendingEnhancer(Enhancer):
     """For a caller that only reads the results, which then need not be copies."""
 
     _lends = True
-
-    @property
-    def versions(self) -> Versions | None:
-        """Those of the last frame's result, if it was made a part at a time."""
-        return self._versions
 
     def process_reduced(self, frame: av.VideoFrame, unreduced: av.VideoFrame, time: float) -> av.VideoFrame:
         """As `process`, but `auto` judges the yuv420p frame that this one was scaled down from."""

@@ -45,7 +45,7 @@ class Scene:
         self.brightest = 1.0
         # The yuv420p frame that the picture was scaled down from, if it was.
         self.unreduced: av.VideoFrame | None = None
-        self._bands, self._most_cells = bands, most_cells
+        self.bands, self._most_cells = bands, most_cells
         # Below `shift`, only luma is needed at the finest size.
         coarser = min(self.shift - self.finest, 1)
         grids = np.empty((3, *self.shape(self.finest + coarser)), np.float32)
@@ -64,7 +64,7 @@ class Scene:
         """With the same window."""
         if self.unreduced is None:
             return self
-        full = Scene(from_frame(self.unreduced), self._bands, self._most_cells)
+        full = Scene(from_frame(self.unreduced), self.bands, self._most_cells)
         ours, theirs = ((each.picture.width, each.picture.height) * 2 for each in (self, full))
         left, top, right, bottom = (
             edge * new // old for edge, old, new in zip(self.window, ours, theirs, strict=True)
@@ -86,7 +86,7 @@ class Scene:
                 rows = first << coarsest - shift, min(end << coarsest - shift, len(grid))
                 reduce_cells(*layout, own_shift, how, grid, line, *rows)
 
-        self._bands.run(band, len(grids[-1][0]))
+        self.bands.run(band, len(grids[-1][0]))
 
     def _beyond_mean(self, shift: int, how: int) -> np.ndarray:
         extreme = np.empty(self.shape(shift), np.float32)

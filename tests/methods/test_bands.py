@@ -1,9 +1,11 @@
 import gc
 import threading
 
+import numpy as np
 import pytest
 
-from stream_enhance import enhance
+from bench.scenes import film, plane_of, street
+from stream_enhance import Enhancer, enhance
 from stream_enhance.frames.turns import in_turn
 from stream_enhance.methods.bands import Bands
 from tests.support.pictures import night_rgb
@@ -47,3 +49,13 @@ def test_a_stream_that_keeps_its_turn_does_not_stop_another():
         other.start()
         other.join(100)
         assert not other.is_alive()
+
+
+def test_an_enhancer_changes_its_threads_between_frames_and_remembers_as_before():
+    steady, changing = Enhancer(), Enhancer()
+    for frame, threads in zip(film([street(18, 70)] * 5, sigma=2), (1, 3, 3, 2, 1), strict=True):
+        changing.threads = threads
+        assert changing.threads == threads
+        assert np.array_equal(plane_of(changing.process(frame)), plane_of(steady.process(frame)))
+    with pytest.raises(ValueError, match="threads must be"):
+        changing.threads = 0

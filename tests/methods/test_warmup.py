@@ -3,6 +3,10 @@
 import subprocess
 import sys
 
+import numba
+
+from stream_enhance.methods.papers.gcp import Gcp
+from stream_enhance.methods.warmup import warm_up
 from tests.support.needs import PROJECT, footage
 
 CHECK = """
@@ -33,3 +37,14 @@ def test_no_kernel_is_compiled_after_the_warm_up():
     footage("video")
     done = subprocess.run([sys.executable, "-c", CHECK], cwd=PROJECT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]
+
+
+def test_progress_is_told_only_of_a_step_that_compiles(monkeypatch):
+    warm_up()
+    steps = []
+    warm_up(steps.append)
+    assert steps == []
+    estimate, uncompiled = Gcp.estimate, numba.njit(lambda: 0)
+    monkeypatch.setattr(Gcp, "estimate", lambda *arguments: uncompiled() or estimate(*arguments))
+    warm_up(steps.append)
+    assert [step.split()[0] for step in steps] == ["gcp"]

@@ -14,7 +14,6 @@ from stream_enhance.kernels.guard.fine_rows import FINE, WHOLE
 from stream_enhance.kernels.guard.guarded import EVERYTHING, Limits, Stale, apply_guarded
 from stream_enhance.kernels.guard.smoothing import Denoised
 from stream_enhance.kernels.simd.vectors import LANES, RAISED
-from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.base import CommonParams, Method
 from stream_enhance.methods.estimate import scratch
 from stream_enhance.methods.grids import ramp
@@ -45,21 +44,16 @@ _UNSCALED = np.ones(3, np.int16)
 class Guard:
     """Follows one method over pictures of one size."""
 
-    def __init__(self, smooth: Smoother, scene: Scene, bands: Bands, lends: bool = False) -> None:
+    def __init__(self, smooth: Smoother, lends: bool = False) -> None:
         """If it `lends`, its results must only be read."""
-        self._smooth, self._bands, self._lends = smooth, bands, lends
+        self._smooth, self._lends = smooth, lends
         self._meter = NoiseMeter(smooth)
         self._denoiser: Denoiser | None = None
         self._plan: Plan | None = None
         self._plan_age = 0.0
         self._smoothed: np.ndarray | None = None
         self._curve = 0.0, 0.0  # the pivot and the bend that `_smoothed` goes by
-        rows = len(scene.picture.planes[1])
-        threads = len(bands.split(rows))
-        self._batch = rows if threads == 1 else max(rows // (_BATCHES * threads), 8)
-        # The denoiser's maps are whole vectors of cells wide.
-        size = scene.picture.width + (LANES << cell_shift_of(scene)), scene.sample_shift
-        self._scratch = [(scratch(*size, 1, np.float32), scratch(*size, 3, np.int16)) for _ in range(threads)]
+        self._scratch: list[tuple[tuple[np.ndarray, ...], ...]] = []  # for each thread
         self.report: dict[str, float] = {}
 
     def run(self, method: Method, scene: Scene, params: CommonParams) -> PlanarFrame | None:
@@ -89,7 +83,7 @@ class Guard:
         assert plan
         self._denoiser = self._plan = None
         target = scene.picture.blank()
-        denoiser = Denoiser(merged(scene, neighbours, plan.noise, self._bands))
+        denoiser = Denoiser(merged(scene, neighbours, plan.noise, scene.bands))
         denoiser.plan_smoothing(scene, plan.noise, 2 * params.denoise * plan.denoising)
         self._apply(plan, scene, denoiser.denoised, target.planes, EVERYTHING)
         return target
@@ -110,7 +104,7 @@ class Guard:
                 self._plan, self._plan_age = self._make_plan(method, scene, params), 0.0
 
         if self._denoiser:
-            self._bands.together(
+            scene.bands.together(
                 renew_plan, partial(self._denoiser.history.follow, scene, effort_for(timeline))
             )
         else:
@@ -126,17 +120,26 @@ class Guard:
         ageing = _USUAL_RATE * timeline.step / max(setting**4 * plan.denoising, 1e-9)
         denoiser.history.match(scene, plan.noise, ageing)
         denoiser.plan_smoothing(scene, plan.noise, setting * plan.denoising)
-        denoiser.history.add(scene, self._bands)
+        denoiser.history.add(scene, scene.bands)
         return denoiser
 
     def _apply(self, plan: Plan, scene: Scene, denoised: Denoised, target: Planes, stale: Stale) -> None:
         source = scene.picture
+        rows = len(source.planes[1])
+        threads = len(scene.bands.split(rows))
+        if len(self._scratch) != threads:
+            # The denoiser's maps are whole vectors of cells wide.
+            size = source.width + (LANES << cell_shift_of(scene)), scene.sample_shift
+            self._scratch = [
+                (scratch(*size, 1, np.float32), scratch(*size, 3, np.int16)) for _ in range(threads)
+            ]
         for (_, _, fetched), (_, _, fetched_shorts) in self._scratch:
             fetched[:] = fetched_shorts[:] = -1
         layout = source.planes, target, source.width, source.subsampled, source.levels
         kernel = partial(apply_guarded, *layout, plan.maps, scene.sample_shift, plan.limits, denoised, stale)
         taken = np.zeros(1, np.int64)
-        self._bands.together(*(partial(kernel, *spare, taken, self._batch) for spare in self._scratch))
+        batch = rows if threads == 1 else max(rows // (_BATCHES * threads), 8)
+        scene.bands.together(*(partial(kernel, *spare, taken, batch) for spare in self._scratch))
 
     def _make_plan(
         self, method: Method, scene: Scene, params: CommonParams, always: bool = False

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream_enhance.frames.canvas import Planes
-from stream_enhance.frames.planes import PlanarFrame, Versions
+from stream_enhance.frames.planes import PlanarFrame
 from stream_enhance.kernels.guard.guarded import Stale
 from stream_enhance.kernels.guard.staleness import copy_runs
-from stream_enhance.kernels.simd.vectors import LANES
 
 # One is being made while the last is being encoded, and a slow encoder may still hold the one before.
 _MOST_PAGES = 3
@@ -20,7 +19,7 @@ _version_numbers = itertools.count(1)
 @dataclass(eq=False)
 class _Page:
     planes: Planes
-    versions: Versions
+    versions: np.ndarray
     borrower: weakref.ref[np.ndarray] | None = None
 
     @property
@@ -37,16 +36,14 @@ class Pages:
     def turn(self, like: PlanarFrame, stale: Stale) -> Planes:
         """Planes to write the stale parts into. The rest is as in the last result."""
         if (page := next((each for each in self._pages if each.is_free), None)) is None:
-            unmade = Versions(
-                np.zeros(stale.runs.shape, np.int64), (LANES << stale.cell_shift, 1 << stale.cell_shift)
-            )
+            unmade = np.zeros(stale.runs.shape, np.int64)
             page = _Page(tuple(map(np.empty_like, like.planes)), unmade)
         latest = self._pages[0] if self._pages else page
         if page is not latest:
-            missing = Stale((page.versions.numbers != latest.versions.numbers) > stale.runs, stale.cell_shift)
+            missing = Stale((page.versions != latest.versions) > stale.runs, stale.cell_shift)
             copy_runs(latest.planes, page.planes, like.width, like.subsampled, missing)
-        numbers = np.where(stale.runs, next(_version_numbers), latest.versions.numbers)
-        page.versions = Versions(numbers, latest.versions.part_size)
+        numbers = np.where(stale.runs, next(_version_numbers), latest.versions)
+        page.versions = numbers
         self._pages = [page, *(each for each in self._pages if each is not page)][:_MOST_PAGES]
         return page.planes
 
@@ -56,7 +53,7 @@ class Pages:
         # A frame keeps the very array that it was made from alive, and FFmpeg keeps the frame's buffers.
         views = tuple(plane[:, : like.plane_width(index)] for index, plane in enumerate(page.planes))
         page.borrower = weakref.ref(views[0])
-        return like.over(views, page.versions)
+        return like.over(views)
 
     def copied(self, like: PlanarFrame) -> PlanarFrame:
         target = like.blank()

@@ -41,9 +41,13 @@ function slider(schema, onChange) {
   const max = schema.maximum ?? schema.exclusiveMaximum - step;
   const input = el("input", { type: "range", min, max, step });
   const output = el("output", { "aria-hidden": "true" });
+  // Counts, pixels and seconds keep their own units.
+  const isShare = schema.percent || (schema.type === "number" && max <= 1);
+  const rounded = (value) => Number(Number(value).toPrecision(4));
   const show = (value) => {
     input.value = value;
-    output.textContent = Number(Number(value).toPrecision(4));
+    output.textContent = isShare ? `${rounded(100 * value)}%` : rounded(value);
+    input.setAttribute("aria-valuetext", output.textContent);
     paintSlider(input);
   };
   input.addEventListener("input", () => {

@@ -10,6 +10,10 @@ const EVERYDAY = {
     description: "How far dark scenes are lifted. More shows more, with more noise.",
   },
   dehaze: { title: "Remove haze", description: "How much fog and haze is taken away." },
+  detail: {
+    title: "Detail",
+    description: "Local contrast for fog and infrared. Above 100%, any picture gets it.",
+  },
   balance: {
     title: "Correct colour",
     description: "How much of a tint, as from sand or water, is taken away.",
@@ -71,7 +75,7 @@ export function tuningPanel({ methods, control }, change) {
     const isEveryday = (key) => key in EVERYDAY && (method.default || isCommon(key));
     const entries = Object.entries(method.schema.properties).map(([key, schema]) => {
       if (isCommon(key) && controls.has(key)) return [key, controls.get(key)];
-      const worded = { ...schema, ...(isEveryday(key) && EVERYDAY[key]) };
+      const worded = { ...schema, ...(isEveryday(key) && { ...EVERYDAY[key], percent: true }) };
       const made = paramControl(key, worded, control, isEveryday(key), (value) =>
         change({ params: { [key]: value } }),
       );
