@@ -12,6 +12,7 @@ from stream_enhance.cli.evaluate import evaluate
 from stream_enhance.cli.kubernetes import kubernetes
 from stream_enhance.cli.options import methods_help
 from stream_enhance.cli.serve import serve
+from stream_enhance.cli.track import track
 
 _HELP_FLAGS = ["-h", "--help"]
 _VALUE_NAMES = {"<bool>": "", "<path>": "PATH", "<int>": "NUMBER", "<int range>": "NUMBER"}
@@ -62,7 +63,8 @@ def make_app(with_methods: bool = True) -> typer.Typer:
     epilog = methods_help() if with_methods else None
     for command in (serve, enhance, evaluate):
         app.command(cls=_Command, epilog=epilog)(command)
-    app.command(cls=_Command)(kubernetes)
+    for plain in (track, kubernetes):
+        app.command(cls=_Command)(plain)
     return app
 
 
