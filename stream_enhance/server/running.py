@@ -1,7 +1,6 @@
 """Uvicorn, adapted to replies that never end."""
 
 import asyncio
-import contextlib
 import socket
 from collections.abc import Callable
 from pathlib import Path
@@ -11,10 +10,9 @@ import uvicorn
 from fastapi import FastAPI
 from starlette.types import Receive, Scope, Send
 
+from stream_enhance.outputs.sockets import bound_unsent
 from stream_enhance.server.live_response import TRANSPORT
 
-_UNSENT_BYTES = 16 << 10
-_SEND_BUFFER = 128 << 10  # where the system cannot bound the unsent bytes alone
 _GRACE_SECONDS = 0.3
 
 
@@ -86,7 +84,7 @@ class Server(uvicorn.Server):
 
         def keep_unsent_small() -> None:
             for transport in transports():
-                _keep_unsent_small(transport)
+                bound_unsent(transport)
 
         def abort() -> None:
             for transport in transports():
@@ -97,14 +95,3 @@ class Server(uvicorn.Server):
             "abort": abort,
         }
         await self._app(scope, receive, send)
-
-
-def _keep_unsent_small(transport: asyncio.Transport) -> None:
-    transport.set_write_buffer_limits(_UNSENT_BYTES, _UNSENT_BYTES // 2)
-    sock = transport.get_extra_info("socket")
-    with contextlib.suppress(OSError):
-        # Unlike a small send buffer, this does not slow a fast link with a long round trip.
-        if hasattr(socket, "TCP_NOTSENT_LOWAT"):
-            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
-        else:
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)

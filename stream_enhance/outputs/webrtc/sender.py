@@ -4,13 +4,14 @@ import asyncio
 import time
 from collections.abc import Callable
 
-from aiortc import clock, rtp
+from aiortc import rtp
 from aiortc.rtcrtpparameters import RTCRtpSendParameters
 
 from stream_enhance.outputs.composing import Chunk
+from stream_enhance.outputs.rtp.packets import Numbering, Packetizer, video_payloads
+from stream_enhance.outputs.rtp.reports import ntp_time, sender_report
 from stream_enhance.outputs.webrtc.adapter import PLAYOUT_DELAY, Channel
 from stream_enhance.outputs.webrtc.ladder import LossMeter
-from stream_enhance.outputs.webrtc.packets import Numbering, Packetizer, h264_payloads
 
 _SEND_TIME = "http://www.webrtc.org/experiments/rtp-hdrext/abs-send-time"
 _BURST = 32  # packets between pauses, so that a keyframe does not overflow a switch's or receiver's buffer
@@ -48,7 +49,7 @@ class Sender:
 
     async def send_picture(self, chunk: Chunk) -> None:
         if not chunk.payloads:
-            chunk.payloads.extend(h264_payloads(chunk.data))
+            chunk.payloads.extend(video_payloads(chunk.data))
         self._last_time = max(chunk.time, self._last_time + 0.001)  # another encoder's may lie behind
         timestamp, count = self._packetizer.timestamp(self._last_time), len(chunk.payloads)
         self._resends = min(self._resends + count * _RESENDS_PER_PACKET, _MOST_RESENDS)
@@ -68,17 +69,7 @@ class Sender:
         )
 
     async def send_report(self) -> None:
-        """Ties timestamps to when their frames were due, not sent, which is what syncs the tracks."""
-        packetizer, ssrc = self._packetizer, self._channel.ssrc
-        now = time.monotonic()
-        info = rtp.RtcpSenderInfo(
-            _ntp(now),
-            packetizer.timestamp(now),
-            packetizer.packets & 0xFFFFFFFF,
-            packetizer.octets & 0xFFFFFFFF,
-        )
-        report, name = rtp.RtcpSrPacket(ssrc, info), rtp.RtcpSdesPacket.cname(ssrc, self._cname)
-        await self._channel.send(bytes(report) + bytes(name))
+        await self._channel.send(sender_report(self._packetizer, self._cname))
 
     async def _feedback(self, packet: rtp.AnyRtcpPacket) -> None:
         self.heard = time.monotonic()
@@ -106,14 +97,6 @@ class Sender:
         # From the totals: the share in a report covers only the time since one that may have been skipped.
         packets = (report.highest_sequence - last.highest_sequence) & 0xFFFF
         loss = min(max(report.packets_lost - last.packets_lost, 0) / max(packets, 1), 1)
-        trip = (((_ntp(now) >> 16) - report.lsr - report.dlsr) & 0xFFFFFFFF) / 65536
+        trip = (((ntp_time(now) >> 16) - report.lsr - report.dlsr) & 0xFFFFFFFF) / 65536
         bitrate = 8 * (self._packetizer.octets - octets) / (now - before)
         self.on_report(loss, trip if report.lsr and trip < 60 else None, bitrate, packets)
-
-
-_NTP_ORIGIN = clock.current_ntp_time() - int(time.monotonic() * (1 << 32))
-
-
-def _ntp(moment: float) -> int:
-    """The wall clock as it ran at start, so that setting it does not upset receivers."""
-    return (_NTP_ORIGIN + int(moment * (1 << 32))) & (1 << 64) - 1

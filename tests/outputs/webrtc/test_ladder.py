@@ -5,8 +5,8 @@ from aiortc.codecs.h264 import h264_depayload
 from aiortc.rtp import RtpPacket
 
 from stream_enhance.outputs.rendition import Rendition
+from stream_enhance.outputs.rtp.packets import LARGEST_PAYLOAD, Numbering, Packetizer, video_payloads
 from stream_enhance.outputs.webrtc.ladder import Ladder, LossMeter
-from stream_enhance.outputs.webrtc.packets import LARGEST_PAYLOAD, Numbering, Packetizer, h264_payloads
 from stream_enhance.outputs.webrtc.settings import IceServer, WebRtcSettings
 
 FULL = 4_000_000
@@ -56,7 +56,7 @@ def test_a_growing_queue_counts_as_a_thin_link():
 @pytest.mark.parametrize("size", [1, LARGEST_PAYLOAD - 1, LARGEST_PAYLOAD, 2 * (LARGEST_PAYLOAD - 2), 50_000])
 def test_another_implementation_joins_our_payloads(size):
     unit = b"\0\0\0\1\x67abc\0\0\0\1\x65" + b"x" * size
-    payloads = h264_payloads(unit)
+    payloads = video_payloads(unit)
     assert max(map(len, payloads)) <= LARGEST_PAYLOAD
     assert b"".join(map(h264_depayload, payloads)) == unit
 

@@ -1,4 +1,4 @@
-"""RTP for H.264 (RFC 6184) and Opus, with resending (RFC 4588). No I/O."""
+"""RTP for H.264 (RFC 6184), H.265 (RFC 7798), AAC (RFC 3640) and Opus, with resending (RFC 4588). No I/O."""
 
 import secrets
 import struct
@@ -8,24 +8,36 @@ from dataclasses import dataclass
 # With headers and encryption this fits the 1280 bytes that every IPv6 link and VPN carries.
 LARGEST_PAYLOAD = 1160
 _HISTORY = 1024
-_FU_A = 28
+_H264_FRAGMENT, _H265_FRAGMENT = 28, 49  # types of NAL unit
 _HEADER = struct.Struct("!BBHII")
 
 
-def h264_payloads(access_unit: bytes) -> list[bytes]:
+def nal_units(access_unit: bytes) -> list[bytes]:
+    """Of H.264 or H.265 in Annex B."""
+    return [unit for padded in access_unit.split(b"\0\0\1")[1:] if (unit := padded.rstrip(b"\0"))]
+
+
+def video_payloads(access_unit: bytes, codec: str = "h264") -> list[bytes]:
     payloads = []
-    for padded in access_unit.split(b"\0\0\1")[1:]:
-        unit = padded.rstrip(b"\0")
+    for unit in nal_units(access_unit):
         if len(unit) <= LARGEST_PAYLOAD:
-            payloads += [unit] if unit else []
+            payloads.append(unit)
             continue
-        step = LARGEST_PAYLOAD - 2
-        for start in range(1, len(unit), step):
-            edges = (0x80 if start == 1 else 0) | (0x40 if start + step >= len(unit) else 0)
-            payloads.append(
-                bytes((unit[0] & 0xE0 | _FU_A, edges | unit[0] & 0x1F)) + unit[start : start + step]
-            )
+        # A fragment's header is the unit's own with another type. The true type follows it.
+        if codec == "h264":
+            header, kind = bytes((unit[0] & 0xE0 | _H264_FRAGMENT,)), unit[0] & 0x1F
+        else:
+            header, kind = bytes((unit[0] & 0x81 | _H265_FRAGMENT << 1, unit[1])), unit[0] >> 1 & 0x3F
+        step = LARGEST_PAYLOAD - len(header) - 1
+        for start in range(len(header), len(unit), step):
+            edges = (0x80 if start == len(header) else 0) | (0x40 if start + step >= len(unit) else 0)
+            payloads.append(header + bytes((edges | kind,)) + unit[start : start + step])
     return payloads
+
+
+def aac_payload(frame: bytes) -> bytes:
+    """In the mode AAC-hbr: 16 bits of headers, of which 13 are the frame's length."""
+    return struct.pack("!HH", 16, len(frame) << 3) + frame
 
 
 @dataclass(frozen=True)
@@ -42,22 +54,27 @@ class Numbering:
 
 
 class Packetizer:
-    def __init__(self, numbering: Numbering) -> None:
-        self.numbering = numbering
+    def __init__(self, numbering: Numbering, resends: bool = True) -> None:
+        self.numbering, self._resends = numbering, resends
         self.packets = self.octets = 0
         # From the lower half, since SRTP cannot tell an early wrap from reordering.
         self._first, self._rtx_sequence = secrets.randbits(15), secrets.randbits(15)
         self._epoch = secrets.randbits(32)
         self._history: dict[int, tuple[int, int, bool, bytes]] = {}
 
+    @property
+    def next_sequence(self) -> int:
+        return (self._first + self.packets) & 0xFFFF
+
     def timestamp(self, moment: float) -> int:
         return (self._epoch + round(moment * self.numbering.clock_rate)) & 0xFFFFFFFF
 
     def packet(self, payload: bytes, timestamp: int, marker: bool) -> bytes:
-        sequence = (self._first + self.packets) & 0xFFFF
+        sequence = self.next_sequence
         self.packets += 1
         self.octets += len(payload)
-        self._history[sequence % _HISTORY] = sequence, timestamp, marker, payload
+        if self._resends:
+            self._history[sequence % _HISTORY] = sequence, timestamp, marker, payload
         return (
             self._header(self.numbering.payload_type, marker, sequence, timestamp, self.numbering.ssrc)
             + payload

@@ -1,0 +1,1 @@
+"""RTP and RTCP, as WebRTC and the RTSP server both send them."""
