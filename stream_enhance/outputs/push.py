@@ -9,6 +9,7 @@ from asyncio.subprocess import DEVNULL, PIPE, Process
 from collections.abc import Callable
 
 from stream_enhance.outputs import pusher
+from stream_enhance.outputs.composing import Chunk
 from stream_enhance.outputs.recording import SteadyViewer
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.viewer import Ended, Viewer
@@ -30,7 +31,10 @@ class Push:
         passthrough: bool,
         watch: Callable[[Rendition], Viewer],
         guard: Guard | None,
+        listen: Callable[[], Viewer | None] = lambda: None,
     ) -> None:
+        """`listen` gives AAC, or None if there is no sound."""
+        self._listen_to_sound = listen
         self._rendition = Rendition(format="h264", passthrough="any" if passthrough else "never")
         self._name, self._address, self._watch, self._guard = name, parse_source(url), watch, guard
         self.error: str | None = None
@@ -88,18 +92,18 @@ class Push:
         assert process.stdin is not None
         process.stdin.write(self._address.url().encode() + b"\n")
         viewer = SteadyViewer(self._watch(self._rendition), self._rendition, self._watch)
-        with contextlib.closing(viewer):
-            while not listening.done():
-                chunk = await viewer.next()
-                if process.stdin.is_closing():
-                    return
-                order = chunk.shown_after is not None, chunk.shown_after or 0.0
-                header = pusher.HEADER.pack(
-                    len(chunk.data), chunk.time, chunk.rate, *chunk.size, chunk.keyframe, *order
-                )
-                process.stdin.write(header + chunk.data)
+        with contextlib.ExitStack() as stack:
+            stack.callback(viewer.close)
+            chunk = await viewer.next()  # only now is it known whether the camera has sound
+            if listener := self._listen_to_sound():
+                stack.enter_context(listener)
+            process.stdin.write(pusher.WITH_SOUND if listener else pusher.WITHOUT_SOUND)
+            while not (listening.done() or process.stdin.is_closing()):
+                sounds = listener.take_all() if listener else []
+                process.stdin.writelines([_framed(chunk), *map(_framed, sounds)])
                 async with asyncio.timeout(_LONGEST_STALL):
                     await process.stdin.drain()
+                chunk = await viewer.next()
 
     async def _listen(self, process: Process) -> str:
         assert process.stdout is not None
@@ -110,3 +114,9 @@ class Push:
             else:
                 cause = text
         return cause
+
+
+def _framed(chunk: Chunk) -> bytes:
+    order = chunk.shown_after is not None, chunk.shown_after or 0.0
+    header = pusher.HEADER.pack(len(chunk.data), chunk.time, chunk.rate, *chunk.size, chunk.keyframe, *order)
+    return header + chunk.data

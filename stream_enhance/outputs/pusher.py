@@ -1,8 +1,8 @@
 """The program that sends one stream to an RTSP or RTMP server.
 
 It is a process of its own because PyAV holds the GIL while it connects an output, so a server that
-does not answer would freeze every stream. It reads the URL, then pictures, from standard input, and
-prints `sending` or the cause of its end.
+does not answer would freeze every stream. From standard input it reads the URL, a byte that says
+whether there is sound, and then the chunks. It prints `sending` or the cause of its end.
 """
 
 import signal
@@ -15,10 +15,12 @@ from urllib.parse import urlsplit
 import av
 import certifi
 
-from stream_enhance.outputs.muxing import Track
+from stream_enhance.outputs.muxing import SoundTrack, Track
 
 # Length, time, rate, width, height, keyframe, whether pictures are reordered, and how much later it is shown.
+# A chunk with no width is sound.
 HEADER = struct.Struct("<IddHH??d")
+WITH_SOUND, WITHOUT_SOUND = b"1", b"0"
 SENDING = "sending"
 VERIFY = "--verify"
 _TIMEOUT = "5000000"  # microseconds
@@ -50,12 +52,23 @@ def push(verify: bool) -> None:
         )
     if verify:
         options |= verification(url)
-    with av.open(url, "w", format=kind, container_options={**options, "flush_packets": "1"}) as container:
-        track = None
+    # By default FFmpeg holds each track back for up to ten seconds, until the other has caught up.
+    options |= {"flush_packets": "1", "max_interleave_delta": "1"}
+    with_sound = read(1) == WITH_SOUND
+    with av.open(url, "w", format=kind, container_options=options) as container:
+        track = sound = None
         while len(header := read(HEADER.size)) == HEADER.size:
             length, time, rate, width, height, keyframe, reordered, shown_after = HEADER.unpack(header)
-            first, track = track is None, track or Track(container, (width, height), rate)
-            track.write(read(length), time, rate, keyframe, shown_after if reordered else None)
+            data, first = read(length), track is None
+            if sound and not width:
+                sound.write(data, time)
+                continue
+            if track is None:
+                track = Track(container, (width, height), rate)
+                sound = SoundTrack(container, track.grid) if with_sound else None
+            track.write(data, time, rate, keyframe, shown_after if reordered else None)
+            if sound:
+                sound.keep_up(time)
             if first:
                 print(SENDING, flush=True)
 
