@@ -1,32 +1,41 @@
 """The media folder: its drives, folders and videos, and their thumbnails."""
 
-import io
 import os
+from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from datetime import datetime
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, Self
 from urllib.parse import quote
 
 from pydantic import BaseModel, Field
 
+from stream_enhance.files.thumbnails import clip_thumbnail
 from stream_enhance.files.uploaded import Uploaded
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.recordings.card.drives import Drive, drive_at, find_drives, names_a_drive
-from stream_enhance.sources.recordings.card.naming import natural_order
-from stream_enhance.sources.recordings.card.scanning import scan
-from stream_enhance.sources.recordings.clip import Clip, Unplayable, name_of, probe
+from stream_enhance.sources.recordings.card.naming import natural_order, read_name, read_saved_clip
+from stream_enhance.sources.recordings.card.scanning import Contents, scan
+from stream_enhance.sources.recordings.clip import Unplayable, name_of, probe
 from stream_enhance.sources.recordings.formats import is_video
 from stream_enhance.sources.recordings.joined import recordings_in
 from stream_enhance.sources.recordings.media import MediaError, media_path, resolve_media
-from stream_enhance.sources.recordings.pictures import PictureReader
 from stream_enhance.sources.recordings.timeline import Timeline
 
 MOST_OPENED = 200  # videos in one folder, for their length and size, unless all are asked for
-_THUMBNAIL_BOX = 320
 _MOST_NAMED = 20  # photos
+_KEPT_LISTINGS = 16
+
+
+class CameraClip(BaseModel):
+    camera: str = Field(description="The live camera that it was saved from, as the file's name spells it")
+    substream: bool
+    start: datetime | None
+
+    @classmethod
+    def named(cls, path: Path) -> Self | None:
+        saved = read_saved_clip(path.stem)
+        return cls(**saved._asdict(), start=read_name(path.stem[len(saved.camera) :]).time) if saved else None
 
 
 class Item(BaseModel):
@@ -44,13 +53,15 @@ class Item(BaseModel):
     thumbnail: str | None = None
     in_drive: bool = Field(default=False, description="One of the listed drives holds it, or some of it")
     uploaded: int = Field(default=0, description="How many of its files were uploaded, and so can be deleted")
+    saved_from: CameraClip | None = None
 
 
 class DriveSummary(BaseModel):
     id: str
     start: datetime = Field(description="By the camera's own clock")
     end: datetime
-    duration: float = Field(description="Seconds, estimated from the sizes of the files")
+    duration: float = Field(description="Seconds")
+    estimated: bool = Field(description="Whether `duration` and `end` were worked out from the files' sizes")
     cameras: list[str] = Field(description="Empty if the names of the files tell of only one")
     videos: int
     locked: int = Field(description="Files that the camera protected")
@@ -64,6 +75,7 @@ class DriveSummary(BaseModel):
             start=drive.start.replace(microsecond=0),
             end=drive.end.replace(microsecond=0),
             duration=round(drive.duration, 1),
+            estimated=drive.estimated,
             cameras=list(drive.cameras) if len(drive.cameras) > 1 else [],
             videos=len(files),
             locked=sum(file.naming.locked for file in files),
@@ -88,26 +100,49 @@ class FolderContents(BaseModel):
 
 
 class Library:
-    def __init__(self, folder: Path, max_pixels: int, uploaded: Uploaded | None = None) -> None:
+    def __init__(
+        self, folder: Path, max_pixels: int, uploaded: Uploaded | None = None, read_only: bool = False
+    ) -> None:
         self.folder = folder
         self.max_pixels = max_pixels
         self.uploaded = uploaded or Uploaded(None)
+        self.read_only = read_only
+        # Each listing, with all that it was made from.
+        self._listings: OrderedDict[tuple[str, bool], tuple[object, FolderContents]] = OrderedDict()
+
+    def check_writable(self) -> None:
+        if self.read_only:
+            raise MediaError(403, "the service was started with --card, so it never writes to that folder")
 
     def contents(self, subfolder: str = "", details: bool = True) -> FolderContents:
         """The drives, folders and videos in one folder, without those that `media:` would refuse."""
         path = resolve_media(self.folder, subfolder)
         try:
-            names, found = sorted(os.listdir(path), key=natural_order), scan(path)
+            names, found = os.listdir(path), scan(path)
         except OSError as error:
             raise MediaError(
                 404, f"{subfolder or 'the media folder'} cannot be listed: {error.strerror}"
             ) from error
+        basis, kept = (names, found, self.uploaded.revision), self._listings.pop((subfolder, details), None)
+        if kept is None or kept[0] != basis:
+            kept = basis, self._list(subfolder, path, sorted(names, key=natural_order), found, details)
+        self._listings[subfolder, details] = kept
+        if len(self._listings) > _KEPT_LISTINGS:
+            self._listings.popitem(last=False)
+        return kept[1]
+
+    def _list(
+        self, subfolder: str, path: Path, names: list[str], found: Contents, details: bool
+    ) -> FolderContents:
         prefix = f"{subfolder}/" if subfolder not in ("", ".") else ""
         opening = details or sum(is_video(path / name) for name in names) <= MOST_OPENED
         with ThreadPoolExecutor(2) as pool:
             listed = (pool.map if opening else map)(lambda name: self._listed(prefix + name, opening), names)
             items = sorted(filter(None, listed), key=lambda item: item.kind != "folder")
-        drives = find_drives(found.videos, self.max_pixels)
+        clips = {path / item.name for item in items if item.saved_from}
+        drives = [
+            drive for drive in find_drives(found.videos, self.max_pixels) if drive.files[0].path not in clips
+        ]
         driven = {file.path.parts[len(path.parts)] for drive in drives for file in drive.files}
         for item in items:
             item.in_drive = item.name in driven
@@ -124,7 +159,7 @@ class Library:
         if not self._can_be_named(name):
             return None
         first = first if self._can_be_named(first) else name  # a file's thumbnail needs no scan of the card
-        uploaded = sum(file.path in self.uploaded for file in drive.files)
+        uploaded = 0 if self.read_only else sum(file.path in self.uploaded for file in drive.files)
         return DriveItem.of(
             drive,
             drive.id,
@@ -159,13 +194,17 @@ class Library:
             source=f"media:{name}",
             modified=status.st_mtime,
             thumbnail=_thumbnail_url(name),
-            uploaded=len(self._uploads_in(name, path)),
+            uploaded=len(self.uploads_in(name)),
         )
         if item.kind == "folder":
-            item.videos = len(scan(path, own_folders_only=True).videos)
+            item.videos = len(scan(path).videos)
             item.thumbnail = item.thumbnail if item.videos else None
             return item
         item.size = status.st_size
+        if not is_video(path):
+            item.thumbnail = None
+            return item
+        item.saved_from = CameraClip.named(path) if path.parent == self.folder else None
         if opening:
             try:
                 clip = probe(path, self.max_pixels)
@@ -178,14 +217,17 @@ class Library:
 
     def delete(self, name: str) -> None:
         """Delete what was uploaded of a file, a folder or a drive, and nothing else."""
+        self.check_writable()
         try:
-            if not self.uploaded.delete(self._uploads_in(name, resolve_media(self.folder, name))):
+            if not self.uploaded.delete(self.uploads_in(name)):
                 raise MediaError(403, f"{name} was not uploaded, and only uploads are ever deleted")
         except OSError as error:
             raise MediaError(403, f"{name} cannot be deleted: {error.strerror}") from error
 
-    def _uploads_in(self, name: str, path: Path) -> list[Path]:
-        if path == self.folder or (self.folder / name).is_symlink():
+    def uploads_in(self, name: str) -> list[Path]:
+        """What deleting a file, a folder or a drive would delete."""
+        path = resolve_media(self.folder, name)
+        if self.read_only or path == self.folder or (self.folder / name).is_symlink():
             return []
         if path.is_dir():
             return self.uploaded.under(path)
@@ -201,9 +243,7 @@ class Library:
         if not path.is_dir():
             return [path]
         videos = scan(path, own_folders_only=True).videos
-        videos.sort(
-            key=lambda file: (file.naming.camera not in (None, "front"), natural_order(str(file.path)))
-        )
+        videos.sort(key=lambda file: (file.naming.camera not in (None, "front"), file.naming.sort_name))
         return [file.path for file in videos]
 
     def thumbnail(self, name: str) -> bytes:
@@ -215,7 +255,7 @@ class Library:
             raise MediaError(404, f"{name} cannot be listed: {error.strerror}") from error
         for file in files:
             try:
-                return _thumbnail(probe(file, self.max_pixels), file.stat().st_mtime_ns)
+                return clip_thumbnail(probe(file, self.max_pixels), file.stat().st_mtime_ns)
             except SourceError as error:
                 cause = str(error)
         raise MediaError(415, cause)
@@ -223,18 +263,3 @@ class Library:
 
 def _thumbnail_url(name: str) -> str:
     return f"media/{quote(name)}/thumbnail.jpg"
-
-
-@lru_cache(maxsize=1024)
-def _thumbnail(clip: Clip, _modified: int) -> bytes:
-    with closing(PictureReader(Timeline((clip,)))) as reader:
-        reader.seek(min(clip.duration / 2, 0.5))  # many cameras start on black
-        picture = reader.read()
-    if picture is None:
-        raise Unplayable(clip.path, "its first second is damaged")
-    frame = picture.frame()
-    scale = min(_THUMBNAIL_BOX / max(frame.width, frame.height), 1)
-    width, height = (max(round(side * scale), 1) for side in (frame.width, frame.height))
-    jpeg = io.BytesIO()
-    frame.to_image(width=width, height=height, interpolation="AREA").save(jpeg, "JPEG", quality=80)
-    return jpeg.getvalue()

@@ -38,6 +38,7 @@ class Upload:
         rename: bool = False,
         skip_identical: bool = False,
     ) -> None:
+        library.check_writable()
         self._library, self._name, self._limit, self._rename = library, name, limit, rename
         self._target = media_path(library.folder, name)
         self._skip_identical = skip_identical

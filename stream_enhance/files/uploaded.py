@@ -23,6 +23,8 @@ class Uploaded:
         self._record = record
         self._lock = threading.Lock()
         self._versions: dict[Path, Version] = {}
+        self.revision = 0
+        """Goes up with each change."""
         with suppress(OSError):
             for line in record.read_bytes().splitlines() if record else ():
                 with suppress(ValueError, TypeError):  # a line that a power cut left unfinished
@@ -33,6 +35,7 @@ class Uploaded:
         entries = {**dict.fromkeys(new_folders, _FOLDER), file: _version(file)}
         with self._lock:
             self._versions |= entries
+            self.revision += 1
             if self._record:
                 try:
                     with self._record.open("a", encoding="ascii") as lines:
@@ -60,6 +63,7 @@ class Uploaded:
             for file in doomed:
                 file.unlink()
                 del self._versions[file]
+                self.revision += 1
                 with suppress(OSError):
                     for folder in file.parents:
                         if self._versions.get(folder) != _FOLDER:

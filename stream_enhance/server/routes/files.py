@@ -7,11 +7,12 @@ from fastapi import FastAPI, Request
 from fastapi.responses import JSONResponse
 
 from stream_enhance.files.exports import MAX_EXPORTS, Exports
+from stream_enhance.files.library import Library
 from stream_enhance.files.upload import MAX_UPLOAD_BYTES, remove_abandoned
 from stream_enhance.files.uploaded import Uploaded
 from stream_enhance.server.routes import exports as export_routes
 from stream_enhance.server.routes import media, playback
-from stream_enhance.sources.recordings.media import MediaError
+from stream_enhance.sources.recordings.media import MediaError, media_path
 
 
 def add_file_routes(
@@ -19,14 +20,22 @@ def add_file_routes(
     state_dir: Path | None,
     max_upload_bytes: int = MAX_UPLOAD_BYTES,
     max_exports: int = MAX_EXPORTS,
+    read_only: bool = False,
 ) -> Exports:
-    """`app.state.streams` must be set. Close the result when the service ends."""
+    """`app.state.streams` must be set. Close the result when the service ends.
+
+    With `read_only`, nothing is ever written to the media folder.
+    """
     exports = app.state.exports = Exports(state_dir and state_dir / "exports", max_exports)
     app.state.uploaded = Uploaded(state_dir and state_dir / "uploads.jsonl")
     app.state.merging = asyncio.Lock()  # a merge holds some thirty decoded frames, so one runs at a time
     app.state.max_upload_bytes = max_upload_bytes
-    if app.state.streams.media_dir is not None:
-        remove_abandoned(app.state.streams.media_dir)
+    streams, app.state.library = app.state.streams, None
+    if streams.media_dir is not None:
+        folder = media_path(streams.media_dir, "")
+        app.state.library = Library(folder, streams.limits.pixels, app.state.uploaded, read_only)
+        if not read_only:
+            remove_abandoned(folder)
     for routes in (playback, media, export_routes):
         app.include_router(routes.router)
 

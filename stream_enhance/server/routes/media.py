@@ -13,9 +13,8 @@ from starlette.requests import ClientDisconnect
 
 from stream_enhance.files.library import MOST_OPENED, FolderContents, Item, Library
 from stream_enhance.files.upload import Upload
-from stream_enhance.server.dependencies import Streams
 from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES, VIDEO_SUFFIXES
-from stream_enhance.sources.recordings.media import MediaError, media_path
+from stream_enhance.sources.recordings.media import NO_MEDIA_FOLDER, MediaError
 
 router = APIRouter(tags=["media"])
 
@@ -43,11 +42,13 @@ class Uploads(BaseModel):
     files: list[StoredFile]
 
 
-def _library(request: Request, streams: Streams) -> Library:
-    return Library(media_path(streams.media_dir, ""), streams.limits.pixels, request.app.state.uploaded)
+def library_of(request: Request) -> Library:
+    if request.app.state.library is None:
+        raise MediaError(404, NO_MEDIA_FOLDER)
+    return request.app.state.library
 
 
-MediaLibrary = Annotated[Library, Depends(_library)]
+MediaLibrary = Annotated[Library, Depends(library_of)]
 
 
 @router.get("/media")
@@ -62,7 +63,7 @@ def list_media(
     """The drives, videos and folders in the media folder, or in a folder inside it."""
     return Listing(
         folder=folder,
-        writable=os.access(library.folder, os.W_OK),
+        writable=not library.read_only and os.access(library.folder, os.W_OK),
         max_upload_bytes=request.app.state.max_upload_bytes,
         **dict(library.contents(folder, details)),
     )

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from stream_enhance.sources.recordings.card.drives import names_a_drive
 
+NO_MEDIA_FOLDER = "there is no media folder: start the service with --media-dir"
+
 
 class MediaError(ValueError):
     """A refused name or file. `status` is the HTTP status that fits the cause."""
@@ -17,7 +19,7 @@ class MediaError(ValueError):
 def media_path(folder: Path | None, name: str) -> Path:
     """Where `name` lies in the media folder, whether or not it exists. Links may not lead out of it."""
     if folder is None:
-        raise MediaError(404, "there is no media folder: start the service with --media-dir")
+        raise MediaError(404, NO_MEDIA_FOLDER)
     parts = name.split("/") if name not in ("", ".") else []
     for part in parts:
         # Spaces other than U+0020 count as unprintable, but macOS puts one in the names of recordings.

@@ -53,17 +53,17 @@ class PictureReader:
         self._index = -1
         self._file: _FileReader | None = None
 
-    def seek(self, position: float) -> float:
+    def seek(self, position: float, slack: float = 0.0) -> float:
         """Make the picture that is on screen at `position` the next one read, and return its time.
 
-        Nothing is decoded until then.
+        Nothing is decoded until then. A keyframe up to `slack` seconds earlier is taken in its place.
         """
         index = self._timeline.index_at(position + SAME_TIME)
         if self._file is None or index != self._index:
             self.close()
             self._index, self._file = index, _FileReader(self._timeline.clips[index])
         start = self._timeline.starts[index]
-        return start + self._file.seek(position - start)
+        return start + self._file.seek(position - start, slack)
 
     def read(self) -> TimedFrame | None:
         """The next picture, or None at the end."""
@@ -103,7 +103,7 @@ class _FileReader:
         self.pictures = iter(())
         self._container.close()
 
-    def seek(self, position: float) -> float:
+    def seek(self, position: float, slack: float) -> float:
         target = max(position, 0.0) + SAME_TIME
         # Formats without an index land anywhere, so go further back until a keyframe comes before the target.
         # In a program stream the first timestamps after a seek are guesses.
@@ -121,6 +121,8 @@ class _FileReader:
             margin = max(1.0, margin * 3)
         times = (time for time, packet in group if time is not None and not packet.is_discard)
         wanted = max((time for time in times if 0 <= time <= target), default=0.0)
+        if slack and group and (keyframe := group[0][0]) is not None and 0 <= wanted - keyframe <= slack:
+            wanted = max(keyframe, 0.0)
         self._normaliser.reset()
         self.pictures = self._pictures(chain(group, packets), wanted)
         return wanted

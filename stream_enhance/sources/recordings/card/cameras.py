@@ -1,17 +1,21 @@
 """Tell a card's cameras apart, and put each one's files in the order of recording."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from datetime import datetime
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 
+from stream_enhance.sources.recordings.card.clock import clock_shifts
 from stream_enhance.sources.recordings.card.naming import natural_order
 from stream_enhance.sources.recordings.card.scanning import CardFile
 
 _MAIN = "front"
 _FIRST_CAMERAS = (_MAIN, "rear", "interior", "left", "right")
 _SAME_MOMENT = 2.0  # seconds; the files of two cameras are opened one after the other
+_MOST_CAMERAS = 16
+_MOST_UNMARKED = 4  # more files that bear one time are the chapters of one recording
 _SHORTEST_COPY_GAP = 2.0  # seconds; a card's file system keeps times no finer
 
 
@@ -26,16 +30,27 @@ def series_in(files: Iterable[CardFile]) -> list[list[CardFile]]:
 def cameras_of(series: list[CardFile]) -> dict[CardFile, str]:
     """Each file's camera. The name is empty if the series has only one."""
     labels = {file.naming.camera for file in series}
-    letters = {"a": _MAIN, "b": "rear", "c": "interior"}
-    if {"a", "b", "c"} <= labels:  # Vantrue's three
+    letters = {"a": _MAIN, "b": "rear", "c": "interior", "d": "extra"}
+    if {"a", "c"} <= labels:  # Vantrue's, whose B is missing if the cabin's camera is off
         letters |= {"b": "interior", "c": "rear"}
+    elif None in labels and "b" not in labels and _side_by_side(series, lambda file: file.naming.camera):
+        letters["a"] = "rear"  # DDPAI marks the rear camera alone
     titled = _titles_are_cameras(series)
 
     def camera(file: CardFile) -> str:
         label = letters.get(file.naming.camera or "", file.naming.camera)
         return " ".join(filter(None, (file.naming.title if titled else "", label))) or _MAIN
 
-    cameras = {file: camera(file) for file in series}
+    named: dict[str, list[CardFile]] = defaultdict(list)
+    for file in series:
+        named[camera(file)].append(file)
+    cameras: dict[CardFile, str] = {}
+    for name, files in named.items():
+        parts = _parted(files)
+        for number, part in enumerate(parts, 1):
+            unnamed = name == _MAIN and not any(file.naming.camera for file in files)
+            own = f"camera {number}" if unnamed and len(named) == 1 else f"{name} {number}"
+            cameras |= dict.fromkeys(part, name if number == 1 and own.startswith(name) else own)
     return cameras if len(set(cameras.values())) > 1 else dict.fromkeys(series, "")
 
 
@@ -49,14 +64,17 @@ def by_camera(cameras: Mapping[CardFile, str]) -> dict[str, list[CardFile]]:
 
 
 def in_recording_order(files: list[CardFile], times: Mapping[CardFile, datetime | None]) -> list[CardFile]:
-    """By `times`. A file without one stays behind the file that its name follows."""
+    """By `times`, unless the clock was set back. A file without a time stays behind the one that its name
+    follows.
+    """
     named = _in_name_order(files)
     latest = next(filter(None, map(times.get, named)), None)
     if latest is None:
         return sorted(named, key=lambda file: file.modified) if _written_as_recorded(named) else named
-    places = {}
+    places, shifts = {}, clock_shifts(files)
     for file in named:
-        latest = places[file] = times.get(file) or latest
+        time = times.get(file)
+        latest = places[file] = time + shifts.get(file, timedelta()) if time else latest
     return sorted(named, key=places.__getitem__)
 
 
@@ -84,6 +102,60 @@ def _titles_are_cameras(series: list[CardFile]) -> bool:
         if take_turns or (changes and 2 * sum(step <= _SAME_MOMENT for step in changes) >= len(changes)):
             return True
     return False
+
+
+def _parted(files: list[CardFile]) -> list[list[CardFile]]:
+    """Files that seem to be one camera's, parted by whatever differs between those that start together."""
+    features: list[Callable[[CardFile], str]] = [lambda file: file.naming.marks, _folder_marks]
+    for feature in features:
+        if _side_by_side(files, feature):
+            return _grouped(files, feature)
+    moments: dict[datetime, list[CardFile]] = defaultdict(list)
+    for file in files:
+        if file.naming.time and not file.naming.locked:
+            moments[file.naming.time].append(file)
+    if all(len(together) == 1 for together in moments.values()):
+        return [files]
+    # Nothing but their order tells them apart. Two files with one name and one size are copies.
+    ranks: dict[CardFile, int] = {}
+    for together in moments.values():
+        together.sort(key=lambda file: (natural_order(file.path.stem), file.folders))
+        distinct = list(dict.fromkeys((file.naming.sort_name, file.size) for file in together))
+        ranks |= {file: distinct.index((file.naming.sort_name, file.size)) for file in together}
+    counts = Counter(ranks.values())
+    if len(counts) > _MOST_UNMARKED or 2 * counts[1] <= counts[0]:
+        return [files]
+    return _grouped(files, lambda file: str(ranks.get(file, 0)))
+
+
+def _folder_marks(file: CardFile) -> str:
+    """The lone digit in a folder's name, as in Video1 and Video2. Longer numbers are dates or counters."""
+    name = file.folders[-1].lower() if file.folders else ""
+    return " ".join(re.findall(r"(?<!\d)\d(?!\d)", name))
+
+
+def _grouped(files: list[CardFile], feature: Callable[[CardFile], str]) -> list[list[CardFile]]:
+    groups: dict[str, list[CardFile]] = defaultdict(list)
+    for file in files:
+        groups[feature(file)].append(file)
+    return [groups[key] for key in sorted(groups, key=natural_order)]
+
+
+def _side_by_side(files: list[CardFile], feature: Callable[[CardFile], Hashable]) -> bool:
+    """Whether the files with each value of `feature`, but for one, mostly start together with others."""
+    starts = [
+        (file.naming.time, feature(file)) for file in files if file.naming.time and not file.naming.locked
+    ]
+    counts = Counter(value for _, value in starts)
+    if not 1 < len(counts) <= _MOST_CAMERAS:
+        return False
+    starts.sort(key=lambda start: start[0])
+    paired: set[tuple[datetime, Hashable]] = set()
+    for one, other in pairwise(starts):
+        if one[1] != other[1] and other[0] - one[0] <= timedelta(seconds=1):
+            paired |= {one, other}
+    together = Counter(value for _, value in paired)
+    return sum(2 * together[value] >= count for value, count in counts.items()) >= max(len(counts) - 1, 1)
 
 
 def _in_name_order(files: list[CardFile]) -> list[CardFile]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -18,11 +19,14 @@ from stream_enhance.sources.recordings.card.cameras import (
     in_recording_order,
     series_in,
 )
+from stream_enhance.sources.recordings.card.clock import LONGEST_STEP, clock_shifts
+from stream_enhance.sources.recordings.card.naming import read_saved_clip
 from stream_enhance.sources.recordings.card.scanning import CardFile, scan
 from stream_enhance.sources.recordings.clip import Unplayable, probe
-from stream_enhance.sources.recordings.mp4_boxes import movie_header
+from stream_enhance.sources.recordings.mp4_boxes import MovieHeader, movie_header
 
 LONG_GAP = timedelta(minutes=10)
+_MOST_MEASURED = 200  # files of one camera whose headers are read; of more, the lengths are estimated
 _SLACK = 1.5  # a file may be this many times as long as its size suggests
 _ID_FORMAT = "@%Y-%m-%d_%H-%M-%S"
 _ID = re.compile(r"(@\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d)(-\d+)?")
@@ -31,6 +35,7 @@ _ID = re.compile(r"(@\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d)(-\d+)?")
 class _Timing(NamedTuple):
     start: datetime
     seconds: float
+    estimated: bool
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,8 @@ class Drive:
     id: str
     start: datetime
     end: datetime
-    duration: float  # seconds, estimated
+    duration: float  # seconds
+    estimated: bool  # from the sizes of the files
     cameras: dict[str, list[CardFile]]
 
     @property
@@ -47,7 +53,7 @@ class Drive:
         """Names the drive wherever a folder can be named, though nothing on the disk is called so."""
         return self.card / self.id
 
-    @property
+    @cached_property
     def files(self) -> list[CardFile]:
         return [file for files in self.cameras.values() for file in files]
 
@@ -58,11 +64,29 @@ def names_a_drive(path: Path) -> bool:
 
 def find_drives(files: Iterable[CardFile], max_pixels: int) -> list[Drive]:
     """Oldest first. A lone video with a name that no camera gives is not a drive."""
+    cards: dict[Path, list[CardFile]] = defaultdict(list)
+    for file in files:
+        cards[file.card].append(file)
+    drives = [drive for own in cards.values() for drive in _drives_on_card(tuple(own), max_pixels)]
+    return sorted(drives, key=_oldest_first)
+
+
+def _oldest_first(drive: Drive) -> tuple[datetime, Path]:
+    return drive.start, drive.files[0].path
+
+
+@lru_cache(maxsize=64)
+def _drives_on_card(files: tuple[CardFile, ...], max_pixels: int) -> list[Drive]:
+    # The clips that were saved from one live camera never make a drive with anything else.
+    origins: dict[str | None, list[CardFile]] = defaultdict(list)
+    for file in files:
+        saved = read_saved_clip(file.path.stem)
+        origins[saved.camera if saved else None].append(file)
     drives: list[Drive] = []
-    for series in series_in(files):
+    for series in (series for own in origins.values() for series in series_in(own)):
         if len(series) > 1 or series[0].naming.time or series[0].naming.counter:
             drives += _drives_of(series, max_pixels)
-    drives.sort(key=lambda drive: (drive.start, drive.files[0].path))
+    drives.sort(key=_oldest_first)
     seen: Counter[Path] = Counter()
     for index, drive in enumerate(drives):
         seen[drive.path] += 1
@@ -74,8 +98,9 @@ def find_drives(files: Iterable[CardFile], max_pixels: int) -> list[Drive]:
 def drive_at(path: Path, max_pixels: int) -> Drive:
     """The drive that `Drive.path` names. It is still found after its first files were recorded over."""
     with suppress(OSError, ValueError):
-        own = (file for file in scan(path.parent, own_folders_only=True).videos if file.card == path.parent)
-        drives = find_drives(own, max_pixels)
+        card = path.parent
+        drives = find_drives(scan(card, own_folders_only=True).videos, max_pixels)
+        drives = [drive for drive in drives if drive.card == card]
         for drive in drives:
             if drive.id == path.name:
                 return drive
@@ -91,47 +116,56 @@ def _drives_of(series: list[CardFile], max_pixels: int) -> Iterator[Drive]:
     timings: dict[CardFile, _Timing] = {}
     for files in by_camera(cameras).values():
         timings |= _timings(files, max_pixels)
+    shifts = defaultdict(timedelta, clock_shifts(series))
     runs: list[list[CardFile]] = []
     reach = datetime.min
     for file in in_recording_order(series, {file: timing.start for file, timing in timings.items()}):
-        start, seconds = timings[file]
-        if start - reach > LONG_GAP:
+        start = timings[file].start + shifts[file]
+        if start - reach > LONG_GAP or abs(shifts[file] - shifts[runs[-1][-1]]) > LONGEST_STEP:
             runs.append([])
         runs[-1].append(file)
-        reach = max(reach, start + timedelta(seconds=_SLACK * seconds))
+        reach = max(reach, start + timedelta(seconds=_SLACK * timings[file].seconds))
     for run in runs:
         groups = by_camera({file: cameras[file] for file in run})
-        main = [timings[file] for file in next(iter(groups.values()))]
-        duration = main[-1].seconds + sum(
-            min(one.seconds, (following.start - one.start).total_seconds())
-            for one, following in pairwise(main)
-        )
+        main = next(iter(groups.values()))
+        duration = timings[main[-1]].seconds
+        for one, following in pairwise(main):
+            apart = timings[following].start + shifts[following] - timings[one].start - shifts[one]
+            duration += min(timings[one].seconds, apart.total_seconds())
         start, last = timings[run[0]].start, timings[run[-1]]
         end = last.start + timedelta(seconds=last.seconds)
-        yield Drive(run[0].card, start.strftime(_ID_FORMAT), start, end, duration, groups)
+        estimated = any(timings[file].estimated for file in main)
+        yield Drive(run[0].card, start.strftime(_ID_FORMAT), start, end, duration, estimated, groups)
+
+
+@lru_cache(maxsize=65536)
+def _header(file: CardFile) -> MovieHeader:
+    return movie_header(file.path)
 
 
 def _timings(files: list[CardFile], max_pixels: int) -> dict[CardFile, _Timing]:
-    """When each file of one camera starts, and about how long it is."""
-    headers = {file: movie_header(file.path) for file in files if not file.naming.time}
+    """When each file of one camera starts, and how long it is."""
+    few = len(files) <= _MOST_MEASURED
+    headers = {file: _header(file) if few or not file.naming.time else MovieHeader() for file in files}
     stated = {file: file.naming.time or headers[file].created for file in files}
-    unmeasured = defaultdict(list)
+    alike = defaultdict(list)
     for file in files:
-        if file.naming.time or not headers[file].seconds:
-            unmeasured[file.path.suffix.lower()].append(file)
-    byte_rates = {suffix: _byte_rate(alike, max_pixels) for suffix, alike in unmeasured.items()}
+        alike[file.path.suffix.lower()].append(file)
+    byte_rates = {
+        suffix: _byte_rate(some, max_pixels)
+        for suffix, some in alike.items()
+        if not all(headers[file].seconds for file in some)
+    }
     timings: dict[CardFile, _Timing] = {}
     previous: CardFile | None = None
     for file in in_recording_order(files, stated):
-        seconds = (file in headers and headers[file].seconds) or file.size / byte_rates[
-            file.path.suffix.lower()
-        ]
+        seconds = headers[file].seconds or file.size / byte_rates[file.path.suffix.lower()]
         start = stated[file]
         if previous and _continues(file, previous, start, stated[previous], timings[previous]):
             start = timings[previous].start + timedelta(seconds=timings[previous].seconds)
         # A camera closes a file, and so dates it, when the recording ends.
         start = start or datetime.fromtimestamp(max(file.modified - seconds, 86400)).replace(microsecond=0)
-        timings[file], previous = _Timing(start, seconds), file
+        timings[file], previous = _Timing(start, seconds, not headers[file].seconds), file
     return timings
 
 
@@ -153,5 +187,5 @@ def _byte_rate(files: list[CardFile], max_pixels: int) -> float:
     by_size = sorted(files, key=lambda file: file.size)
     for sample in dict.fromkeys(by_size[index] for index in (len(files) // 2, -1, 0)):
         with suppress(Unplayable):
-            return sample.size / probe(sample.path, max_pixels).duration
+            return sample.size / (_header(sample).seconds or probe(sample.path, max_pixels).duration)
     return float("inf")

@@ -7,6 +7,7 @@ recording, and one for the camera. The parts are looked for, so that an unknown 
     20240204_161256_EF.mp4             BlackVue      240204_161256_001_FH.MP4        Nextbase
     EVT_2024_02_04_16_12_56_R.MP4      Thinkware     20240204_161256_0001_N_A.MP4    Vantrue
     2024-02-04_16-12-56-back.mp4       Tesla         GH020128.MP4                    GoPro
+    rear/20240204161256_0060_A.mp4     DDPAI         20240204/16/12.mp4              Wyze
 """
 
 import re
@@ -25,7 +26,7 @@ _CAMERA_WORDS = {
     **{name: name for name in ("left pillar", "right pillar", "side")},
     "rear view": "rear",
 }
-# What A, B and C stand for depends on which of them the card has.
+AMBIGUOUS_LETTERS = tuple("abcd")  # what they stand for depends on which of them the card has
 _CAMERA_LETTERS = {
     "f": "front",
     "r": "rear",
@@ -33,7 +34,7 @@ _CAMERA_LETTERS = {
     "l": "left",
     "t": "telephoto",
     "o": "extra",
-} | {letter: letter for letter in "abc"}
+} | {letter: letter for letter in AMBIGUOUS_LETTERS}
 _LOCKED_WORDS = frozenset(
     "ro event events evt ev eve emer emergency emr emg sos lock locked loc lok protect protected manual man "  # noqa: SIM905
     "saved savedclips sentryclips pak impact incident urgent gsensor".split()
@@ -60,12 +61,16 @@ _HASH = re.compile(
 _CHANNEL = re.compile(r"(?<![a-z])(?:ch|channel|cam|camera)[-_ ]?(\d{1,2})(?!\d)")
 _GOPRO = re.compile(r"g(?:opr|[hxsp](\d\d))(\d{4})")  # the chapter comes before the recording's number
 _DCF_FOLDER = re.compile(r"[1-9]\d\d\w{5}")  # as 100MEDIA
+_HOUR_FOLDER = re.compile(r"\d{4}y\d\dm\d\dd\d\dh")  # Yi's 2024Y02M04D16H
+_CLOCK_PARTS = re.compile(r"\d\d(?:[-_.hm]?\d\d){0,2}(?!\d)")
+_SAVED_CLIP = re.compile(r"(.+) \d{4}-\d\d-\d\d_\d\d-\d\d-\d\d( substream)?(?: \(\d+\))?")
 _CODES = (
     re.compile(r"[\d_-](?P<camera>[frb])(?P<size>[hl])$"),
-    re.compile(r"[\d_-](?P<kind>[a-z])_?(?P<camera>[friotabc])[ls]?$"),
-    re.compile(r"\d[_-]?(?:(?P<camera>[frilabct])|(?P<kind>[nepm]))$"),
+    re.compile(r"[\d_-](?P<kind>[a-z])_?(?P<camera>[friotabcd])[ls]?$"),
+    re.compile(r"\d[_-]?(?:(?P<camera>[frilabcdt])|(?P<kind>[nepm]))$"),
     re.compile(r"^(?:mov|loc|lok|sos|rec|file)?(?P<camera>[frab])[_-]?\d"),
 )
+_TIME_MARK = "\u0660"  # stands where a name had its time: a digit to the patterns, yet in no name
 _LOCKED_KINDS = ("e", "m", "i")  # event, manual, impact
 
 
@@ -77,6 +82,15 @@ class Naming(NamedTuple):
     preview: bool  # a small copy, made for a phone
     counter: str  # the digits of a name that has no time, if it ends in three or more
     sort_name: str
+    serial: int | None  # the counter in a name that has a time
+    marks: str  # all that is neither a time, a counter nor a known word, by which cameras may differ
+
+
+class SavedClip(NamedTuple):
+    """A live camera's last minute, which this service has saved."""
+
+    camera: str
+    substream: bool
 
 
 class FolderNaming(NamedTuple):
@@ -90,11 +104,28 @@ def read_folder_name(name: str) -> FolderNaming:
     name = name.lower()
     words = re.findall(r"[^\W\d_]+", _CHANNEL.sub("", name))
     camera, rest = _camera_among(name, [word for word in words if word not in _KIND_WORDS])
-    if rest in ("f", "r", "b", "i"):
+    if rest in ("f", "r", "i", *AMBIGUOUS_LETTERS):
         camera, rest = _CAMERA_LETTERS[rest], ""
+    elif rest == "e" and len(words) > 1 and not camera:  # Fitcamx's Movie_E and EMR_E
+        camera, rest = "rear", ""
     known = rest in ("", "e", "n", "p")
     locked = known and (rest == "e" or not _LOCKED_WORDS.isdisjoint(words))
-    return FolderNaming(known or bool(_DCF_FOLDER.fullmatch(name)), camera, locked)
+    numbered = _DCF_FOLDER.fullmatch(name) or _HOUR_FOLDER.fullmatch(name)
+    return FolderNaming(known or bool(numbered), camera, locked)
+
+
+def saved_camera_name(camera: str) -> str:
+    """Without the signs that some file systems refuse, and short enough for all of them."""
+    return re.sub(r'^\.|[<>:"|*]', "_", camera).encode()[:180].decode(errors="ignore")
+
+
+def saved_clip_stem(clip: SavedClip, started: datetime) -> str:
+    return f"{saved_camera_name(clip.camera)} {started:%Y-%m-%d_%H-%M-%S}{' substream' * clip.substream}"
+
+
+def read_saved_clip(stem: str) -> SavedClip | None:
+    found = _SAVED_CLIP.fullmatch(stem)
+    return SavedClip(found[1], bool(found[2])) if found else None
 
 
 def read_name(stem: str, folders: Sequence[str] = ()) -> Naming:
@@ -115,6 +146,10 @@ def read_name(stem: str, folders: Sequence[str] = ()) -> Naming:
     shortest = 3 if time else 1  # beside a time, stray letters are codes and not words
     camera, title = _camera_among(name, [w for w in words if w not in _KIND_WORDS and len(w) >= shortest])
     camera = camera or _CAMERA_LETTERS.get(code.get("camera") or "")
+    folder_camera = next((folder.camera for folder in around if folder.camera), None)
+    if camera is None or camera in AMBIGUOUS_LETTERS:
+        camera = folder_camera or camera
+    numbers = re.findall(r"\d{3,}", rest.replace(_TIME_MARK, " "))
     counted = None if time else re.search(r"(\d{3,})_*$", rest)
     counter, sort_name = counted[1] if counted else "", name
     if gopro := _GOPRO.fullmatch(name):
@@ -123,7 +158,7 @@ def read_name(stem: str, folders: Sequence[str] = ()) -> Naming:
         sort_name = re.sub(r"^\D+", "", name)  # SOS0005 comes between FILE0004 and FILE0006
     return Naming(
         time=time,
-        camera=camera or next((folder.camera for folder in around if folder.camera), None),
+        camera=camera,
         title=title,
         locked=code.get("kind") in _LOCKED_KINDS
         or (bool(time or counter) and not _LOCKED_WORDS.isdisjoint(words))
@@ -131,6 +166,12 @@ def read_name(stem: str, folders: Sequence[str] = ()) -> Naming:
         preview=code.get("size") == "l",
         counter=counter,
         sort_name=sort_name,
+        serial=int(numbers[0]) if time and numbers else None,
+        marks=" ".join(
+            part
+            for part in re.findall(r"[^\W\d_]+|(?<!\d)\d\d?(?!\d)", rest.replace(_TIME_MARK, " "))
+            if part not in _KIND_WORDS
+        ),
     )
 
 
@@ -150,18 +191,26 @@ def _camera_among(name: str, words: list[str]) -> tuple[str | None, str]:
 
 
 def _split_time(name: str, folders: Sequence[str]) -> tuple[datetime | None, str]:
-    """The time in a name, and the name with a single digit in its place."""
+    """The time in a name, and the name with `_TIME_MARK` in its place."""
     matches = (found for pattern in _TIMES if (found := pattern.search(name)))
     for found in sorted(matches, key=lambda found: found.start()):
         if time := _as_time(found.groups()):
-            return time, f"{name[: found.start()]}0{name[found.end() :]}"
+            return time, f"{name[: found.start()]}{_TIME_MARK}{name[found.end() :]}"
     if unix := _UNIX_TIME.search(name):
-        return datetime.fromtimestamp(int(unix[1])), name.replace(unix[0], "0")
+        return datetime.fromtimestamp(int(unix[1])), name.replace(unix[0], _TIME_MARK)
     # Recorders often keep a folder for each day, and name a file by the time of day alone.
     if clock := re.match(_CLOCK + r"(?!\d)", name):
         for folder in folders:
             if (day := re.fullmatch(_DAY, folder)) and (time := _as_time(day.groups() + clock.groups())):
-                return time, "0" + name[clock.end() :]
+                return time, _TIME_MARK + name[clock.end() :]
+    # Others go on to a folder for each hour, as in 2024/02/04/16/12.mp4, and may leave out the seconds.
+    if clock := _CLOCK_PARTS.match(name):
+        digits = re.sub(r"\D", "", clock[0])
+        for folder in reversed(folders):
+            digits = re.sub(r"\D", "", folder) + digits
+            whole = re.fullmatch(_DAY + r"(\d\d)(\d\d)(\d\d)?", digits)
+            if whole and (time := _as_time(whole.groups("0"))):
+                return time, _TIME_MARK + name[clock.end() :]
     return None, name
 
 

@@ -1,24 +1,34 @@
-"""Find the videos in a folder and its subfolders, from names and sizes alone."""
+"""Find the videos in a folder and its subfolders, from names and sizes alone.
+
+What the names say is kept in an index in memory, so a card is never written to. Each scan still asks for
+every file's size and date: a camera's FAT file system does not date a folder when its files change.
+"""
 
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 from stream_enhance.sources.recordings.card.naming import Naming, read_folder_name, read_name
 from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES, is_video
 
 _DEEPEST = 8  # folders; Dahua's cards go five deep
 _SYSTEM_FOLDERS = ("$RECYCLE.BIN", "System Volume Information", "LOST.DIR", "lost+found", "@eaDir")
+_INDEXED_FOLDERS = 8192  # a recorder with a folder for each hour makes 720 a month
 
 
 @dataclass(frozen=True, eq=False)
 class CardFile:
+    """Every scan gives the same object while the file stays as it is, so results can be cached by it."""
+
     path: Path
     card: Path  # the nearest folder around it that the camera did not make
     size: int
     modified: float
     naming: Naming
+    folders: tuple[str, ...] = ()  # from the card down to the file
 
 
 @dataclass
@@ -26,7 +36,64 @@ class Contents:
     videos: list[CardFile] = field(default_factory=list)
     photos: list[Path] = field(default_factory=list)
     outward_links: list[Path] = field(default_factory=list)
+    folders: list[Path] = field(default_factory=list)
     sidecars: int = 0
+
+
+class _Status(NamedTuple):
+    size: int
+    modified: float
+    read_only: bool
+
+
+class _Folder:
+    """One folder's part of the index."""
+
+    def __init__(self, path: Path, card: Path, names: tuple[str, ...]) -> None:
+        self._path, self._card, self._names = path, card, names
+        # A photo is known by its path, and any other file that is no video by None.
+        self._known: dict[str, tuple[tuple[int, float, bool], CardFile | Path | None]] = {}
+
+    def add_to(self, contents: Contents, entries: list[os.DirEntry[str]], top: Path) -> None:
+        before, known = self._known, {}
+        # Beside its event.json, Tesla's event.mp4 is a thumbnail that moves.
+        thumbnail = "event.mp4" if any(entry.name == "event.json" for entry in entries) else None
+        videos, some_writable = [], False
+        for entry in entries:
+            try:
+                found = entry.stat()
+            except OSError:
+                continue  # the camera has just recorded over it
+            name, status = entry.name, (found.st_size, found.st_mtime, not found.st_mode & 0o200)
+            indexed = before.get(name)
+            if indexed is None or indexed[0] != status:
+                indexed = status, self._read(name, _Status(*status))
+            known[name] = indexed
+            file = indexed[1]
+            if isinstance(file, Path):
+                contents.photos.append(file)
+            elif file is None or name == thumbnail:
+                contents.sidecars += 1
+            elif entry.is_symlink() and not file.path.resolve().is_relative_to(top.resolve()):
+                contents.outward_links.append(file.path)
+            else:
+                videos.append((file, status[2]))
+                some_writable = some_writable or not status[2]
+        self._known = known
+        # A camera locks a clip by making it read-only, which says nothing where every file is.
+        contents.videos += [_locked(file) if only and some_writable else file for file, only in videos]
+
+    def _read(self, name: str, status: _Status) -> CardFile | Path | None:
+        path = self._path / name
+        if path.suffix.lower() in PHOTO_SUFFIXES:
+            return path
+        if not is_video(path):
+            return None
+        naming = read_name(path.stem, self._names)
+        return CardFile(path, self._card, status.size, status.modified, naming, self._names)
+
+
+_indexed = lru_cache(maxsize=_INDEXED_FOLDERS)(_Folder)
 
 
 def scan(folder: Path, own_folders_only: bool = False) -> Contents:
@@ -35,63 +102,56 @@ def scan(folder: Path, own_folders_only: bool = False) -> Contents:
     Raises OSError if `folder` itself cannot be read.
     """
     contents = Contents()
-    _scan(folder, folder, (folder.name,), folder, contents, own_folders_only)
+    _scan(folder, folder, _dated_names(folder), folder, contents, own_folders_only)
     return contents
 
 
 def read_file(path: Path) -> CardFile:
     """One file, taken by itself."""
-    status = path.stat()
-    naming = read_name(path.stem, [parent.name for parent in reversed(path.absolute().parents[:1])])
-    return CardFile(path, path.parent, status.st_size, status.st_mtime, naming)
+    status, names = path.stat(), _dated_names(path.absolute().parent)
+    return CardFile(path, path.parent, status.st_size, status.st_mtime, read_name(path.stem, names), names)
+
+
+def _dated_names(folder: Path) -> tuple[str, ...]:
+    """A folder's name, after those of the folders around it that may hold the rest of its date."""
+    around = takewhile(str.isdecimal, reversed(folder.parts[:-1])) if folder.name.isdecimal() else ()
+    return (*reversed(list(around)), folder.name)
+
+
+@lru_cache(maxsize=65536)
+def _locked(file: CardFile) -> CardFile:
+    if not (file.naming.time or file.naming.counter):
+        return file
+    naming = file.naming._replace(locked=True)
+    return CardFile(file.path, file.card, file.size, file.modified, naming, file.folders)
 
 
 def _scan(
     folder: Path, card: Path, names: tuple[str, ...], top: Path, contents: Contents, own_only: bool
 ) -> None:
+    files, folders = [], []
     with os.scandir(folder) as listing:
-        entries = [entry for entry in listing if not entry.name.startswith(".")]
-    videos = list(_videos(entries, top, contents))
-    # A camera locks a clip by making it read-only, which says nothing where every file is.
-    some_writable = any(status.st_mode & 0o200 for _, status in videos)
-    for path, status in videos:
-        naming = read_name(path.stem, names)
-        if some_writable and not status.st_mode & 0o200 and (naming.time or naming.counter):
-            naming = naming._replace(locked=True)
-        contents.videos.append(CardFile(path, card, status.st_size, status.st_mtime, naming))
+        for entry in listing:
+            try:
+                if entry.name.startswith("."):
+                    continue
+                if entry.is_file():
+                    files.append(entry)
+                elif entry.is_dir(follow_symlinks=False) and entry.name not in _SYSTEM_FOLDERS:
+                    folders.append(entry.name)
+            except OSError:
+                continue
+    earlier = len(contents.videos)
+    _indexed(folder, card, names).add_to(contents, files, top)
+    has_videos = len(contents.videos) > earlier
     if len(folder.parts) - len(top.parts) >= _DEEPEST:
         return
-    for entry in entries:
-        if not entry.is_dir(follow_symlinks=False) or entry.name in _SYSTEM_FOLDERS:
-            continue
-        inner = folder / entry.name
+    for name in folders:
+        contents.folders.append(inner := folder / name)
         try:
-            if read_folder_name(entry.name).made_by_camera:
-                _scan(inner, card, (*names, entry.name), top, contents, own_only)
-            elif not (own_only and videos):
-                _scan(inner, inner, (entry.name,), top, contents, own_only)
+            if read_folder_name(name).made_by_camera:
+                _scan(inner, card, (*names, name), top, contents, own_only)
+            elif not (own_only and has_videos):
+                _scan(inner, inner, (name,), top, contents, own_only)
         except OSError:
             continue  # one folder that is closed to us does not hide the others
-
-
-def _videos(
-    entries: list[os.DirEntry[str]], top: Path, contents: Contents
-) -> Iterator[tuple[Path, os.stat_result]]:
-    """The videos among the entries. The other files are noted in `contents`."""
-    # Beside its event.json, Tesla's event.mp4 is a thumbnail that moves.
-    thumbnail = "event.mp4" if any(entry.name == "event.json" for entry in entries) else None
-    for entry in entries:
-        path = Path(entry.path)
-        try:
-            if not entry.is_file():
-                continue
-            if path.suffix.lower() in PHOTO_SUFFIXES:
-                contents.photos.append(path)
-            elif entry.name == thumbnail or not is_video(path):
-                contents.sidecars += 1
-            elif entry.is_symlink() and not path.resolve().is_relative_to(top.resolve()):
-                contents.outward_links.append(path)
-            else:
-                yield path, entry.stat()
-        except OSError:
-            continue  # the camera has just recorded over it
