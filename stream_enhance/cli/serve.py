@@ -34,6 +34,7 @@ def serve(
     settings: SetOption = None,
     config: Annotated[Path | None, _option("Files", "--config", "A YAML file of streams.")] = None,
     media_dir: Annotated[Path | None, _option("Files", "--media-dir", "Videos to play, and uploads.")] = None,
+    card: Annotated[Path | None, _option("Files", "--card", "As --media-dir, but never written to.")] = None,
     state_dir: Annotated[Path | None, _option("Files", "--state-dir", "Where changes are kept.")] = None,
     host: Annotated[
         str, _option("Access", "--host", "Any but loopback needs a token.", "LISTEN_HOST")
@@ -110,6 +111,10 @@ def serve(
         fail(f"--hardware is one of {', '.join(_HARDWARE)}")
     if tls_key and not tls_cert:
         fail("--tls-key needs --tls-cert")
+    # A deployment may name a media folder in its environment, and a card may take its place.
+    if card and media_dir and str(media_dir) != os.environ.get("STREAM_ENHANCE_MEDIA_DIR"):
+        fail("give --card or --media-dir, not both")
+    media_dir = card or media_dir
     if media_dir and not media_dir.is_dir():
         fail(f"the media folder {media_dir} does not exist")
     limits = Limits(
@@ -144,7 +149,14 @@ def serve(
     streams = StreamSet(limits, media_dir or _own_media_dir(store.folder), threads, hardware, store.save)
     file_limits = _given(max_upload_bytes=max_upload_mb and max_upload_mb << 20, max_exports=max_exports)
     app = create_app(
-        streams, access, initial, configured.wall if configured else (), webrtc, store.folder, **file_limits
+        streams,
+        access,
+        initial,
+        configured.wall if configured else (),
+        webrtc,
+        store.folder,
+        read_only=card is not None,
+        **file_limits,
     )
     listener = _listen(host, port)
     url = f"{'https' if tls_cert else 'http'}://{_reachable(host)}:{listener.getsockname()[1]}"

@@ -35,6 +35,7 @@ def create_app(
     state_dir: Path | None = None,
     max_upload_bytes: int = MAX_UPLOAD_BYTES,
     max_exports: int = MAX_EXPORTS,
+    read_only: bool = False,
 ) -> FastAPI:
     """The `initial` streams start with the application, and all end with it."""
     policy = SourcePolicy(streams.media_dir)
@@ -66,7 +67,7 @@ def create_app(
     for routes in (stream_routes, cameras, pictures, webrtc_routes, wall_routes, monitoring):
         app.include_router(routes.router)
     app.include_router(webrtc_routes.root_router)
-    exports = add_file_routes(app, state_dir, max_upload_bytes, max_exports)
+    exports = add_file_routes(app, state_dir, max_upload_bytes, max_exports, read_only)
     add_page(app, access, wall)
     app.add_middleware(AccessMiddleware, access=access, guesses=app.state.guesses)
     return app

@@ -43,7 +43,7 @@ export async function showViewer(page, first, options) {
   const player = isRecording(stream)
     ? await createPlayer(page, stream, { stage, memory, crop: zoom.crop })
     : null;
-  const merge = player && createMerge(stage, player, mergedStill, signal);
+  const merge = player && createMerge(stage, player, mergedStill, signal, { path, crop: zoom.crop });
   player?.tools.append(merge.button);
   const feed = new Feed(stream.name, stage, { sound: player?.hasSound, signal, onChange: showHealth });
   const camera = player ? null : cameraControls(page, stream.name, stage, feed);
@@ -92,20 +92,19 @@ export async function showViewer(page, first, options) {
     feed.play(view, transport, crop);
   }
 
-  function stillUrl(shown, merged) {
-    return path(
-      `/still.jpg?${new URLSearchParams({ view: shown, ...(crop && { crop }), ...(merged && { merge: true }) })}`,
-    );
+  function stillUrl(shown, merged, more) {
+    const query = { view: shown, ...(crop && { crop }), ...(merged && { merge: true }), ...more };
+    return path(`/still.jpg?${new URLSearchParams(query)}`);
   }
 
   function mergedStill() {
     if (!changes.settled || view === "original") return null;
-    const { position, camera, drive } = player.state();
+    const { position, camera, drive, mirrored } = player.state();
     return {
       url: stillUrl(view, true),
       view,
       crop,
-      of: [position, camera, drive, tuned.method, tuned.params],
+      of: [position, camera, drive, mirrored, tuned.method, tuned.params],
     };
   }
 
@@ -122,7 +121,8 @@ export async function showViewer(page, first, options) {
 
   async function saveStill() {
     try {
-      const response = await request(stillUrl(view === "original" ? view : "enhanced", merge?.isOn()));
+      const shown = view === "original" ? view : "enhanced";
+      const response = await request(stillUrl(shown, merge?.isOn(), player?.stillOptions?.()));
       const href = URL.createObjectURL(await response.blob());
       const [, name] = /filename\*=utf-8''(.*)/.exec(response.headers.get("Content-Disposition"));
       el("a", { href, download: decodeURIComponent(name) }).click();
@@ -166,6 +166,7 @@ export async function showViewer(page, first, options) {
     {},
     leading,
     player?.drivesPanel,
+    player?.routePanel,
     tuning.element,
     player?.exportPanel,
     status.element,
