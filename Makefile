@@ -4,7 +4,7 @@ VENV ?= .venv
 ARGS ?=
 QUICK := $(addprefix tests/,test_layers.py test_docs.py frames reference kernels/test_grids.py config/test_config.py \
 	methods/test_bands.py methods/test_enhancer.py methods/test_temporal.py methods/guard/test_colour.py \
-	sources/test_address.py sources/demo sources/live/test_h264.py sources/live/rtsp/test_access_units.py \
+	sources/test_address.py sources/demo sources/live/test_repacking.py sources/live/rtsp/test_access_units.py \
 	sources/recordings/test_clip.py sources/recordings/card outputs/test_encoders.py \
 	outputs/webrtc/test_ladder.py streams/test_daylight.py files/test_upload.py server/access/test_tokens.py)
 

@@ -68,16 +68,13 @@ def _give_memory_back(libc: ctypes.CDLL) -> None:
 
 
 def compile_kernels() -> None:
-    """Compile or load every kernel, with progress once it is plain that this will take a while."""
+    """Compile or load every kernel, and say so when there is something to compile."""
     from stream_enhance.frames.canvas import Canvas, scaled_down
     from stream_enhance.methods.warmup import warm_up
     from stream_enhance.outputs.encoding.encoders import encode_jpeg
 
-    started = time.monotonic()
-
     def progress(step: str) -> None:
-        if time.monotonic() - started > 1:
-            print(f"Compiling for this processor, once: {step}", file=sys.stderr, flush=True)
+        print(f"Compiling for this processor, once: {step}", file=sys.stderr, flush=True)
 
     encode_jpeg(Canvas(16, 16), 50)
     scaled_down(Canvas(64, 64).frame(), 48)

@@ -20,7 +20,16 @@ from stream_enhance.streams.settings import StreamSettings, check_name
 
 __all__ = ["Restored", "StateError", "StateStore", "default_folder", "open_state"]
 
-_LATER_SETTINGS = ("push_verify", "substream", "sound", "rotate", "aspect", "push_passthrough")
+_LATER_SETTINGS = (
+    "push_verify",
+    "substream",
+    "sound",
+    "rotate",
+    "aspect",
+    "push_passthrough",
+    "bitrate",
+    "rtsp_unpacking",
+)
 # Settings that lapse together: a new password must not go to an old host, nor parameters to another method.
 _GROUPS = {
     "source": ("source", "user", "password"),

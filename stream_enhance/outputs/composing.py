@@ -7,7 +7,7 @@ import av
 
 from stream_enhance.frames.canvas import Borrowed, Canvas, size_within
 from stream_enhance.frames.crop import Crop
-from stream_enhance.outputs.rendition import Rendition
+from stream_enhance.outputs.rendition import Codec, Rendition
 
 Signal = Literal["live", "waiting", "lost"]
 
@@ -51,6 +51,9 @@ class Chunk:
     signal: Signal = "live"
     shown_after: float | None = None
     """Seconds from `time` until it is shown, for a camera's own pictures where B-frames reorder them."""
+    passed_through: bool = False
+    """Whether it is the camera's own picture."""
+    codec: Codec = "h264"
     payloads: list[bytes] = field(default_factory=list, compare=False)
     """Its RTP payloads, cut by the first viewer that needs them."""
 

@@ -10,7 +10,7 @@ from typing import Protocol
 from stream_enhance.outputs.composing import Chunk
 from stream_enhance.outputs.rendition import Rendition, View
 from stream_enhance.outputs.viewer import Viewer
-from stream_enhance.sources.live.h264 import CodedPicture
+from stream_enhance.sources.live.bitstream.repacking import CodedPicture
 
 # A viewer that keeps losing the camera's stream stays with the encoder for this long, doubled each time.
 _FIRST_REST, _LONGEST_REST = 10.0, 600.0
@@ -68,6 +68,11 @@ class Passthrough:
     @property
     def needs_decoder(self) -> bool:
         return any(member.leaving for member in self._members.values())
+
+    def expects(self, rendition: Rendition) -> bool:
+        """Whether the camera's next keyframe will probably serve such a viewer."""
+        unaltered = self._unaltered
+        return rendition.passthrough != "never" and unaltered is not None and unaltered.serves(rendition)
 
     def add(self, viewer: Viewer, rendition: Rendition) -> None:
         self._members[viewer] = _Member(rendition)
@@ -127,7 +132,14 @@ class Passthrough:
         self._last_shown = max(self._last_shown, picture.time + (picture.shown_after or 0.0))
         size, rate = unaltered.size, unaltered.rate
         chunk = Chunk(
-            picture.data, picture.time, picture.keyframe, size, rate=rate, shown_after=picture.shown_after
+            picture.data,
+            picture.time,
+            picture.keyframe,
+            size,
+            rate=rate,
+            shown_after=picture.shown_after,
+            passed_through=True,
+            codec=picture.codec,
         )
         for viewer in self.direct:
             viewer.deliver(chunk)
@@ -156,4 +168,5 @@ class Passthrough:
 
 
 def _takes(member: _Member, picture: CodedPicture) -> bool:
-    return picture.shown_after is None or member.rendition.passthrough == "any"
+    in_order = picture.shown_after is None or member.rendition.passthrough == "any"
+    return in_order and picture.codec in (member.rendition.codecs or ("h264",))

@@ -7,6 +7,7 @@ from stream_enhance.frames.crop import Crop
 
 View = Literal["enhanced", "original", "compare"]
 Format = Literal["jpeg", "h264"]
+Codec = Literal["h264", "h265"]
 
 DEFAULT_QUALITY = 80
 MIN_HEIGHT, MAX_HEIGHT = 16, 8192
@@ -36,13 +37,15 @@ class Rendition:
     """Only this part of the frame, enhanced for itself. `height` then limits the part."""
     passthrough: Literal["never", "in order", "any"] = "never"
     """Which of a camera's own H.264 serves while nothing needs doing. `in order` is without B-frames."""
+    codecs: tuple[Codec, ...] = ()
+    """The camera's that the viewer has said it takes. Without any, it takes H.264."""
     single_height: int | None = None
     """For `compare` with passthrough: up to this height, the camera's picture may stand for both halves."""
 
     @property
     def encoded(self) -> "Rendition":
         """What an encoder makes for it."""
-        return replace(self, passthrough="never", single_height=None)
+        return replace(self, passthrough="never", codecs=(), single_height=None)
 
     @property
     def source_height(self) -> int | None:

@@ -13,6 +13,7 @@ from av.container import OutputContainer
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.orientation import Orientation
+from stream_enhance.sources.live.bitstream import nal_units
 from stream_enhance.sources.live.tracks import TIME_BASE, Packet, Track
 
 _SUFFIXES = {"pcm": ".mov", "mjpeg": ".mov", "png": ".mov", "vp8": ".mkv"}  # for what MP4 does not hold
@@ -28,7 +29,7 @@ def suffix_for(packets: list[Packet]) -> str:
 
 def write_clip(packets: list[Packet], path: Path, orientation: Orientation, started: datetime) -> None:
     """`packets` start at a keyframe. The file says how to turn and stretch them. Raises `SourceError`."""
-    pictures = [packet for packet in packets if packet.track.kind == "video"]
+    pictures, first = _decodable([packet for packet in packets if packet.track.kind == "video"])
     sounds = [packet for packet in packets if packet.track.kind == "audio"]
     zero = _time(pictures[0])
     sounds = [packet for packet in sounds if packet.track == sounds[-1].track and _time(packet) >= zero]
@@ -36,7 +37,7 @@ def write_clip(packets: list[Packet], path: Path, orientation: Orientation, star
     try:
         with av.open(f"file:{path}", "w", container_options=options) as output:
             output.metadata["creation_time"] = started.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-            stamped = _stamped(pictures, _add_video(output, pictures, orientation), zero)
+            stamped = _stamped(pictures, _add_video(output, pictures, first, orientation), zero)
             if sounds and (stream := _add_sound(output, sounds)):
                 stamped += _stamped(list(_unbroken(sounds)), stream, zero)
             for dts, pts, duration, packet, stream in sorted(stamped, key=lambda each: each[0]):
@@ -44,10 +45,24 @@ def write_clip(packets: list[Packet], path: Path, orientation: Orientation, star
                 copy.stream, copy.time_base, copy.is_keyframe = stream, TIME_BASE, packet.keyframe
                 copy.dts, copy.pts, copy.duration = (round(t / TIME_BASE) for t in (dts, pts, duration))
                 output.mux(copy)
+        with av.open(f"file:{path}") as written:
+            if next(written.decode(video=0), None) is None:
+                raise ValueError("the file would not play")
     except (av.FFmpegError, ValueError) as error:
         if isinstance(error, OSError):
             raise
         raise SourceError(f"this camera's {pictures[0].track.codec} cannot be saved: {error}") from error
+
+
+def _decodable(pictures: list[Packet]) -> tuple[list[Packet], av.VideoFrame]:
+    """From the first keyframe that decodes, and its picture. Only that tells the size of an RTSP camera's."""
+    for start in (number for number, packet in enumerate(pictures) if packet.keyframe):
+        if isinstance(first := _first_frame(pictures[start : start + 1]), av.VideoFrame):
+            return pictures[start:], first
+    # With intra refresh, a whole picture builds up over many.
+    if isinstance(first := _first_frame(pictures), av.VideoFrame):
+        return pictures, first
+    raise SourceError("nothing that the camera last sent can be decoded")
 
 
 def _time(packet: Packet) -> float:
@@ -98,11 +113,13 @@ def _add_stream(output: OutputContainer, track: Track) -> av.stream.Stream:
 def _add_sound(output: OutputContainer, sounds: list[Packet]) -> av.stream.Stream | None:
     track = sounds[0].track
     try:
-        if not track.extradata and isinstance(first := _first_frame(sounds), av.AudioFrame):
+        if not isinstance(first := _first_frame(sounds), av.AudioFrame):
+            return None
+        if not track.extradata:
             layout = {1: "mono", 2: "stereo"}.get(first.layout.nb_channels, first.layout.name)
             track = replace(track, sample_rate=first.sample_rate, layout=layout)
         stream = _add_stream(output, track)
-    except (ValueError, SourceError):
+    except ValueError:
         return None  # a rare codec must not cost the picture
     if track.codec == "opus" and not track.extradata:
         # RTP has no such header, and a file needs one: RFC 7845, section 5.1.
@@ -111,15 +128,21 @@ def _add_sound(output: OutputContainer, sounds: list[Packet]) -> av.stream.Strea
     return stream
 
 
-def _add_video(output: OutputContainer, pictures: list[Packet], orientation: Orientation) -> av.VideoStream:
+def _add_video(
+    output: OutputContainer, pictures: list[Packet], first: av.VideoFrame, orientation: Orientation
+) -> av.VideoStream:
     track = pictures[0].track
-    first = _first_frame(pictures)
     stream = _add_stream(output, track)
-    assert isinstance(stream, av.VideoStream) and isinstance(first, av.VideoFrame)
+    assert isinstance(stream, av.VideoStream)
     context = stream.codec_context
     context.width, context.height, context.pix_fmt = first.width, first.height, first.format.name
-    if track.codec in ("h264", "hevc") and not track.extradata:
-        context.extradata = pictures[0].data  # the muxer picks the parameter sets out of it
+    if track.codec in nal_units.SYNTAXES:
+        context.extradata = nal_units.joined(_parameter_sets(pictures[0]))
+    # Apple's players take only hvc1, which has no room for parameter sets that change.
+    if track.codec == "hevc" and output.format.name != "matroska":
+        first_sets = set(_parameter_sets(pictures[0]))
+        steady = all(first_sets.issuperset(_parameter_sets(picture)) for picture in pictures)
+        context.codec_tag = "hvc1" if steady else "hev1"
     span = max(map(_time, pictures)) - _time(pictures[0])
     context.framerate = Fraction((len(pictures) - 1) / span if span else 25).limit_denominator(
         10
@@ -132,8 +155,12 @@ def _add_video(output: OutputContainer, pictures: list[Packet], orientation: Ori
     return stream
 
 
-def _first_frame(packets: list[Packet]) -> av.VideoFrame | av.AudioFrame:
-    """Only decoding tells the size of an RTSP or MJPEG camera's picture, or the rate of late sound."""
+def _parameter_sets(picture: Packet) -> list[bytes]:
+    syntax = nal_units.SYNTAXES[picture.track.codec]
+    return [unit for unit in nal_units.parted(picture.data) if syntax.kind(unit) in syntax.parameter_sets]
+
+
+def _first_frame(packets: list[Packet]) -> av.VideoFrame | av.AudioFrame | None:
     decoder = av.CodecContext.create(packets[0].track.decoder, "r")
     assert isinstance(decoder, av.VideoCodecContext | av.AudioCodecContext)
     packets[0].track.describe(decoder)
@@ -141,4 +168,4 @@ def _first_frame(packets: list[Packet]) -> av.VideoFrame | av.AudioFrame:
         with contextlib.suppress(av.FFmpegError):
             for frame in decoder.decode(packet.for_ffmpeg() if packet else None):
                 return frame
-    raise SourceError("nothing that the camera last sent can be decoded")
+    return None

@@ -49,6 +49,9 @@ class StreamStatus(BaseModel):
     substream: str | None
     substream_error: str | None = Field(description="Why tiles show the main stream instead")
     sound: bool
+    bitrate: int | None
+    rtsp_unpacking: bool
+    rtsp_unpacking_fault: str | None = Field(description="Why this camera's picture is left to FFmpeg")
     rotate: int
     aspect: str | None
     temporary: bool
@@ -87,6 +90,9 @@ def status_of(stream: Stream) -> StreamStatus:
         substream=settings.substream and shown(settings.substream),
         substream_error=_public(stream.substream.error if stream.substream else None),
         sound=settings.sound,
+        bitrate=settings.bitrate,
+        rtsp_unpacking=settings.rtsp_unpacking,
+        rtsp_unpacking_fault=stream.unpacking_fault,
         rotate=settings.rotate,
         aspect=settings.aspect,
         has_sound=stream.has_sound,

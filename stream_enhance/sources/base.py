@@ -8,7 +8,7 @@ import av
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.scheduling import rounds
-from stream_enhance.sources.live.h264 import CodedPicture
+from stream_enhance.sources.live.bitstream.repacking import CodedPicture
 from stream_enhance.sources.live.rewind import RewindBuffer
 
 Guard = Callable[[str], None]
@@ -17,6 +17,9 @@ Guard = Callable[[str], None]
 
 class PasswordRefused(SourceError):
     """Cameras lock an account after a few wrong tries, so this one is retried slowly."""
+
+    tries = 1
+    """How many logins the camera refused."""
 
 
 class Jump:
@@ -56,6 +59,8 @@ class CameraOptions:
     sound: bool = True
     fps: float | None = None
     """How often to fetch a URL that gives one picture."""
+    rtsp_unpacking: bool = True
+    """Whether a plain RTSP camera's picture may go around FFmpeg."""
     rewind: RewindBuffer | None = None
     hand_on: Callable[[CodedPicture | None, bool], None] = lambda picture, decoding: None
     """Gets each picture as it arrives, or None if it cannot be handed on, and whether it will be decoded."""

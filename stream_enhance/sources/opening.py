@@ -10,6 +10,7 @@ from stream_enhance.sources.demo.source import DemoSource
 from stream_enhance.sources.live.browser import Inlet
 from stream_enhance.sources.live.camera import CameraSource
 from stream_enhance.sources.live.network import NetworkSource
+from stream_enhance.sources.live.rtsp.opening import Unpacking
 from stream_enhance.sources.recordings.media import resolve_media
 from stream_enhance.sources.recordings.playback import Recording
 
@@ -29,6 +30,7 @@ class Origin:
         self.address = address
         self.recording: Recording | None = None
         self.inlet = Inlet(max_pixels)
+        self.unpacking = Unpacking()
         self._media_dir, self._guard = media_dir, guard
         self._decoding = max_pixels, threads, hardware
 
@@ -62,7 +64,7 @@ class Origin:
             return self.inlet.open()
         if self.address.kind == "camera":
             return CameraSource(self.address.target, *self._decoding)
-        return NetworkSource(self.address, self._guard, patient, *self._decoding)
+        return NetworkSource(self.address, self._guard, patient, *self._decoding, self.unpacking)
 
     def close(self) -> None:
         self.inlet.hang_up()

@@ -16,7 +16,7 @@ from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.rendition import least
 from stream_enhance.scheduling import rounds
 from stream_enhance.sources.base import CameraOptions, Jump, Lull, PasswordRefused, Source, TimedSound
-from stream_enhance.sources.live.h264 import CodedPicture
+from stream_enhance.sources.live.bitstream.repacking import CodedPicture
 from stream_enhance.sources.live.rewind import RewindBuffer
 from stream_enhance.sources.opening import Origin
 from stream_enhance.sources.redaction import redact_urls
@@ -55,8 +55,8 @@ class Backoff:
     def outage(self) -> float:
         return 0.0 if self._since is None else time.monotonic() - self._since
 
-    def failed(self, error: str, refused: bool = False) -> None:
-        self._refusals = self._refusals + 1 if refused else 0
+    def failed(self, error: str, refused_logins: int = 0) -> None:
+        self._refusals = self._refusals + refused_logins if refused_logins else 0
         self.next_try = time.monotonic() + retry_delay(self.outage, self._refusals)
         self.error, self._since = error, self._since or time.monotonic()
 
@@ -105,7 +105,9 @@ class Reader:
                 fps=least(demand.fps, settings.fps),
                 keyframes_only=demand.keyframes_only or standing_by,
             )
-            source.options = CameraOptions(settings.sound, settings.fps, self.rewind, self._hand_on)
+            source.options = CameraOptions(
+                settings.sound, settings.fps, settings.rtsp_unpacking, self.rewind, self._hand_on
+            )
 
     @property
     def behind(self) -> bool:
@@ -132,12 +134,12 @@ class Reader:
         while not self._stopped.wait(max(0.0, backoff.next_try - time.monotonic())):
             if self.state == "reconnecting":
                 self._meters.reconnects += 1
-            refused = False
+            refused = 0
             try:
                 rounds.run(self._read())
                 cause = "the source ended the stream"
             except SourceError as error:
-                cause, refused = str(error), isinstance(error, PasswordRefused)
+                cause, refused = str(error), error.tries if isinstance(error, PasswordRefused) else 0
             except Exception as error:
                 cause = f"{type(error).__name__}: {error}"
                 if redact_urls(cause) != backoff.error:

@@ -12,7 +12,7 @@ from stream_enhance.sources.address import MASK, Address, parse_source
 from stream_enhance.sources.redaction import shown, shown_push
 
 LONGEST_NAME = 64
-_NOT_IN_NAMES = "/\\?#%"
+_NOT_IN_NAMES = "/\\?%"
 _PUSH_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps")
 
 
@@ -34,7 +34,7 @@ def check_name(name: str) -> None:
 
 def name_from(text: str) -> str:
     """The nearest valid name."""
-    kept = "".join(c if c.isprintable() and c not in _NOT_IN_NAMES else "_" for c in text)
+    kept = "".join(c if c.isprintable() and c not in _NOT_IN_NAMES + "#" else "_" for c in text)
     return kept[: LONGEST_NAME - 4].strip(" .") or "stream"  # leaves room for a number
 
 
@@ -66,6 +66,13 @@ class StreamSettings(BaseModel):
         default=None, max_length=2048, repr=False, description="The URL of the same camera's smaller stream"
     )
     sound: bool = Field(default=True, description="Take a camera's sound, if it has any")
+    bitrate: int | None = Field(
+        default=None, ge=32, le=200_000, description="Encode H.264 at no more than this many kbit/s"
+    )
+    rtsp_unpacking: bool = Field(
+        default=True,
+        description="Unpack a plain RTSP camera's picture without FFmpeg, a frame sooner",
+    )
     rotate: int = Field(default=0, description="Turn the picture clockwise by 90, 180 or 270 degrees")
     aspect: str | None = Field(
         default=None, max_length=32, description="Stretch the picture to this shape, as 16:9, before the turn"

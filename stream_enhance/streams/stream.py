@@ -11,7 +11,7 @@ from stream_enhance.outputs.audience import Audience
 from stream_enhance.outputs.composing import Chunk
 from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.push import Push
-from stream_enhance.outputs.rendition import MAX_HEIGHT, Rendition
+from stream_enhance.outputs.rendition import MAX_HEIGHT, Rendition, least
 from stream_enhance.outputs.viewer import Ended, Viewer
 from stream_enhance.sources.base import Guard
 from stream_enhance.sources.live.rewind import REWIND_SECONDS, RewindBuffer
@@ -28,7 +28,7 @@ _QUIET_CONNECTING = 3.0  # seconds before viewers are told that there is no pict
 _SNAPSHOT_PATIENCE = 12.0
 _KEYFRAME_SLACK = 3.0  # seconds by which two streams that were opened together may differ in what they kept
 _TALLEST_TILE = 540  # a taller one is a large view, for which a substream is too small
-_PUSH_SETTINGS = ("push", "push_verify", "push_passthrough")
+_PUSH_SETTINGS = ("push", "push_verify", "push_passthrough", "sound")
 
 
 @dataclass(frozen=True)
@@ -102,6 +102,15 @@ class Stream:
             await asyncio.sleep(0.02)
         return self.has_sound is not False
 
+    def listen_aac(self) -> Viewer | None:
+        """None without sound. A camera that is down may have some later, when no track can be added."""
+        return self.audience.listen("aac") if self.has_sound is not False else None
+
+    @property
+    def unpacking_fault(self) -> str | None:
+        """Why an RTSP camera's picture, or its substream's, is left to FFmpeg."""
+        return next(filter(None, (part.origin.unpacking.fault for part in self.parts)), None)
+
     def rewind(self, seconds: float = REWIND_SECONDS) -> RewindBuffer:
         """Empty unless a camera is connected, or is being reconnected.
 
@@ -143,6 +152,11 @@ class Stream:
         return self._worker.size
 
     @property
+    def rate(self) -> float | None:
+        """The frames a second that it last gave."""
+        return self._worker.rate and least(self._worker.rate, self.settings.fps)
+
+    @property
     def overloaded(self) -> bool:
         return self.meters.overloaded
 
@@ -151,12 +165,13 @@ class Stream:
         return self._worker.report
 
     def change(self, settings: StreamSettings, origin: Origin, guard: Guard | None) -> None:
-        """Reconnects only for another origin, or to take or leave a camera's sound."""
+        """Reconnects only for another origin, or for another way to take a camera's picture or sound."""
         old = self.settings
         push_changed = any(getattr(settings, key) != getattr(old, key) for key in _PUSH_SETTINGS)
         self.guard = guard
         self._worker.configure(settings)
-        if origin is not self.origin or (settings.sound != old.sound and origin.address.kind == "network"):
+        taken_anew = (settings.sound, settings.rtsp_unpacking) != (old.sound, old.rtsp_unpacking)
+        if origin is not self.origin or (taken_anew and origin.address.kind == "network"):
             self._disconnect()
             self.origin.close()
             self.origin, self._backoff, self._had_sound = origin, Backoff(), None
@@ -276,6 +291,7 @@ class Stream:
                 self.settings.push_passthrough,
                 lambda rendition: self.watch(rendition, admitted=True),
                 self.guard,
+                listen=self.listen_aac,
             )
             if url
             else None

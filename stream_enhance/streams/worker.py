@@ -65,6 +65,7 @@ class Worker:
         self.revision = 0
         self.size: tuple[int, int] | None = None
         """Of the last frame, after the stream's own height setting."""
+        self.rate: float | None = None
         self.error: str | None = None
         threading.Thread(target=rounds.run, args=[self._run()], name="enhance", daemon=True).start()
 
@@ -100,7 +101,7 @@ class Worker:
             admitted = not self._in_rounds and self._throttle.admits(arrival.time, self._fps(arrival))
             if self._due and admitted and not self._urgent:
                 self._meters.skipped(self.revision)
-            self._newest = arrival
+            self._newest, self.rate = arrival, arrival.rate
             self.revision += 1
             self.size = size_within(arrival.frame.width, arrival.frame.height, self.settings.height)
             if demand.watched and (admitted or jumped or first):

@@ -1,7 +1,5 @@
 """Setting a camera up, and saving what it has just seen."""
 
-import itertools
-import re
 import threading
 from collections.abc import Callable
 from datetime import datetime, timedelta
@@ -12,18 +10,16 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict, Field
 
-from stream_enhance.files.library import Item, Library
-from stream_enhance.files.writing import whole_file
+from stream_enhance.files.camera_clips import store_clip
+from stream_enhance.files.library import Item
 from stream_enhance.frames.errors import SourceError
-from stream_enhance.frames.orientation import Orientation
 from stream_enhance.outputs.rewind_clip import suffix_for, write_clip
 from stream_enhance.server.dependencies import NamedStream, Streams
+from stream_enhance.server.routes.media import library_of
 from stream_enhance.server.routes.streams import admitted_settings
 from stream_enhance.sources.live.onvif.device import Channel, channels_of
 from stream_enhance.sources.live.onvif.discovery import FoundCamera, discover
 from stream_enhance.sources.live.rewind import REWIND_SECONDS
-from stream_enhance.sources.live.tracks import Packet
-from stream_enhance.sources.recordings.media import resolve_media
 from stream_enhance.streams.limits import LimitReached
 from stream_enhance.streams.probe import first_picture
 from stream_enhance.streams.settings import StreamSettings
@@ -32,7 +28,6 @@ router = APIRouter(tags=["cameras"])
 
 _MOST_INQUIRIES = 8
 _inquiries = threading.Semaphore(_MOST_INQUIRIES)
-_saving = threading.Lock()  # so that two clips of one second get two names
 _Result = TypeVar("_Result")
 
 
@@ -80,23 +75,21 @@ async def save_clip(
     rewind = stream.rewind(seconds)
     if not (packets := rewind.packets(seconds)):
         raise HTTPException(409, _why_no_packets(stream.origin.address.kind, streams.limits.rewind_bytes))
-    folder, uploaded = resolve_media(streams.media_dir, ""), request.app.state.uploaded
-    ago = timedelta(seconds=rewind.age_of(packets[0]))
+    started = datetime.now().astimezone() - timedelta(seconds=rewind.age_of(packets[0]))
+    orientation, library = stream.settings.orientation(), library_of(request)
+    from_substream = stream.substream is not None and rewind is stream.substream.rewind()
+
+    def write(path: Path) -> None:
+        write_clip(packets, path, orientation, started)
+
     try:
-        name = await run_in_threadpool(
-            _save,
-            packets,
-            folder,
-            stream.name,
-            stream.settings.orientation(),
-            datetime.now().astimezone() - ago,
+        return await run_in_threadpool(
+            store_clip, library, stream.name, started, suffix_for(packets), write, from_substream
         )
     except SourceError as error:
         raise HTTPException(409, str(error)) from error
     except OSError as error:
         raise HTTPException(507, f"the clip could not be saved: {error.strerror}") from error
-    await run_in_threadpool(uploaded.add, folder / name, [])
-    return await run_in_threadpool(Library(folder, streams.limits.pixels, uploaded).item, name)
 
 
 async def _inquire(ask: Callable[[], _Result]) -> _Result:
@@ -118,17 +111,3 @@ def _why_no_packets(kind: str, rewind_bytes: int) -> str:
     if not rewind_bytes:
         return "cameras keep nothing, since the service was started with --max-rewind-mb 0"
     return "nothing has been kept: a camera keeps its last minute only while it sends compressed video"
-
-
-def _save(
-    packets: list[Packet], folder: Path, camera: str, orientation: Orientation, started: datetime
-) -> str:
-    # Without the signs that some file systems refuse, and short enough for all of them.
-    safe = re.sub(r'^\.|[<>:"|*]', "_", camera).encode()[:180].decode(errors="ignore")
-    stem, suffix = f"{safe} {started:%Y-%m-%d_%H-%M-%S}", suffix_for(packets)
-    names = (f"{stem}{f' ({number})' if number > 1 else ''}{suffix}" for number in itertools.count(1))
-    with _saving:
-        name = next(name for name in names if not (folder / name).exists())
-        with whole_file(folder / name) as partial:
-            write_clip(packets, partial, orientation, started)
-    return name

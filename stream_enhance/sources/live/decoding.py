@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import logging
 import threading
 import time
 from abc import abstractmethod
@@ -11,38 +10,38 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import av
-from av.codec.hwaccel import HWAccel
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS, Normaliser, check_size
 from stream_enhance.sources.base import LULL, Lull, Source, TimedSound
-from stream_enhance.sources.live.h264 import CodedPicture, Repacker
+from stream_enhance.sources.live.bitstream.parameter_sets import Completer
+from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Repacker
+from stream_enhance.sources.live.decoder import Decoder
 from stream_enhance.sources.live.sound import SoundDecoder
 from stream_enhance.sources.live.timestamps import ArrivalClock, Timeline
-from stream_enhance.sources.live.tracks import TIME_BASE, Connection, Packet, Track
-
-log = logging.getLogger(__name__)
+from stream_enhance.sources.live.tracks import Connection, Diversion, Packet
 
 _MOST_BEHIND = 1.0  # seconds that a packet may wait for the decoder
 _MOST_QUEUED = 600
 _LONGEST_RUN = 30  # packets that are decoded in one round
 _UNDECODABLE_SECONDS = 3.0
-_LONGEST_KEYFRAME_WAIT = 20.0
+_LONGEST_KEYFRAME_WAIT, _KEYFRAME_WAIT_ON_SHORTCUT = 20.0, 5.0
 _LONGEST_SOUND_ALONE = 10.0  # seconds; sound keeps a connection from timing out when its picture has stopped
 _LONGEST_DEFERRAL = 8.0  # seconds; where keyframes are further apart, the pictures between are decoded too
 _PLAYABLE_FORMATS = ("yuv420p", "yuvj420p", "nv12")  # the last is how graphics hardware returns the first
-_failed_hardware: set[tuple[str, str]] = set()
 
 
 class _Queued(NamedTuple):
     packet: Packet
     arrived: float
     coded: CodedPicture | None = None
+    shortcut: Diversion | None = None
+    """That it came by."""
 
 
 class LiveSource(Source):
     def __init__(self, max_pixels: int = MAX_PIXELS, threads: int = 1, hardware: str | None = None) -> None:
-        self._max_pixels, self._threads, self._hardware = max_pixels, threads, hardware
+        self._max_pixels = max_pixels
         self._closed = threading.Event()
         self._changed = threading.Condition()
         self._queue: deque[_Queued] = deque()
@@ -50,7 +49,8 @@ class LiveSource(Source):
         self._deferred: list[_Queued] = []
         self._catching_up = self._keyframe_overdue = False
         self._failure: Exception | None = None
-        self._decoder: tuple[Track, av.VideoCodecContext] | None = None
+        self._decoder = Decoder(max_pixels, threads, hardware)
+        self._shortcut: Diversion | None = None
         self._sound_decoder: SoundDecoder | None = None
         self._clock = ArrivalClock()
         self._normaliser = Normaliser(max_pixels)
@@ -76,7 +76,7 @@ class LiveSource(Source):
                 if isinstance(decoded, Lull):
                     yield decoded
                     continue
-                (packet, arrived, _), pictures, self.superseded = decoded
+                (packet, arrived, _, shortcut), pictures, self.superseded = decoded
                 if packet.track.kind == "audio":
                     yield from self._decode_sound(packet)
                     continue
@@ -84,7 +84,13 @@ class LiveSource(Source):
                     continue
                 fruitless_since = fruitless_since if fruitless else arrived
                 fruitless = 0 if pictures else fruitless + 1
-                if fruitless > 20 and arrived - fruitless_since > _UNDECODABLE_SECONDS:
+                undecodable = fruitless > 3 and arrived - fruitless_since > _UNDECODABLE_SECONDS
+                if shortcut and undecodable:
+                    shortcut.abandon("no picture decoded")
+                if shortcut and shortcut.fault:
+                    fruitless = 0
+                    continue
+                if undecodable and fruitless > 20:
                     raise SourceError(
                         "the video cannot be decoded: it is damaged, too large, or its codec changed"
                     )
@@ -99,7 +105,8 @@ class LiveSource(Source):
         finally:
             self.close()
             # The exception's traceback refers to this source, which would keep the decoder's frames alive.
-            self._failure = self._decoder = self._sound_decoder = None
+            self._failure = self._sound_decoder = self._shortcut = None
+            self._decoder.close()
 
     def _decoded(self) -> Iterator[tuple[_Queued, list[av.VideoFrame] | None, bool] | Lull]:
         """Each packet, its pictures, and whether later ones have been decoded too."""
@@ -131,7 +138,7 @@ class LiveSource(Source):
 
     def _decode_as_wanted(self, queued: _Queued) -> list[av.VideoFrame] | None:
         """None where the packet is put off, or is decoded only for the sake of those after it."""
-        packet, arrived, coded = queued
+        packet, arrived, coded, _ = queued
         if packet.track.kind == "audio":
             return None
         if coded and coded.keyframe:
@@ -153,8 +160,9 @@ class LiveSource(Source):
                 self._catching_up, self._deferred = True, []
             return None
         if self._deferred:
-            self._deferred, self._decoder = [], None
-        pictures = self._decode(packet)
+            self._deferred = []
+            self._decoder.forget()
+        pictures = self._decode(queued)
         if self._catching_up:
             with self._changed:
                 self._catching_up = any(each.packet.track.kind == "video" for each in self._queue)
@@ -162,29 +170,17 @@ class LiveSource(Source):
 
     def _decode_alone(self, keyframe: _Queued) -> list[av.VideoFrame]:
         self._deferred = []
-        if self._decoder:
-            self._decoder[1].flush_buffers()
-        if (pictures := self._decode(keyframe.packet)) or self._decoder is None:
+        self._decoder.forget()
+        if pictures := self._decode(keyframe):
             return pictures
-        # B-frames and frame threads make a decoder hold pictures back. Emptied, it needs the keyframe again.
-        with contextlib.suppress(av.FFmpegError):
-            pictures = self._decoder[1].decode(None)
-        self._decoder[1].flush_buffers()
-        self._deferred = [keyframe]
-        for picture in pictures:
-            picture.time_base = TIME_BASE
-        return pictures
+        self._deferred = [keyframe]  # once drained, the decoder needs it again
+        return self._decoder.drain()
 
-    def _decode(self, packet: Packet) -> list[av.VideoFrame]:
-        if self._decoder is None or self._decoder[0] != packet.track:
-            self._decoder = packet.track, self._make_decoder(packet.track)
-        try:
-            frames = self._decoder[1].decode(packet.for_ffmpeg())
-        except av.FFmpegError:
-            return []  # a damaged packet; the decoder recovers by the next keyframe
-        for frame in frames:
-            frame.time_base = TIME_BASE
-        return frames
+    def _decode(self, queued: _Queued) -> list[av.VideoFrame]:
+        pictures = self._decoder.decode(queued.packet, wary=queued.shortcut is not None)
+        if self._decoder.met_damage and queued.shortcut and not queued.shortcut.lost_packets:
+            queued.shortcut.abandon("pictures were damaged, though no packet was lost")
+        return pictures
 
     def _decode_sound(self, packet: Packet) -> Iterator[TimedSound]:
         if not self.demand.sound:
@@ -197,19 +193,25 @@ class LiveSource(Source):
                 yield TimedSound(frame, due)
 
     def _drain(self) -> None:
-        connected = False
-        try:
-            with self.connect() as connection:
-                connected = True
-                self._receive(connection)
-            raise ConnectionAbortedError(errno.ECONNABORTED, "the stream ended")
-        except (av.FFmpegError, OSError) as error:
-            failure: Exception = self.explain(error, connected)
-        except Exception as error:
-            failure = error
+        failure = self._follow_connection()
+        while self._shortcut and self._shortcut.fault and not self._closed.is_set():
+            failure = self._follow_connection()
         with self._changed:
             self._failure = failure
             self._changed.notify()
+
+    def _follow_connection(self) -> Exception:
+        """Why it ended."""
+        connected, self._shortcut = False, None
+        try:
+            with self.connect() as connection:
+                connected, self._shortcut = True, connection.shortcut
+                self._receive(connection)
+            raise ConnectionAbortedError(errno.ECONNABORTED, "the stream ended")
+        except (av.FFmpegError, OSError) as error:
+            return self.explain(error, connected)
+        except Exception as error:
+            return error
 
     def _receive(self, connection: Connection) -> None:
         check_size(connection.video.width, connection.video.height, self._max_pixels)
@@ -218,16 +220,19 @@ class LiveSource(Source):
         rewind = None if connection.video.codec == "rawvideo" else self.options.rewind
         if rewind:
             rewind.interrupt()
-        timeline, repacker, in_step = Timeline(), Repacker(), False
+        timeline, completer, repacker, shortcut = Timeline(), Completer(), Repacker(), connection.shortcut
+        in_step = started = False
+        self.options.hand_on(None, True)  # whatever came before does not go on
         waiting_since = last_picture = time.monotonic()
 
         def take(received: Packet) -> bool:
-            nonlocal in_step, waiting_since, last_picture
+            nonlocal in_step, started, waiting_since, last_picture
             with self._changed:
                 if self._closed.is_set():
                     return False
                 now, is_picture = time.monotonic(), received.track.kind == "video"
-                packet, keyframe = timeline.place(received, now), is_picture and received.keyframe
+                packet = timeline.place(completer.complete(received), now)
+                keyframe = is_picture and packet.keyframe
                 coded = repacker.repack(packet, now) if is_picture else None
                 if rewind:
                     rewind.add(packet)
@@ -238,14 +243,17 @@ class LiveSource(Source):
                     if not self._catching_up:
                         self.skipped += sum(queued.packet.track.kind == "video" for queued in self._queue)
                     self._queue.clear()
+                    self._decoder.allowance.fell_behind()
                     in_step, waiting_since = False, now
                 # Decoding from anywhere but a keyframe gives grey smears.
-                in_step = in_step or keyframe
+                in_step, started = in_step or keyframe, started or keyframe
                 if in_step or not is_picture:
-                    self._queue.append(_Queued(packet, now, coded))
+                    self._queue.append(_Queued(packet, now, coded, shortcut))
                     self._changed.notify()
                 elif self.skipped:
                     self.skipped += 1
+            if shortcut and not started and now - waiting_since > _KEYFRAME_WAIT_ON_SHORTCUT:
+                shortcut.abandon("no keyframe was found")
             if is_picture:
                 last_picture = now
             elif now - last_picture > _LONGEST_SOUND_ALONE:
@@ -256,8 +264,8 @@ class LiveSource(Source):
                 )
             return True
 
-        if connection.divert:
-            connection.divert(connection.video, take)
+        if shortcut:
+            shortcut.divert(connection.video, take)
         for received in connection.packets:
             if not take(received):
                 return
@@ -268,16 +276,6 @@ class LiveSource(Source):
             return waited > 2 * _LONGEST_DEFERRAL
         return waited > (_MOST_BEHIND / 5 if keyframe else _MOST_BEHIND) or len(self._queue) > _MOST_QUEUED
 
-    def _make_decoder(self, track: Track) -> av.VideoCodecContext:
-        codec = av.Codec(track.decoder, "r")
-        decoder = _accelerated(codec, self._hardware) or av.CodecContext.create(codec, "r")
-        assert isinstance(decoder, av.VideoCodecContext)
-        track.describe(decoder)
-        # Each further frame thread holds a frame back, so they are used only where asked for.
-        decoder.thread_count, decoder.thread_type = self._threads, "AUTO"
-        decoder.options = {"max_pixels": str(self._max_pixels)}
-        return decoder
-
 
 def _plays_alike(decoded: av.VideoFrame, normalised: av.VideoFrame) -> bool:
     return (
@@ -286,18 +284,3 @@ def _plays_alike(decoded: av.VideoFrame, normalised: av.VideoFrame) -> bool:
         and not (decoded.interlaced_frame or decoded.rotation)
         and decoded.color_trc == normalised.color_trc
     )
-
-
-def _accelerated(codec: av.Codec, hardware: str | None) -> av.CodecContext | None:
-    if hardware is None or (hardware, codec.name) in _failed_hardware:
-        return None
-    try:
-        decoder = av.CodecContext.create(codec, "r", HWAccel(hardware, allow_software_fallback=True))
-        if decoder.is_hwaccel:
-            return decoder
-        cause = "this build of PyAV, or the device, does not support it"
-    except (av.FFmpegError, ValueError, RuntimeError) as error:
-        cause = str(error)
-    _failed_hardware.add((hardware, codec.name))
-    log.warning("cannot decode %s with %s, so decoding in software: %s", codec.name, hardware, cause)
-    return None

@@ -1,5 +1,6 @@
 """HTTP to a camera. It is done here, since FFmpeg follows redirects and playlist entries and asks nobody."""
 
+import contextlib
 import http.client
 import http.cookiejar
 import ssl
@@ -52,6 +53,8 @@ class Fetcher:
         self._logins: dict[tuple[str, str | None], Login] = {}
         self._cookies = http.cookiejar.CookieJar()
         self._tls: ssl.SSLContext | None = None
+        self.refusal_body = b""
+        """Of the last 401 to a POST."""
 
     def fetch(self, url: str, headers: dict[str, str] | None = None, body: bytes | None = None) -> Reply:
         """A GET, or with a `body` a POST. Raises `SourceError` or `OSError`."""
@@ -92,7 +95,8 @@ class Fetcher:
     ) -> http.client.HTTPResponse:
         login = self._logins.setdefault((urlsplit(address.target).netloc, address.user), Login(address))
         while (response := self._request(address, login, headers, body)).status == 401:
-            response.close()
+            with response, contextlib.suppress(OSError, http.client.HTTPException):
+                self.refusal_body = response.read(1 << 16) if body else b""
             login.challenged(response.headers.get_all("WWW-Authenticate", []))
         login.accepted()
         return response

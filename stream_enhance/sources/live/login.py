@@ -1,12 +1,14 @@
 """Answer a camera's request for a password, over HTTP or RTSP: Basic, and Digest as in RFC 7616.
 
-Cameras lock an account after about five wrong tries, so a refused password is never sent twice.
+Cameras lock an account after about five wrong tries, so a refused password is never sent twice in one way.
+Some offer SHA-256 beside MD5 and accept only MD5, so a second digest gets one try, the first time.
 """
 
 import base64
 import hashlib
 import re
 import secrets
+import threading
 from collections.abc import Iterable, Iterator
 
 from stream_enhance.frames.errors import SourceError
@@ -21,7 +23,15 @@ _HASHES = {
 }  # weakest first
 _WORD = re.compile(r'([\w-]+)(?:\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*)))?')
 
+_MOST_REMEMBERED = 4096
+
 Challenge = dict[str, str]
+_Account = tuple[str, int, str | None, str | None]
+
+# The digest to start with, for each login that has had one refused. Without this, every connect would count
+# as a wrong try.
+_next_digest: dict[_Account, str] = {}
+_remembering = threading.Lock()
 
 
 def refusal(address: Address) -> PasswordRefused:
@@ -35,14 +45,18 @@ class Login:
         self._address = address
         self._challenge: Challenge | None = None
         self._count = 0
-        self._proven = self._renewed = False
+        self._proven = self._renewed = self._switched = False
+        self._account = address.host, address.port, address.user, address.password
 
     def challenged(self, headers: Iterable[str]) -> None:
         """Take a 401's WWW-Authenticate headers. Raises `SourceError` unless another try is called for."""
         offered = [challenge for header in headers for challenge in _challenges(header)]
         if self._address.user is None or not offered:
             raise refusal(self._address)
-        best = max(offered, key=_strength)
+        in_use = _digest_of(self._challenge) if self._challenge else _next_digest.get(self._account)
+        best = max(
+            offered, key=lambda each: (in_use is not None and _digest_of(each) == in_use, _strength(each))
+        )
         if _strength(best) < 0:
             kind = f"{best['']} {best.get('algorithm', '')}".strip()
             raise SourceError(f"{self._address.host} asks for a kind of login that is not supported: {kind}")
@@ -51,10 +65,29 @@ class Login:
             expired = best.get("stale", "").lower() == "true" or (
                 self._proven and best.get("nonce") != self._challenge.get("nonce")
             )
-            if self._renewed or not expired:
-                raise refusal(self._address)
-            self._renewed = True
+            if expired and not self._renewed:
+                self._renewed = True
+            else:
+                best = self._other_digest(offered, in_use)
         self._challenge, self._count = best, 0
+
+    def _other_digest(self, offered: list[Challenge], refused: str | None) -> Challenge:
+        """Raises `PasswordRefused` unless there is one that may be tried now. Else it is next time's."""
+        others = [each for each in offered if _digest_of(each) not in (None, refused)]
+        error = refusal(self._address)
+        error.tries += self._switched
+        if not others:
+            raise error
+        other = max(others, key=_strength)
+        with _remembering:
+            had_its_try = self._account in _next_digest
+            _next_digest[self._account] = _digest_of(other) or ""
+            if len(_next_digest) > _MOST_REMEMBERED:
+                del _next_digest[next(iter(_next_digest))]
+        if had_its_try:
+            raise error
+        self._switched = True
+        return other
 
     def accepted(self) -> None:
         """The last request was answered with something other than a 401."""
@@ -104,6 +137,11 @@ def _challenges(header: str) -> Iterator[Challenge]:
         elif found:
             found[-1][word[1].lower()] = word[3] if word[2] is None else re.sub(r"\\(.)", r"\1", word[2])
     return iter(found)
+
+
+def _digest_of(challenge: Challenge) -> str | None:
+    """None for Basic, and for one that cannot be answered."""
+    return challenge.get("algorithm", "MD5").upper() if _strength(challenge) > 0 else None
 
 
 def _strength(challenge: Challenge) -> int:

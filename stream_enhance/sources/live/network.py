@@ -15,15 +15,15 @@ from av.container import InputContainer
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS
-from stream_enhance.sources.address import Address, parse_source
+from stream_enhance.sources.address import Address
 from stream_enhance.sources.base import Guard
 from stream_enhance.sources.live.decoding import LiveSource
 from stream_enhance.sources.live.fetching import Fetcher, Reply
 from stream_enhance.sources.live.http_input import HttpInput
 from stream_enhance.sources.live.login import refusal
 from stream_enhance.sources.live.picture_stream import codec_of, holds_pictures, pictures_in
-from stream_enhance.sources.live.rtsp.access_units import whole_frames
-from stream_enhance.sources.live.rtsp.relay import RtspRelay
+from stream_enhance.sources.live.rtsp.opening import RtspOpener, Unpacking
+from stream_enhance.sources.live.rtsp.split_keyframes import rejoined
 from stream_enhance.sources.live.tracks import Connection, Packet, Track, demuxed
 
 SNAPSHOT_FPS = 2.0  # for a URL that gives one picture, where the stream has no `fps`
@@ -32,11 +32,8 @@ _TIMEOUT, _PATIENT_TIMEOUT = 4.0, 15.0
 # Nothing that a camera sends may make FFmpeg read a file or run another protocol.
 _PROTOCOLS = {"rtsp": "rtsp,tcp", "rtmp": "rtmp,rtmps,tcp,tls", "http": "http,https,tcp,tls,crypto"}
 _FORMATS = "rtsp,flv,live_flv,hls,mpegts,mov,matroska,avi,asf,mjpeg,h264,hevc,aac,mp3,ac3"
-# The session description names the codec, so there is nothing to probe for. For `fflags`, see `access_units`.
-_RTSP_OPTIONS = {"rtsp_transport": "tcp", "probesize": "32", "fflags": "+noparse+nofillin"}
 _PROBE_OPTIONS = {"analyzeduration": "300000"}
 _UNTIMED_FORMATS = ("mjpeg", "h264", "hevc")  # FFmpeg makes up 25 frames a second for these
-_MOST_RTSP_TRIES = 6
 _MOST_EARLY = 1.0  # seconds; a longer gap between timestamps is a jump of the camera's clock
 
 
@@ -54,11 +51,15 @@ class NetworkSource(LiveSource):
         max_pixels: int = MAX_PIXELS,
         threads: int = 1,
         hardware: str | None = None,
+        unpacking: Unpacking | None = None,
     ) -> None:
         super().__init__(max_pixels, threads, hardware)
         self._address, self._guard = address, guard
-        self._go_between: HttpInput | RtspRelay | None = None
         self._timeout = _PATIENT_TIMEOUT if patient else _TIMEOUT
+        self._http: HttpInput | None = None
+        self._rtsp = RtspOpener(
+            address, self._timeout, unpacking or Unpacking(), self._check, self._is_gathering
+        )
 
     @contextlib.contextmanager
     def connect(self) -> Iterator[Connection]:
@@ -67,10 +68,11 @@ class NetworkSource(LiveSource):
         options = {"protocol_whitelist": _PROTOCOLS[family], "format_whitelist": _FORMATS}
         options |= {"fpsprobesize": "0", "max_pixels": str(self._max_pixels)}
         if family == "rtsp":
-            container = self._open_rtsp(options | _RTSP_OPTIONS)
+            container = self._rtsp.open(options, self.options.sound, self.options.rtsp_unpacking)
         elif family == "rtmp":
             options |= _PROBE_OPTIONS | {"rw_timeout": str(round(self._timeout * 1e6))}
-            container = _open(self._address.url(), options, self._timeout)
+            url = self._address.url()
+            container = av.open(url, "r", options=options, timeout=self._timeout, metadata_errors="replace")
         else:
             fetcher = Fetcher(self._address, self._guard, self._timeout)
             reply = fetcher.fetch(self._address.target)
@@ -80,14 +82,17 @@ class NetworkSource(LiveSource):
                         raise SourceError(f"{self._address.host} sends no JPEG or PNG picture")
                     yield Connection(first.track, None, itertools.chain([first], packets))
                 return
-            self._go_between = HttpInput(fetcher)
-            container = self._go_between.open(reply, options | _PROBE_OPTIONS)
+            self._http = HttpInput(fetcher)
+            container = self._http.open(reply, options | _PROBE_OPTIONS)
         with demuxed(container, self.options.sound) as connection:
-            if isinstance(self._go_between, RtspRelay) and (bypass := self._go_between.bypass):
-                sound = bypass.sound_in(connection.packets, lambda: not self._closed.is_set())
-                yield connection._replace(packets=sound, divert=bypass.divert)
+            if shortcut := self._rtsp.relay and self._rtsp.relay.shortcut:
+                sound = shortcut.sound_in(connection.packets, lambda: not self._closed.is_set())
+                yield connection._replace(packets=sound, shortcut=shortcut)
             else:
                 yield connection._replace(packets=self._as_due(connection, container))
+
+    def _is_gathering(self) -> bool:
+        return self.gathering
 
     def _check(self, address: Address, preface: str = "") -> None:
         try:
@@ -95,36 +100,6 @@ class NetworkSource(LiveSource):
                 self._guard(address.target)
         except ValueError as error:
             raise SourceError(f"{preface}{error}") from error
-
-    def _open_rtsp(self, options: dict[str, str]) -> InputContainer:
-        address, udp, sound = self._address, False, self.options.sound
-        for _ in range(_MOST_RTSP_TRIES):
-            relay = self._go_between = RtspRelay(address, self._timeout, udp, lambda: self.gathering)
-            options["allowed_media_types"] = "video+audio" if sound else "video"
-            try:
-                return _open(relay.url, options, self._timeout)
-            except av.FFmpegError:
-                # UDP would leave the encrypted connection.
-                if relay.refused_tcp and not udp and address.scheme == "rtsp":
-                    udp = True
-                elif relay.refused_track and sound:
-                    sound = False  # a camera that cannot give its sound may still give its picture
-                elif relay.redirect:
-                    address = self._redirected(relay.redirect)
-                else:
-                    raise
-        raise SourceError(f"{self._address.host} redirects without end")
-
-    def _redirected(self, location: str) -> Address:
-        preface = "a redirect was refused: "
-        try:
-            address = parse_source(location)
-        except ValueError as error:
-            raise SourceError(f"{preface}{error}") from error
-        if not address.scheme.startswith("rtsp"):
-            raise SourceError(f"{preface}it leads to something other than RTSP")
-        self._check(address, preface)
-        return self._address.lending_login(address)
 
     def _pictures(self, fetcher: Fetcher, reply: Reply) -> Generator[Packet, None, None]:
         """Those of an MJPEG stream, or of a URL that gives one at a time."""
@@ -149,7 +124,7 @@ class NetworkSource(LiveSource):
     def _as_due(self, connection: Connection, container: InputContainer) -> Iterator[Packet]:
         packets, kind = connection.packets, container.format.name
         if kind == "rtsp":
-            return whole_frames(packets, connection.video)
+            return rejoined(packets)
         if kind == "hls" or container.duration:
             return self._paced(packets)
         return (replace(p, pts=None, duration=0.0) for p in packets) if kind in _UNTIMED_FORMATS else packets
@@ -167,17 +142,16 @@ class NetworkSource(LiveSource):
             yield packet
 
     def explain(self, error: av.FFmpegError | OSError, connected: bool) -> SourceError:
-        between = self._go_between
+        relay = self._rtsp.relay
+        between = relay or self._http
         cause = (between and between.failure) or error
         if isinstance(cause, SourceError):
             return cause
-        if isinstance(between, RtspRelay) and between.awaits_udp:
-            return SourceError(f"{self._address.host} sends only over UDP, and none of it arrives here")
+        if relay and relay.awaits_udp:
+            return SourceError(
+                f"{self._address.host} sends nothing over TCP, and its UDP does not arrive here"
+            )
         return explain_failure(cause, self._address, connected)
-
-
-def _open(url: str, options: dict[str, str], timeout: float) -> InputContainer:
-    return av.open(url, "r", options=options, timeout=timeout, metadata_errors="replace")
 
 
 def explain_failure(error: av.FFmpegError | OSError, address: Address, connected: bool) -> SourceError:

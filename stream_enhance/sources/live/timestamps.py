@@ -10,18 +10,22 @@ _LONGEST_STEP = 1.0  # seconds, beyond the time that really passed; more is a ju
 _MOST_SKEW = 1.0  # seconds by which sound may travel ahead of its picture, or behind it
 _MOST_JITTER = 0.4  # seconds, for sound that is timed by its arrival
 _AAC_FRAME = 1024  # samples
+_SHORTEST_STEP = 0.002  # seconds; no camera is that fast, so its clock stands still or counts something else
+_PACE_WINDOW = 2.0  # seconds
+_RIGHT_PACE = 0.7, 1.4  # seconds of stamps in a real second
 
 
 class Timeline:
     """Keeps the camera's own spacing, starts at the first picture's arrival, and mends jumps.
 
     Sound keeps its place against the picture, unless the camera stamps the two from unrelated clocks.
-    Then it is placed by its arrival.
+    Then it is placed by its arrival. So are pictures whose stamps stand still or run at a wrong pace.
     """
 
     def __init__(self) -> None:
         self._picture: tuple[float, float] | None = None  # the last one's time and arrival
         self._offset = 0.0
+        self._stamps = _StampCheck()
         self._sound_offset: float | None = None
         self._sound_end = 0.0
 
@@ -32,11 +36,13 @@ class Timeline:
         if packet.track.kind == "audio":
             return replace(packet, pts=self._sound_time(packet, present), dts=None)
         time = present
-        if packet.pts is not None:
+        if packet.pts is not None and self._stamps.admits(packet.pts, arrived):
             steady = last - _LONGEST_STEP < packet.pts + self._offset < present + _LONGEST_STEP
             if self._picture is None or not steady:
                 self._offset = present - packet.pts
             time = packet.pts + self._offset
+        elif packet.pts is not None and self._stamps.runs_wrongly:
+            self._offset = present - packet.pts
         self._picture = time, arrived
         return replace(packet, pts=time, dts=None)
 
@@ -51,6 +57,35 @@ class Timeline:
             time = packet.pts + self._sound_offset
         self._sound_end = time + (packet.duration or _AAC_FRAME / packet.track.sample_rate)
         return time
+
+
+class _StampCheck:
+    """Tells whether a camera's stamps say when its pictures were taken."""
+
+    def __init__(self) -> None:
+        self._last: tuple[float, float] | None = None  # a stamp and its arrival
+        self._stamped = self._passed = 0.0
+        self._wrong_windows = 0
+
+    @property
+    def runs_wrongly(self) -> bool:
+        """One window is not enough, since a camera may start with a burst."""
+        return self._wrong_windows >= 2
+
+    def admits(self, stamp: float, arrived: float) -> bool:
+        last, self._last = self._last, (stamp, arrived)
+        if last is None:
+            return True
+        step, passed = stamp - last[0], arrived - last[1]
+        if max(abs(step), passed) > _LONGEST_STEP:  # a jump of the clock or a stall of the network
+            self._stamped = self._passed = 0.0
+        else:
+            self._stamped, self._passed = self._stamped + step, self._passed + passed
+        if self._passed >= _PACE_WINDOW:
+            right = _RIGHT_PACE[0] < self._stamped / self._passed < _RIGHT_PACE[1]
+            self._wrong_windows = 0 if right else self._wrong_windows + 1
+            self._stamped = self._passed = 0.0
+        return abs(step) >= _SHORTEST_STEP and not self.runs_wrongly
 
 
 class ArrivalClock:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import av
 from av.container import InputContainer
@@ -63,12 +63,22 @@ class Packet:
         return packet
 
 
+class Diversion(Protocol):
+    """Pictures that are not among a connection's packets, but are handed over by another thread."""
+
+    fault: str | None
+
+    @property
+    def lost_packets(self) -> bool: ...
+    def divert(self, video: Track, take: Callable[[Packet], bool]) -> None: ...
+    def abandon(self, cause: str) -> None: ...
+
+
 class Connection(NamedTuple):
     video: Track
     sound: Track | None
     packets: Iterator[Packet]
-    divert: Callable[[Track, Callable[[Packet], bool]], None] | None = None
-    """Set where the pictures are not among `packets`, but are handed over by another thread."""
+    shortcut: Diversion | None = None
 
 
 @contextlib.contextmanager

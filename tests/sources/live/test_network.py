@@ -15,7 +15,7 @@ import pytest
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import PasswordRefused
-from stream_enhance.sources.live import decoding
+from stream_enhance.sources.live import decoder
 from stream_enhance.sources.live.network import NetworkSource
 from tests.support.clips import make_clip, number_of
 from tests.support.http_camera import HttpCamera, consecutive, mjpeg, redirect, trickle
@@ -108,7 +108,7 @@ def test_rtsp_failures_name_their_cause(rtsp, numbers):
 
 
 def test_missing_hardware_falls_back_with_a_message(rtsp, caplog, numbers, monkeypatch):
-    monkeypatch.setattr(decoding, "_failed_hardware", set())
+    monkeypatch.setattr(decoder, "_failed_hardware", set())
     assert consecutive(numbers(rtsp.signed("h264"), 3, hardware="d3d11va"))
     assert "decoding in software" in caplog.text
 

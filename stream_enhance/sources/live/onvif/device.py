@@ -63,18 +63,18 @@ def channels_of(place: str, user: str | None, password: str | None, guard: Guard
     if guard:
         guard(address.target)
     candidates = _candidates(address, any_port="://" not in place)
+    advice = "Switch ONVIF on in the camera's settings, or choose its maker to fill in the usual address"
     for candidate in candidates:
         device = _Device(candidate, guard)
-        if device.answers():
+        if device.answers(vouched_for="onvif" in urlsplit(address.target).path.lower()):
             try:
                 return device.channels()
             except OSError as error:
                 raise explain_failure(error, candidate, connected=True) from error
+        if device.wants_login:
+            advice += f". Port {candidate.port} wants a login: if it is ONVIF's, type {candidate.target}"
     ports = ", ".join(str(candidate.port) for candidate in candidates)
-    raise SourceError(
-        f"{address.host} does not answer ONVIF on port {ports}. "
-        "Switch ONVIF on in the camera's settings, or choose its maker to fill in the usual address"
-    )
+    raise SourceError(f"{address.host} does not answer ONVIF on port {ports}. {advice}")
 
 
 def _candidates(address: Address, any_port: bool) -> list[Address]:
@@ -95,15 +95,27 @@ class _Device:
         self._fetcher = Fetcher(address, guard, _TIMEOUT)
         self._guard = guard
         self._clock_lead = timedelta()
+        self._spoke_soap = self.wants_login = False
 
-    def answers(self) -> bool:
-        """Also reads its clock, since a camera refuses a login that is dated far from its own time."""
+    def answers(self, vouched_for: bool) -> bool:
+        """Also reads its clock, since a camera refuses a login that is dated far from its own time.
+
+        It is `vouched_for` if the user gave the ONVIF service's whole address.
+        """
         # With no login: whatever else listens at this port must not be given the password.
         anonymous = _Device(replace(self._address, user=None, password=None), self._guard)
         try:
             reply = anonymous._call(self._address.target, _DEVICE, "GetSystemDateAndTime")
-        except (PasswordRefused, _Fault):
+        except _Fault:
             return True
+        except PasswordRefused:
+            # Some cameras want a login even for the time, and say so in SOAP. A router or a printer does not.
+            self.wants_login = True
+            return (
+                vouched_for
+                or anonymous._spoke_soap
+                or soap.parse(anonymous._fetcher.refusal_body) is not None
+            )
         except (SourceError, OSError):
             return False
         with contextlib.suppress(ValueError, OverflowError):
@@ -133,9 +145,23 @@ class _Device:
             reply = self._call(target, _DEVICE, "GetServices", "<IncludeCapability>false</IncludeCapability>")
             urls = {soap.text(s, "Namespace"): soap.text(s, "XAddr") for s in soap.find_all(reply, "Service")}
         if not urls.keys() & {_MEDIA, _MEDIA_2}:
-            reply = self._call(target, _DEVICE, "GetCapabilities", "<Category>Media</Category>")
-            urls = {_MEDIA: soap.text(reply, "Media/XAddr")}
-        return [(name, self._own(urls[name])) for name in (_MEDIA_2, _MEDIA) if urls.get(name)]
+            reply = self._call(target, _DEVICE, "GetCapabilities", "<Category>All</Category>")
+            urls = {_MEDIA: soap.text(reply, "Media/XAddr"), _DEVICE: soap.text(reply, "Device/XAddr")}
+        # Behind a forwarded port a camera names its inner ones. Others count only if it knows the typed one.
+        knows_port = (
+            bool(urls.get(_DEVICE)) and parse_source(self._own(urls[_DEVICE])).port == self._address.port
+        )
+        named = [(name, self._own(urls[name])) for name in (_MEDIA_2, _MEDIA) if urls.get(name)]
+        typed = urlsplit(target)
+        return [
+            (
+                name,
+                url
+                if knows_port
+                else urlsplit(url)._replace(scheme=typed.scheme, netloc=typed.netloc).geturl(),
+            )
+            for name, url in named
+        ]
 
     def _profiles(self, url: str, namespace: str) -> list[list[_Profile]]:
         """Grouped by the sensor that they show."""
@@ -187,6 +213,7 @@ class _Device:
             reply = None
         if reply is None:
             raise SourceError(f"{host} does not speak ONVIF")
+        self._spoke_soap = True
         for fault in soap.find_all(reply, "Fault"):
             words = "".join(fault.itertext()).lower().replace(" ", "")
             if "notauthorized" in words or "failedauthentication" in words:

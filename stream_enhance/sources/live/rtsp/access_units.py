@@ -1,109 +1,90 @@
-"""Join NAL units of H.264 and H.265 into frames, without waiting for the next frame.
+"""Join NAL units of H.264 and H.265 into frames, without waiting for the next frame where that is safe.
 
 A frame has certainly ended only when the next one starts, which costs a whole frame of delay. RTP's marker
-bit should tell sooner, but some cameras never set it and some set it after every slice. Those cut every frame
-into the same number of slices. Once the end of its frames has been foreseen for a while, a camera's frame is
-passed on at its last unit. A camera that ever breaks the pattern is parsed the slow way.
+bit should tell sooner, but cameras set it on every slice, on none, or on parameter sets too (TP-Link's
+Tapo TC70, Reolink's Duo 2). So it is believed only after it has been right for a run of frames that includes
+a keyframe, since those may have more slices than the rest. After one mistake it is never believed again.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import av
+from stream_enhance.sources.live.bitstream import nal_units
+from stream_enhance.sources.live.rtsp.payloads import MOST_BYTES, NotUnpackable
 
-from stream_enhance.sources.live.rtsp.payloads import MOST_BYTES
-from stream_enhance.sources.live.tracks import Packet, Track
-
-_START = b"\0\0\0\1"
 _FRAMES_TO_TRUST = 10
-
-
-def whole_frames(pieces: Iterator[Packet], video: Track) -> Iterator[Packet]:
-    """From what FFmpeg's RTP reader gives, for a picture that takes no `Bypass`. Sound passes as it is."""
-    assembler, parser = Assembler(video.codec), av.CodecContext.create(video.decoder, "r")
-    nal, pts = bytearray(), None
-    for piece in pieces:
-        if piece.track.kind == "audio":
-            yield piece
-        elif video.codec in ("h264", "hevc"):
-            if piece.data.startswith(_START):
-                yield from (unit.as_packet(video) for unit in assembler.add(bytes(nal), pts))
-                nal, pts = bytearray(piece.data), piece.pts
-            elif 0 < len(nal) < MOST_BYTES:
-                nal += piece.data
-        elif video.codec.startswith("mpeg"):
-            for whole in parser.parse(piece.data):
-                yield Packet(video, bytes(whole), piece.pts)
-        else:  # FFmpeg joins JPEG, VP8, VP9 and AV1 by the marker bit
-            yield Packet(video, piece.data, piece.pts)
+_UNIT_OVERHEAD = 64  # bytes of Python objects
 
 
 @dataclass
 class AccessUnit:
     pts: float | None = None
-    keyframe: bool = False
-    slices: int = 0
+    units: list[bytes] = field(default_factory=list)
     size: int = 0
-    nals: list[bytes] = field(default_factory=list)
+    is_intra: bool = False
 
-    def as_packet(self, video: Track) -> Packet:
-        return Packet(video, _START.join([b"", *self.nals]), self.pts, self.keyframe)
+    def add(self, unit: bytes) -> None:
+        self.units.append(unit)
+        self.size += len(unit) + _UNIT_OVERHEAD
+        if self.size > MOST_BYTES:
+            raise NotUnpackable("a picture has no end")
 
 
 class Assembler:
     def __init__(self, codec: str) -> None:
-        self._hevc = codec == "hevc"
-        self._unit = AccessUnit()
+        self._syntax = nal_units.SYNTAXES[codec]
+        self._frame: AccessUnit | None = None
         self._between = AccessUnit()  # what came since the last slice
-        self._foreseen = False  # the unit looked complete at its last slice
-        self._passed_on = False
-        self._marks = False  # the camera uses the marker bit
-        self._fewest_slices: int | None = None
-        self._regular, self._frames = True, 0
+        self._marked = self._passed_on = self._spans_loss = False
+        self._marker_misled = self._has_shown_keyframe = False
+        self._rightly_marked = 0
 
     def add(self, data: bytes, pts: float | None, marked: bool = False) -> Iterator[AccessUnit]:
-        """`data` is a whole NAL unit, or several with start codes between, as some cameras send them."""
-        is_slice = False
-        for nal in filter(None, data.split(_START)):
-            is_slice, first, key = _describe(nal[:3].ljust(3, b"\0"), self._hevc)
-            if is_slice:
-                yield from self._start_slice(first, pts)
-            unit = self._unit if is_slice else self._between
-            if not (is_slice and self._passed_on) and unit.size < MOST_BYTES:
-                unit.nals.append(nal)
-                unit.size, unit.keyframe = unit.size + len(nal), unit.keyframe or key
-        self._marks |= marked and is_slice
-        may_end = marked or (is_slice and not self._marks)
-        if may_end and self._fewest_slices and self._unit.slices >= self._fewest_slices:
-            self._foreseen = True
-            if self._regular and self._frames >= _FRAMES_TO_TRUST and not self._passed_on:
-                self._passed_on = True
-                yield self._unit
+        """Raises `NotUnpackable` if a frame goes on after it was passed on.
 
-    def _start_slice(self, first: bool, pts: float | None) -> Iterator[AccessUnit]:
-        if first and self._unit.slices:
+        `data` is a NAL unit, or several with start codes between, as cheap cameras send a whole keyframe.
+        """
+        for unit in nal_units.parted(data):
+            if self._syntax.is_slice(unit):
+                yield from self._add_slice(unit, pts)
+            else:
+                self._between.add(unit)
+        self._marked |= marked
+        if marked and self._frame and not self._passed_on and self._trusts_marker:
+            self._passed_on = True
+            yield self._frame
+
+    def note_loss(self) -> None:
+        """Packets are missing here, so what seems a wrong marker up to the next frame is none."""
+        self._spans_loss = True
+
+    @property
+    def _trusts_marker(self) -> bool:
+        shown = self._has_shown_keyframe and self._rightly_marked >= _FRAMES_TO_TRUST
+        return shown and not self._marker_misled
+
+    def _add_slice(self, unit: bytes, pts: float | None) -> Iterator[AccessUnit]:
+        if self._syntax.starts_picture(unit) or (self._spans_loss and self._marked):
             yield from self._finish()
-        self._regular &= not self._foreseen
+            self._frame = self._between
+            self._frame.pts = pts
+            self._frame.is_intra = not self._has_shown_keyframe and self._syntax.is_intra(unit)
+        elif self._passed_on:
+            raise NotUnpackable("the camera marked a picture's end too early")
+        elif self._frame:
+            self._marker_misled |= self._marked
         # GStreamer may repeat the parameter sets between the slices of a frame, where decoders stumble.
-        if not self._unit.slices:
-            self._unit = self._between
-        self._between = AccessUnit()
-        self._unit.slices, self._unit.pts = self._unit.slices + 1, pts
+        if self._frame:
+            self._frame.add(unit)
+            self._between = AccessUnit()
+        self._marked = False
 
     def _finish(self) -> Iterator[AccessUnit]:
-        unit, passed_on = self._unit, self._passed_on
-        self._fewest_slices = min(self._fewest_slices or unit.slices, unit.slices)
-        self._frames += 1
-        self._unit, self._foreseen, self._passed_on = AccessUnit(), False, False
-        if not passed_on:
-            yield unit
-
-
-def _describe(head: bytes, hevc: bool) -> tuple[bool, bool, bool]:
-    """Whether a NAL unit is a slice, a frame's first slice, and a place where decoding can start."""
-    if hevc:
-        kind = head[0] >> 1 & 0x3F
-        return kind < 32, head[2] >= 0x80, 16 <= kind <= 23
-    kind = head[0] & 0x1F
-    recovery_point = kind == 6 and head[1] == 6
-    return 1 <= kind <= 5, head[1] >= 0x80, kind in (5, 7) or recovery_point
+        frame, passed_on, whole = self._frame, self._passed_on, not self._spans_loss
+        self._passed_on = self._spans_loss = False
+        if frame and whole:
+            self._marker_misled |= not self._marked
+            self._rightly_marked += 1
+            self._has_shown_keyframe |= frame.is_intra
+        if frame and not passed_on:
+            yield frame

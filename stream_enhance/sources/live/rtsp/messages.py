@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 _LONGEST_MESSAGE = 1 << 20
-_HEAD_END = re.compile(rb"\r?\n\r?\n")
-_START = re.compile(rb"\$|RTSP/\d|[A-Z_]{4,16} (?:rtsps?://|\* )")
-_STATUS = re.compile(r"RTSP/\S+\s+(\d{3})")
+_LONGEST_START = 512  # bytes in which the start of a camera's message must show
+_START = re.compile(rb"\$|RTSP/\d|[A-Z_]{4,16} (?:rtsps?://|\S{1,400} RTSP/\d)")
+_STATUS = re.compile(r"RTSP/\S+\s+([0-9]{3})")
 _PACKET_HEAD = struct.Struct("!cBH")  # $, channel, length
 
 
@@ -26,6 +26,15 @@ class Message:
     def status(self) -> int | None:
         """None for a request."""
         return int(found[1]) if (found := _STATUS.match(self.first_line)) else None
+
+    @property
+    def method(self) -> str:
+        return self.first_line.partition(" ")[0]
+
+    @property
+    def uri(self) -> str:
+        """As it was written, which may be with spaces or without a scheme."""
+        return self.first_line.partition(" ")[2].rpartition(" ")[0]
 
     def all(self, name: str) -> list[str]:
         return [value for key, value in self.headers if key.lower() == name.lower()]
@@ -58,38 +67,73 @@ def packets_in(run: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 class Splitter:
-    """Cuts one direction of a connection into messages, and runs of whole interleaved packets."""
+    """Cuts one direction of a connection into messages, and runs of whole interleaved packets.
 
-    def __init__(self) -> None:
+    What FFmpeg sends is `trusted`: every line starts a message, however odd the address that a camera made it
+    ask for. Anjvision's has no scheme. From a camera, what is neither a message nor a packet is passed over.
+    """
+
+    def __init__(self, trusted: bool = False) -> None:
         self._buffer = b""
-        self._understood = False
+        self._trusted = self._understood = trusted
+        self._lines: list[str] = []  # of a head that has not ended
+        self._head_size = 0
+        self._awaiting_body: tuple[Message, int] | None = None
 
     def add(self, data: bytes) -> list[Message | bytes]:
+        """Raises `NotRtsp`."""
         buffer, at = self._buffer + data, 0
         parts: list[Message | bytes] = []
-        while at < len(buffer):
-            if buffer[at] == ord("$"):
-                if (end := _end_of_packets(buffer, at)) == at:
-                    break
-                parts.append(buffer[at:end])
-            elif _START.match(buffer, at):
-                if (found := _message(buffer, at)) is None:
-                    break
-                parts.append(found[0])
-                end, self._understood = found[1], True
-            elif not self._understood and buffer[at:].strip().count(b"\n"):
-                raise NotRtsp
-            elif start := self._understood and _START.search(buffer, at):
-                end = start.start()  # a camera whose buffer ran over has sent a part of a packet
-            elif buffer[at] in b"\r\n" or len(buffer) - at > 64:
-                end = max(at + 1, len(buffer) - 64) if self._understood else at + 1
-            else:
-                break
+        while (end := self._step(buffer, at, parts)) is not None:
             at = end
         self._buffer = buffer[at:]
-        if len(self._buffer) > _LONGEST_MESSAGE:
+        if self._head_size + len(self._buffer) > _LONGEST_MESSAGE:
             raise NotRtsp
         return parts
+
+    def _step(self, buffer: bytes, at: int, parts: list[Message | bytes]) -> int | None:
+        """Where to go on, or None to wait for more."""
+        if self._awaiting_body:
+            message, length = self._awaiting_body
+            if at + length > len(buffer):
+                return None
+            message.body, self._awaiting_body, self._understood = buffer[at : at + length], None, True
+            parts.append(message)
+            return at + length
+        if at == len(buffer):
+            return None
+        if buffer[at] == ord("$"):  # like FFmpeg, also between the lines of a reply
+            if (end := _end_of_packets(buffer, at)) == at:
+                return None
+            parts.append(buffer[at:end])
+            return end
+        if not self._lines and buffer[at] in b"\r\n ":
+            return at + 1
+        if self._lines or self._trusted or _START.match(buffer, at):
+            return self._read_line(buffer, at)
+        if not self._understood:
+            if buffer.find(b"\n", at) >= 0:
+                raise NotRtsp
+            return None
+        # A camera whose buffer ran over has sent a part of a packet.
+        if start := _START.search(buffer, at):
+            return start.start()
+        return len(buffer) - _LONGEST_START if len(buffer) - at > _LONGEST_START else None
+
+    def _read_line(self, buffer: bytes, at: int) -> int | None:
+        if (end := buffer.find(b"\n", at)) < 0:
+            return None
+        # FFmpeg ignores carriage returns anywhere in a line, so none may hide a header from us.
+        if line := buffer[at:end].decode("latin-1").replace("\r", ""):
+            self._lines.append(line)
+            self._head_size += end + 1 - at
+            return end + 1
+        pairs = (each.partition(":") for each in self._lines[1:])
+        message = Message(self._lines[0], [(key.strip(), value.strip()) for key, _, value in pairs])
+        length = re.match(r"[0-9]{1,9}", message.get("Content-Length"))
+        self._awaiting_body = message, int(length[0]) if length else 0
+        self._lines, self._head_size = [], 0
+        return end + 1
 
 
 def _end_of_packets(buffer: bytes, at: int) -> int:
@@ -99,16 +143,3 @@ def _end_of_packets(buffer: bytes, at: int) -> int:
             break
         at += _PACKET_HEAD.size + length
     return at
-
-
-def _message(buffer: bytes, at: int) -> tuple[Message, int] | None:
-    if (gap := _HEAD_END.search(buffer, at)) is None:
-        return None
-    # FFmpeg ignores carriage returns anywhere in a line, so none may hide a header from us.
-    first, *lines = buffer[at : gap.start()].decode("latin-1").replace("\r", "").split("\n")
-    pairs = (line.partition(":") for line in lines)
-    message = Message(first, [(key.strip(), value.strip()) for key, _, value in pairs])
-    length = re.match(r"[0-9]{1,9}", message.get("Content-Length"))
-    end = gap.end() + (int(length[0]) if length else 0)
-    message.body = buffer[gap.end() : end]
-    return (message, end) if end <= len(buffer) else None

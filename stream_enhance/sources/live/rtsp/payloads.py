@@ -1,7 +1,8 @@
 """The NAL units in RTP packets of H.264 (RFC 6184) and H.265 (RFC 7798)."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+
+from stream_enhance.sources.live.bitstream.nal_units import SYNTAXES
 
 HEADER_SIZE = 12
 _PADDED, _EXTENDED, _SOURCES = 0x20, 0x10, 0x0F
@@ -9,15 +10,12 @@ _FIRST, _LAST = 0x80, 0x40
 MOST_BYTES = 64 << 20  # of one NAL unit, and of one frame
 
 
-class _Format(NamedTuple):
-    head_size: int  # of a NAL unit's header
-    shift: int  # with `mask`, where its first byte holds the type
-    mask: int
-    aggregate: int  # the type of a packet with several units
-    fragment: int  # and of one with a part of a unit. Higher ones are of modes that cameras do not use.
+class NotUnpackable(Exception):
+    """The camera sends something that is better left to FFmpeg."""
 
 
-_FORMATS = {"h264": _Format(1, 0, 0x1F, 24, 28), "hevc": _Format(2, 1, 0x3F, 48, 49)}
+# The type of a packet with several units, and of one with a part of a unit.
+_PACKET_TYPES = {"h264": (24, 28), "hevc": (48, 49)}
 
 
 def payload_of(packet: bytes) -> bytes:
@@ -32,12 +30,13 @@ class Unpacker:
     """Like FFmpeg, it overlooks gaps in the sequence numbers, and leaves a lost fragment to the decoder."""
 
     def __init__(self, codec: str) -> None:
-        self._format = _FORMATS[codec]
+        self._syntax, self._packet_types = SYNTAXES[codec], _PACKET_TYPES[codec]
         self._unit, self._time = bytearray(), 0.0
 
     def add(self, payload: bytes, time: float) -> Iterator[tuple[bytes, float]]:
         """The units that are now whole, each with its time."""
-        size, shift, mask, aggregate, fragment = self._format
+        size, shift, mask = self._syntax.header_size, self._syntax.shift, self._syntax.mask
+        aggregate, fragment = self._packet_types
         if len(payload) <= size:
             return
         kind = payload[0] >> shift & mask
@@ -52,8 +51,10 @@ class Unpacker:
             if payload[size] & _FIRST:
                 first = payload[0] & ~(mask << shift) | (payload[size] & mask) << shift
                 self._unit, self._time = bytearray((first, *payload[1:size])), time
-            if 0 < len(self._unit) < MOST_BYTES:
+            if self._unit:
                 self._unit += payload[size + 1 :]
+            if len(self._unit) > MOST_BYTES:
+                raise NotUnpackable("a picture has no end")
             if self._unit and payload[size] & _LAST:
                 yield self._finish()
 

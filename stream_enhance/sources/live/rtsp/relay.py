@@ -6,7 +6,7 @@ to. So the relay stops at a redirect, logs in, and brings UDP onto the connectio
 
 import contextlib
 import functools
-import re
+import logging
 import selectors
 import socket
 import ssl
@@ -20,9 +20,13 @@ from stream_enhance.scheduling import rounds
 from stream_enhance.sources.address import Address
 from stream_enhance.sources.live.fetching import camera_tls
 from stream_enhance.sources.live.login import Login
-from stream_enhance.sources.live.rtsp.bypass import Bypass, bypass_for
+from stream_enhance.sources.live.rtsp.description import NotUnderstood, plain_picture
+from stream_enhance.sources.live.rtsp.handshake import Handshake, Way, channel_in, over_tcp
 from stream_enhance.sources.live.rtsp.messages import Message, NotRtsp, Splitter
+from stream_enhance.sources.live.rtsp.shortcut import Shortcut
 from stream_enhance.sources.live.rtsp.udp import UdpTrack
+
+log = logging.getLogger(__name__)
 
 _UNSUPPORTED_TRANSPORT = 461
 _LONGEST_READ_IN_ROUND = 0.02  # seconds; a camera that floods must not hold up the other tiles
@@ -35,30 +39,34 @@ class RtspRelay:
         self,
         address: Address,
         timeout: float,
-        udp: bool = False,
-        gathering: Callable[[], bool] = lambda: False,
+        way: Way,
+        gathering: Callable[[], bool],
+        leave_shortcut: Callable[[str], None] | None,
     ) -> None:
-        """`gathering` says whether packets may wait for the next of the `rounds`."""
-        self._gathering = gathering
+        """`gathering` says whether packets may wait for the next of the `rounds`.
+
+        With `leave_shortcut`, the picture takes the shortcut. If it cannot, that function is told why.
+        """
+        self._gathering, self._leave_shortcut = gathering, leave_shortcut
         self.redirect: str | None = None
         self.failure: SourceError | None = None
         """Why it ended, where FFmpeg cannot know."""
-        self.refused_tcp = False
-        self.refused_track = False
-        self.bypass: Bypass | None = None
-        self._description = ""
+        self.handshake = Handshake(way)
+        self.shortcut: Shortcut | None = None
         self._unsent: dict[socket.socket, bytes] = {}
-        self._has_packets = False
-        self._address, self._timeout, self._udp = address, timeout, udp
+        self._packets_or_end = threading.Event()
+        self._address, self._timeout, self._udp = address, timeout, way.udp
         self._login = Login(address)
         self._camera = socket.create_connection((address.host, address.port), timeout)
         if address.scheme == "rtsps":
             self._camera = camera_tls().wrap_socket(self._camera, server_hostname=address.host)
         self._listener = socket.create_server(("127.0.0.1", 0))
-        self._theirs = f"{address.scheme}://{urlsplit(address.target).netloc}"
+        parts = urlsplit(address.target)
+        # FFmpeg would name the port, even the usual one.
+        self._theirs = f"{address.scheme}://{parts.netloc}{'' if parts.port else f':{address.port}'}"
         self._ours = f"rtsp://127.0.0.1:{self._listener.getsockname()[1]}"
-        self.url = self._ours + address.target[len(self._theirs) :]
-        self._from_camera, self._from_ffmpeg = Splitter(), Splitter()
+        self.url = self._ours + address.target.partition(parts.netloc)[2]
+        self._from_camera, self._from_ffmpeg = Splitter(), Splitter(trusted=True)
         self._sequence = 0
         self._asked: tuple[Message, str] | None = None  # FFmpeg's last request, and its own CSeq for it
         self._udp_tracks: list[UdpTrack] = []
@@ -67,10 +75,15 @@ class RtspRelay:
     @property
     def awaits_udp(self) -> bool:
         """Whether the camera has agreed to send over UDP, and nothing has come."""
-        return bool(self._udp_tracks) and not (self._has_packets or self.refused_track)
+        return self._udp and self.handshake.is_playing and not self.handshake.has_packets
+
+    def await_packets(self, timeout: float) -> bool:
+        self._packets_or_end.wait(timeout)
+        return self.handshake.has_packets
 
     def _run(self) -> None:
         with contextlib.ExitStack() as self._open:
+            self._open.callback(self._packets_or_end.set)
             self._open.enter_context(self._camera)
             try:
                 with self._listener:
@@ -83,6 +96,11 @@ class RtspRelay:
                 self.failure = SourceError(f"{self._address.host} does not speak RTSP on this port")
             except OSError:
                 pass  # FFmpeg sees the connection end
+            except Exception as error:
+                log.exception("the relay for %s failed", self._address.host)
+                self.failure = SourceError(f"reading from the camera failed: {type(error).__name__}: {error}")
+                if self.shortcut:
+                    self.shortcut.abandon(str(self.failure))
             with contextlib.suppress(OSError):
                 self._flush()  # FFmpeg hangs up straight after its TEARDOWN
 
@@ -100,8 +118,8 @@ class RtspRelay:
                 deadline = time.monotonic() + _LONGEST_READ_IN_ROUND
                 while self._serve(0) and time.monotonic() < deadline:
                     pass
-                # Without a bypass, the frames should reach the decoder within this round.
-                if self._unsent and self.bypass:
+                # Without a shortcut, the frames should reach the decoder within this round.
+                if self._unsent and self.shortcut:
                     yield rounds.Stage.SEND
             else:
                 yield None
@@ -126,24 +144,24 @@ class RtspRelay:
                 self._asked = part, part.get("CSeq")
                 self._prepare(part)
                 self._ask(part)
-                for track in self._udp_tracks if self._has_packets else ():
+                for track in self._udp_tracks if self.handshake.has_packets else ():
                     track.report()
             elif not self._udp:
                 self._send(self._camera, part)
 
     def _prepare(self, request: Message) -> None:
         request.first_line = request.first_line.replace(self._ours, self._theirs, 1)
-        if self._udp and (channel := re.search(r"interleaved=(\d+)", request.get("Transport"))):
-            track = self._open.enter_context(contextlib.closing(UdpTrack(self._camera, int(channel[1]))))
+        self.handshake.asked(request)
+        if self._udp and (channel := channel_in(request.get("Transport"))) is not None:
+            track = self._open.enter_context(contextlib.closing(UdpTrack(self._camera, channel)))
             self._udp_tracks.append(track)
             request.set("Transport", track.transport)
 
     def _ask(self, request: Message) -> None:
-        method, uri, *_ = request.first_line.split(" ")
         self._sequence += 1
         request.set("CSeq", None)
         request.headers.insert(0, ("CSeq", str(self._sequence)))
-        request.set("Authorization", self._login.authorization(method, uri, request.body))
+        request.set("Authorization", self._login.authorization(request.method, request.uri, request.body))
         self._send(self._camera, bytes(request))
 
     def _read_camera(self) -> None:
@@ -160,7 +178,7 @@ class RtspRelay:
             try:
                 self._login.challenged(reply.all("WWW-Authenticate"))
             except SourceError:
-                if self._has_packets:
+                if self.handshake.has_packets:
                     return  # some cameras refuse every keep-alive, and play on
                 raise
             return self._ask(request)
@@ -168,39 +186,48 @@ class RtspRelay:
         if 300 <= status < 400:
             self.redirect = reply.get("Location") or None
             raise ConnectionAbortedError
-        if request.first_line.startswith("DESCRIBE "):
-            self._description = reply.body.decode("latin-1")
-        elif request.first_line.startswith("SETUP "):
-            self._note_setup(reply, status)
-            url = request.first_line.split(" ")[1]
-            self.bypass = self.bypass or bypass_for(self._description, url, reply.get("Transport"))
+        self.handshake.answered(request, reply)
+        if request.method == "DESCRIBE" and status == 200 and self._leave_shortcut:
+            try:
+                self._picture = plain_picture(self.handshake.sections)
+            except NotUnderstood as error:
+                self._leave_shortcut(str(error))
+                raise ConnectionAbortedError from None
+        elif request.method == "SETUP" and status == 200 and not self._set_up(request, reply):
+            status = _UNSUPPORTED_TRANSPORT
         reply.first_line = f"RTSP/1.0 {status} {'OK' if status == 200 else 'Refused'}"
         reply.set("CSeq", sequence)
         self._send(self._ffmpeg, bytes(reply))
 
-    def _note_setup(self, reply: Message, status: int) -> None:
-        if self._udp and status == 200:
-            track = self._udp_tracks[-1]
-            track.accept(reply.get("Transport"))
-            reply.set("Transport", f"RTP/AVP/TCP;unicast;interleaved={track.channel}-{track.channel + 1}")
-            for number, sock in enumerate(track.sockets):
-                self._watch(sock, functools.partial(self._read_udp, track, number))
-        elif status == 200:
-            # A camera may also say yes, and name UDP ports all the same.
-            self.refused_tcp |= "client_port" in reply.get("Transport") and "TCP" not in reply.get(
-                "Transport"
-            )
-        else:
-            self.refused_tcp |= status == _UNSUPPORTED_TRANSPORT and not self._udp
-            self.refused_track = True
+    def _set_up(self, request: Message, reply: Message) -> bool:
+        """Whatever the camera's words, FFmpeg is told of a plain channel on the connection."""
+        channel = self._accept_udp(reply) if self._udp else self.handshake.channel_agreed(request, reply)
+        if channel is None:
+            return False
+        reply.set("Transport", over_tcp(channel))
+        self.handshake.set_up()
+        if self._leave_shortcut and self.handshake.track == "video":
+            self.shortcut = Shortcut(channel, *self._picture, self._leave_shortcut)
+        return True
+
+    def _accept_udp(self, reply: Message) -> int | None:
+        if not self._udp_tracks or self._udp_tracks[-1].sockets[0] in self._selector.get_map():
+            return None
+        track = self._udp_tracks[-1]
+        track.accept(reply.get("Transport"))
+        for number, sock in enumerate(track.sockets):
+            self._watch(sock, functools.partial(self._read_udp, track, number))
+        return track.channel
 
     def _read_udp(self, track: UdpTrack, number: int) -> None:
         if packets := track.receive(number):
             self._pass_packets(packets)
 
     def _pass_packets(self, packets: bytes) -> None:
-        self._has_packets = True
-        if packets := self.bypass.add(packets) if self.bypass else packets:
+        if not self.handshake.has_packets:
+            self.handshake.has_packets = True
+            self._packets_or_end.set()
+        if packets := self.shortcut.add(packets) if self.shortcut else packets:
             self._send(self._ffmpeg, packets)
 
     def _receive(self, sock: socket.socket) -> bytes:

@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_enhance.sources.live.rtsp.bypass import Bypass, bypass_for
+from stream_enhance.sources.live.rtsp.description import NotUnderstood, plain_picture, sections_of
 from stream_enhance.sources.live.rtsp.messages import interleaved, packets_in
 from stream_enhance.sources.live.rtsp.payloads import Unpacker, payload_of
+from stream_enhance.sources.live.rtsp.shortcut import Shortcut
 from stream_enhance.sources.live.tracks import Packet, Track
 from tests.support.clips import ffmpeg
 from tests.support.http_camera import consecutive
@@ -56,15 +57,15 @@ def test_header_extensions_and_padding_are_not_taken_for_data():
 
 
 def test_ffmpeg_gets_sound_reports_and_beats_and_the_pictures_go_around_it():
-    bypass, taken = Bypass(0, 96, "h264"), []
+    shortcut, taken = Shortcut(0, 96, "h264", pytest.fail), []
     sound, report = (2, rtp(b"\x65\x80law")), (1, rtp(bytes(16), kind=200))
     # The timestamp wraps around, and goes back as with B-frames.
     stamps = [-9000, 9000, 0, 18000]
     first, *others = ((0, rtp(b"\x41\x80" + bytes([n + 1]), stamp)) for n, stamp in enumerate(stamps))
     passed = list(
-        packets_in(bypass.add(b"".join(interleaved(*each) for each in (first, sound, report, *others))))
+        packets_in(shortcut.add(b"".join(interleaved(*each) for each in (first, sound, report, *others))))
     )
-    bypass.divert(PICTURES, lambda packet: taken.append(packet) or True)
+    shortcut.divert(PICTURES, lambda packet: taken.append(packet) or True)
     assert passed[1:3] == [sound, report]
     assert [(channel, packet[12]) for channel, packet in (passed[0], passed[3])] == [(0, 12)] * 2
     assert [(packet.data[-1], packet.pts) for packet in taken] == [(1, -0.1), (2, 0.1), (3, 0.0)]
@@ -73,7 +74,7 @@ def test_ffmpeg_gets_sound_reports_and_beats_and_the_pictures_go_around_it():
     beats = [Packet(PICTURES, b"\0\0\0\1" + passed[n][1][12:], pts) for n, pts in ((0, 49.9), (3, 60.1))]
     sounds = [Packet(Track("audio", "opus", "opus"), b"", pts) for pts in (49.0, 50.0, 60.2)]
     given = iter([sounds[0], beats[0], sounds[1], beats[1], sounds[2]])
-    times = [packet.pts for packet in bypass.sound_in(given, lambda: True)]
+    times = [packet.pts for packet in shortcut.sound_in(given, lambda: True)]
     assert times == [None, pytest.approx(0), pytest.approx(0.2)]
 
 
@@ -81,25 +82,40 @@ def test_ffmpeg_gets_sound_reports_and_beats_and_the_pictures_go_around_it():
 def test_of_damaged_pictures_only_beats_reach_ffmpeg(packets, codec):
     run = b"".join(interleaved(0, rtp(b"\x7c" + payload, flags=flags)) for flags, payload in packets)
     run += b"".join(interleaved(0, rtp(payload + b"\0")) for _, payload in packets)
-    assert all(packet.endswith(b"  0") for _, packet in packets_in(Bypass(0, 96, codec).add(run)))
+    assert all(packet.endswith(b"  0") for _, packet in packets_in(Shortcut(0, 96, codec, print).add(run)))
 
 
 @pytest.mark.parametrize(
-    ("media", "path", "taken"),
+    ("media", "found"),
     [
-        (VIDEO, "anything", True),
-        (VIDEO.replace("H264", "h265") + SOUND, "cam?a=1/track1", True),
-        (SOUND + VIDEO.replace("track1", "rtsp://camera/v"), "v", True),
-        (SOUND + VIDEO, "cam/soundtrack1", False),
-        (VIDEO + VIDEO.replace("track1", "track2"), "track1", False),
-        (VIDEO.replace("H264", "VP8"), "track1", False),
-        (VIDEO.replace("H264", "H265") + "a=fmtp:96 sprop-max-don-diff=2\r\n", "track1", False),
-        ("", "", False),
+        (VIDEO, (96, "h264")),
+        (VIDEO.replace("H264", "h265") + SOUND, (96, "hevc")),
+        (SOUND + "a=crypto:1\r\n" + VIDEO.replace("96", "105"), (105, "h264")),
     ],
 )
-def test_only_a_picture_that_cannot_be_mistaken_is_taken_out(media, path, taken):
-    bypass = bypass_for(f"v=0\r\n{media}", f"rtsp://camera/{path}", "RTP/AVP/TCP;interleaved=2-3")
-    assert (bypass is not None) == taken
+def test_a_plain_picture_is_understood(media, found):
+    assert plain_picture(sections_of(f"v=0\r\n{media}".encode())) == found
+
+
+@pytest.mark.parametrize(
+    "media",
+    [
+        "",
+        VIDEO + VIDEO,
+        VIDEO.replace("H264", "VP8"),
+        VIDEO.replace("90000", "1000"),
+        VIDEO.replace("AVP", "SAVP"),
+        VIDEO.replace("AVP 96", "AVP 96 97"),
+        VIDEO + "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:a2V5\r\n",
+        "a=key-mgmt:mikey a2V5\r\n" + VIDEO,
+        VIDEO + "k=clear:key\r\n",
+        VIDEO + "a=fmtp:96 packetization-mode=2\r\n",
+        VIDEO.replace("H264", "H265") + "a=fmtp:96 sprop-max-don-diff=2\r\n",
+    ],
+)
+def test_any_other_is_left_to_ffmpeg(media):
+    with pytest.raises(NotUnderstood):
+        plain_picture(sections_of(f"v=0\r\n{media}".encode()))
 
 
 def test_a_camera_with_two_pictures_plays_through_ffmpeg(camera_clip, numbers):

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stream_enhance.sources.live.h264 import Repacker
+from stream_enhance.sources.live.bitstream.parameter_sets import Completer
+from stream_enhance.sources.live.bitstream.repacking import Repacker
 from stream_enhance.sources.live.tracks import Packet, Track, demuxed
 from tests.support.clips import make_clip, number_of
 
@@ -21,8 +22,10 @@ def packets_of(path, size=(160, 96), **options):
 
 
 def repacked(packets):
-    repacker = Repacker()
-    return [repacker.repack(packet, number / FPS) for number, packet in enumerate(packets)]
+    completer, repacker = Completer(), Repacker()
+    return [
+        repacker.repack(completer.complete(packet), number / FPS) for number, packet in enumerate(packets)
+    ]
 
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.ts"])

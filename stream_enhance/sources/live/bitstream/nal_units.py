@@ -1,0 +1,103 @@
+"""NAL units, the pieces that H.264 and H.265 are made of. Damaged data gives wrong numbers, but no error."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+START_CODE = b"\0\0\0\1"
+_B_SLICE, _INTRA_SLICES = 1, (2, 4)  # of H.264
+
+
+@dataclass(frozen=True)
+class Syntax:
+    """Where the two codecs differ. The ranges and tuples hold types of NAL unit."""
+
+    header_size: int
+    shift: int
+    mask: int
+    slices: range
+    keyframes: range
+    """Slices at which decoding can start."""
+    parameter_sets: tuple[int, ...]
+    """In the order that a decoder needs them. The last two are the sequence's and the picture's."""
+
+    def kind(self, unit: bytes) -> int:
+        return unit[0] >> self.shift & self.mask
+
+    def is_slice(self, unit: bytes) -> bool:
+        return self.kind(unit) in self.slices
+
+    def starts_picture(self, slice_unit: bytes) -> bool:
+        return slice_unit[self.header_size : self.header_size + 1] >= b"\x80"
+
+    def is_intra(self, slice_unit: bytes) -> bool:
+        if self.kind(slice_unit) in self.keyframes:
+            return True
+        return self is H264 and _slice_type(slice_unit) in _INTRA_SLICES
+
+
+H264 = Syntax(1, 0, 0x1F, range(1, 6), range(5, 6), (7, 8))
+H265 = Syntax(2, 1, 0x3F, range(32), range(16, 24), (32, 33, 34))
+SYNTAXES = {"h264": H264, "hevc": H265}
+"""By FFmpeg's name for the codec."""
+
+
+class Bits:
+    """Reads the start of a NAL unit's payload. Past its end there are zeros."""
+
+    def __init__(self, payload: bytes) -> None:
+        plain = payload.replace(b"\0\0\3", b"\0\0")
+        self._bits, self._left = int.from_bytes(plain), 8 * len(plain)
+
+    def take(self, count: int) -> int:
+        self._left = max(self._left - count, 0)
+        taken = self._bits >> self._left
+        self._bits -= taken << self._left
+        return taken
+
+    def golomb(self) -> int:
+        return self.take(2 * (self._left - self._bits.bit_length()) + 1) - 1
+
+
+def is_b_slice(h264_slice: bytes) -> bool:
+    return _slice_type(h264_slice) == _B_SLICE
+
+
+def is_recovery_point(h264_unit: bytes) -> bool:
+    return H264.kind(h264_unit) == 6 and h264_unit[1:2] == b"\6"
+
+
+def reorders_pictures(h265_video_set: bytes) -> bool:
+    """By H.265's section 7.3.2.1. Its B-slices do not tell, since cameras also use them in order."""
+    bits = Bits(h265_video_set[2:128])
+    sub_layers = bits.take(15) & 7
+    bits.take(17 + 96)  # to the end of the general profile, tier and level
+    present = [(bits.take(1), bits.take(1)) for _ in range(8 if sub_layers else 0)][:sub_layers]
+    bits.take(sum(88 * profile + 8 * level for profile, level in present))
+    layers = sub_layers + 1 if bits.take(1) else 1
+    limits = [(bits.golomb(), bits.golomb(), bits.golomb()) for _ in range(layers)]
+    return any(reordered > 0 for _, reordered, _ in limits)
+
+
+def joined(units: Iterable[bytes]) -> bytes:
+    """As Annex B, which has a start code before each unit."""
+    return START_CODE.join([b"", *units])
+
+
+def parted(annex_b: bytes) -> list[bytes]:
+    """A start code may have three bytes or four. Whatever stands before the first counts as a unit."""
+    return [unit for piece in annex_b.split(START_CODE[1:]) if (unit := piece.rstrip(b"\0"))]
+
+
+def sized(data: bytes, length_size: int) -> Iterator[bytes]:
+    """The units of MP4 and FLV, which have their length before them."""
+    end = 0
+    while (start := end + length_size) < len(data):
+        end = start + int.from_bytes(data[end:start])
+        if end > start:
+            yield data[start:end]
+
+
+def _slice_type(h264_slice: bytes) -> int:
+    bits = Bits(h264_slice[1:9])
+    bits.golomb()  # the first macroblock
+    return bits.golomb() % 5

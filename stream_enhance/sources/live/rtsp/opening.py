@@ -1,0 +1,90 @@
+"""Open an RTSP camera in the first way that it allows."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import av
+from av.container import InputContainer
+
+from stream_enhance.frames.errors import SourceError
+from stream_enhance.sources.address import Address, parse_source
+from stream_enhance.sources.live.rtsp.handshake import Way
+from stream_enhance.sources.live.rtsp.relay import RtspRelay
+
+log = logging.getLogger(__name__)
+
+# The session description names the codec, so there is nothing to probe for.
+_OPTIONS = {"rtsp_transport": "tcp", "probesize": "32", "max_streams": "32"}
+_UNPARSED = {"fflags": "+noparse+nofillin"}  # FFmpeg's parser would wait for a picture among the beats
+_MOST_REDIRECTS = 5
+
+
+@dataclass
+class Unpacking:
+    """What is remembered of a camera from one connection to the next."""
+
+    fault: str | None = None
+    """Why its picture is left to FFmpeg."""
+
+
+@dataclass
+class RtspOpener:
+    """`check` raises for an address that a redirect must not lead to."""
+
+    address: Address
+    timeout: float
+    unpacking: Unpacking
+    check: Callable[[Address, str], None]
+    gathering: Callable[[], bool]
+    relay: RtspRelay | None = None
+    """That of the last try."""
+
+    def open(self, options: dict[str, str], sound: bool, shortcut: bool) -> InputContainer:
+        """Raises the error of the last try."""
+        ways = [Way(udp, heard) for heard in dict.fromkeys((sound, False)) for udp in (False, True)]
+        if self.relay and self.relay.handshake.way in ways:  # it served until the shortcut was abandoned
+            ways = ways[ways.index(self.relay.handshake.way) :]
+        address, redirects = self.address, 0
+        while True:
+            way, unpacks = ways[0], shortcut and self.unpacking.fault is None
+            relay = RtspRelay(address, self.timeout, way, self.gathering, self._leave if unpacks else None)
+            self.relay = relay
+            chosen = options | _OPTIONS | (_UNPARSED if unpacks else {})
+            chosen["allowed_media_types"] = "video+audio" if way.sound else "video"
+            try:
+                return self._opened(relay, chosen)
+            except av.FFmpegError:
+                if relay.redirect:
+                    if (redirects := redirects + 1) > _MOST_REDIRECTS:
+                        raise SourceError(f"{self.address.host} redirects without end") from None
+                    address = self._redirected(relay.redirect)
+                elif not (unpacks and self.unpacking.fault):
+                    # UDP would leave an encrypted connection.
+                    untried = [way for way in ways[1:] if address.scheme == "rtsp" or not way.udp]
+                    ways = [] if relay.failure else relay.handshake.ways_worth_trying(untried)
+                    if not ways:
+                        raise
+
+    def _opened(self, relay: RtspRelay, options: dict[str, str]) -> InputContainer:
+        container = av.open(relay.url, "r", options=options, timeout=self.timeout, metadata_errors="replace")
+        # FFmpeg may be content with the description, and then a way that brings nothing would go unnoticed.
+        if not relay.await_packets(self.timeout):
+            container.close()
+            raise av.error.ExitError(0, "no packet came")
+        return container
+
+    def _leave(self, cause: str) -> None:
+        self.unpacking.fault = cause
+        log.info("%s is left to FFmpeg: %s", self.address.host, cause)
+
+    def _redirected(self, location: str) -> Address:
+        preface = "a redirect was refused: "
+        try:
+            address = parse_source(location)
+        except ValueError as error:
+            raise SourceError(f"{preface}{error}") from error
+        if not address.scheme.startswith("rtsp"):
+            raise SourceError(f"{preface}it leads to something other than RTSP")
+        self.check(address, preface)
+        return self.address.lending_login(address)

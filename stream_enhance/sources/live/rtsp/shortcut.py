@@ -1,0 +1,144 @@
+"""Takes H.264 and H.265 out of an RTSP connection before FFmpeg sees it.
+
+FFmpeg holds each frame back until the next one starts, and needs a busy thread for each camera. So where a
+camera is plain, the relay makes the frames, and FFmpeg keeps the session and the sound. In place of the
+picture it gets a small *beat* twice a second. That tells it that the camera is alive, and the time that it
+gives each beat says how its clock for the sound relates to the picture's.
+
+FFmpeg's way is the trusted one. At any doubt the shortcut is abandoned, and the camera is connected again.
+"""
+
+import re
+import struct
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from stream_enhance.sources.live.bitstream import nal_units
+from stream_enhance.sources.live.rtsp.access_units import AccessUnit, Assembler
+from stream_enhance.sources.live.rtsp.messages import interleaved, packets_in
+from stream_enhance.sources.live.rtsp.payloads import (
+    HEADER_SIZE,
+    MOST_BYTES,
+    NotUnpackable,
+    Unpacker,
+    payload_of,
+)
+from stream_enhance.sources.live.tracks import Packet, Track
+
+_FILLER = {"h264": b"\x0c", "hevc": b"\x4c\x01"}  # the header of a NAL unit that decoders ignore
+_CLOCK_RATE = 90_000
+_BEAT_SECONDS = 0.5
+_DIGITS = 32  # of the time in a beat, which is also enough to end FFmpeg's probing
+_HEADER = struct.Struct("!BBHI4s")  # flags, marker and type, sequence number, timestamp, source
+_VERSION_2, _MARKER = 0x80, 0x80
+_RTCP_TYPES = range(192, 224)  # RFC 5761 keeps them apart from RTP's
+_LONGEST_FRAME = 3.0  # seconds for which packets may come without making a frame
+_LOSS_LASTS = 30.0  # seconds for which a lost packet explains a damaged picture
+
+
+class Shortcut:
+    """`abandoned` is told the cause, once."""
+
+    def __init__(self, channel: int, payload_type: int, codec: str, abandoned: Callable[[str], None]) -> None:
+        self.fault: str | None = None
+        self._channel, self._payload_type, self._filler = channel, payload_type, _FILLER[codec]
+        self._unpacker, self._assembler, self._abandoned = Unpacker(codec), Assembler(codec), abandoned
+        self._lock = threading.Lock()
+        self._early: list[AccessUnit] = []
+        self._take: Callable[[AccessUnit], bool] = self._keep
+        self._ticks = self._beats = 0
+        self._sequence: int | None = None
+        self._frame_started: float | None = None
+        self._next_beat, self._last_loss = 0.0, float("-inf")
+
+    @property
+    def lost_packets(self) -> bool:
+        """Whether any went missing of late."""
+        return time.monotonic() - self._last_loss < _LOSS_LASTS
+
+    def abandon(self, cause: str) -> None:
+        """From any thread. The connection ends at the camera's next packet."""
+        if self.fault is None:
+            self._abandoned(cause)
+            self.fault, self._next_beat = cause, 0.0
+
+    def add(self, run: bytes) -> bytes:
+        """Whole interleaved packets in, and those for FFmpeg out."""
+        out, now = [], time.monotonic()
+        for channel, packet in packets_in(run):
+            is_ours = 0 <= channel - self._channel <= 1
+            if not is_ours or len(packet) <= HEADER_SIZE or packet[1] in _RTCP_TYPES:
+                out.append(interleaved(channel, packet))
+                if is_ours:  # a sender report may move FFmpeg's clock
+                    self._next_beat = 0.0
+                continue
+            if self.fault is None:
+                try:
+                    self._add_picture(packet, now)
+                except NotUnpackable as error:
+                    self.abandon(str(error))
+            if now >= self._next_beat:
+                self._next_beat = now + _BEAT_SECONDS
+                out.append(self._beat(packet))
+        return b"".join(out)
+
+    def divert(self, video: Track, take: Callable[[Packet], bool]) -> None:
+        """`take` gets every frame, mostly on the relay's thread, and says whether it wants more."""
+
+        def as_packet(frame: AccessUnit) -> bool:
+            return take(Packet(video, nal_units.joined(frame.units), frame.pts, keyframe=False))
+
+        with self._lock:
+            early, self._early, self._take = self._early, [], as_packet
+            for frame in early:
+                as_packet(frame)
+
+    def sound_in(self, packets: Iterator[Packet], wanted: Callable[[], bool]) -> Iterator[Packet]:
+        """Of FFmpeg's packets, the sound, timed as the frames are."""
+        offset = None
+        for packet in packets:
+            if self.fault or not wanted():
+                return
+            if packet.track.kind == "audio":
+                yield replace(
+                    packet, pts=None if packet.pts is None or offset is None else packet.pts + offset
+                )
+            elif packet.pts is not None and (beat := re.search(rb"-?\d+\Z", packet.data[-_DIGITS:])):
+                offset = int(beat[0]) / _CLOCK_RATE - packet.pts
+
+    def _keep(self, frame: AccessUnit) -> bool:
+        if len(self._early) < 300 and sum(each.size for each in self._early) < MOST_BYTES:
+            self._early.append(frame)
+        return True
+
+    def _add_picture(self, packet: bytes, now: float) -> None:
+        self._frame_started = self._frame_started or now
+        if now - self._frame_started > _LONGEST_FRAME:
+            raise NotUnpackable("packets arrived, but made no picture")
+        if packet[0] & 0xC0 != _VERSION_2 or packet[1] & 0x7F != self._payload_type:
+            return  # as FFmpeg does
+        self._follow_sequence(int.from_bytes(packet[2:4]), now)
+        # The timestamp wraps around, and B-frames take it back.
+        self._ticks += (int.from_bytes(packet[4:8]) - self._ticks + (1 << 31)) % (1 << 32) - (1 << 31)
+        units = list(self._unpacker.add(payload_of(packet), self._ticks / _CLOCK_RATE))
+        for number, (unit, seconds) in enumerate(units, 1):
+            marked = number == len(units) and packet[1] >= _MARKER
+            for frame in self._assembler.add(unit, seconds, marked):
+                self._frame_started = None
+                with self._lock:
+                    if not self._take(frame):
+                        self._next_beat = 0.0  # FFmpeg can hang up only once its read has returned
+
+    def _follow_sequence(self, number: int, now: float) -> None:
+        if self._sequence is not None and (number - self._sequence) & 0xFFFF > 1:
+            self._last_loss = now
+            self._assembler.note_loss()
+        self._sequence = number
+
+    def _beat(self, packet: bytes) -> bytes:
+        self._beats += 1
+        stamp = self._ticks % (1 << 32)
+        header = _HEADER.pack(_VERSION_2, self._payload_type, self._beats & 0xFFFF, stamp, packet[8:12])
+        return interleaved(self._channel, header + self._filler + b"%*d" % (_DIGITS, self._ticks))
