@@ -53,6 +53,7 @@ class Item(BaseModel):
     thumbnail: str | None = None
     in_drive: bool = Field(default=False, description="One of the listed drives holds it, or some of it")
     uploaded: int = Field(default=0, description="How many of its files were uploaded, and so can be deleted")
+    recovered: bool = Field(default=False, description="It has no index, and plays by one that was rebuilt")
     saved_from: CameraClip | None = None
 
 
@@ -212,7 +213,7 @@ class Library:
                 item.problem, item.thumbnail = error.cause, None
             else:
                 item.duration = round(Timeline(recordings_in(clip)).duration, 3)
-                item.width, item.height = clip.width, clip.height
+                item.width, item.height, item.recovered = clip.width, clip.height, bool(clip.rebuilt)
         return item
 
     def delete(self, name: str) -> None:

@@ -24,6 +24,12 @@ from stream_enhance.sources.recordings.pictures import SAME_TIME, TIME_BASE
 from stream_enhance.sources.recordings.timeline import Timeline
 
 _PLAYS_IN_MP4 = {"h264", "hevc", "av1", "mpeg4", "aac", "ac3", "eac3", "mp3", "opus"}
+_NOT_IN_MOV = {"av1", "opus"}  # FFmpeg lists these for MOV, but refuses to write them
+_PLAYS_IN_MOV = {
+    *("mjpeg", "prores", "dvvideo", "h263", "mpeg2video", "alac", "amr_nb", "adpcm_ima_qt"),
+    *(f"pcm_{kind}" for kind in ("alaw", "mulaw", "u8", "s8", "s16le", "s16be", "s24le", "s24be", "f32le")),
+    "adpcm_ima_wav",
+}
 _SOUND_LAG = 2.0  # seconds that a file may store its sound apart from its pictures
 _MOST_DELAYED = 4  # frames between decoding a picture and showing it
 _FIRST_MARGIN = 1.0  # seconds before the start in which a keyframe is looked for
@@ -50,7 +56,9 @@ def remux_suffix(timeline: Timeline, start: float, end: float) -> str:
             )
     if codecs <= _PLAYS_IN_MP4:
         return ".mp4"
-    for suffix in (".mkv", ".mov"):  # only the second takes G.711, the sound of most surveillance cameras
+    if codecs <= _PLAYS_IN_MP4 - _NOT_IN_MOV | _PLAYS_IN_MOV:
+        return ".mov"
+    for suffix in (".mkv", ".mov"):
         with av.open(io.BytesIO(), "w", CONTAINERS[suffix]) as trial:
             if codecs <= trial.supported_codecs:
                 return suffix
@@ -66,7 +74,7 @@ def remux(
     with whole_video(target) as output:
         copies: list[av.stream.Stream] = []
         written = 0.0  # seconds
-        last_dts: dict[int, int] = {}
+        last_dts: dict[int, Fraction] = {}  # seconds, since two files may count in different ticks
         for clip, offset, (first, last) in _parts(timeline, start, end):
             first = _keyframe_before(clip, first)
             with clip.open() as container:
@@ -80,9 +88,15 @@ def remux(
                 shift = written - first
                 for number, packet in _packets(clip, container, tracks, first, last):
                     tick = packet.time_base
-                    dts = max((packet.dts or 0) + round(shift / tick), last_dts.get(number, -(1 << 62)) + 1)
+                    dts = (packet.dts or 0) + round(shift / tick)
+                    dts = max(dts, math.ceil(last_dts[number] / tick) + 1) if number in last_dts else dts
                     pts = max((packet.pts or 0) + round(shift / tick), dts)
-                    packet.pts, packet.dts, packet.stream, last_dts[number] = pts, dts, copies[number], dts
+                    packet.pts, packet.dts, packet.stream, last_dts[number] = (
+                        pts,
+                        dts,
+                        copies[number],
+                        dts * tick,
+                    )
                     if number == 0:
                         written = max(written, float(pts * tick) + _seconds_of(packet, clip))
                         progress(min(written / (end - start), 1.0))
@@ -107,7 +121,7 @@ def _layout(track: av.stream.Stream) -> tuple[object, ...]:
     """What must be the same in two files for one header to describe both."""
     codec = track.codec_context
     shape = [getattr(codec, name, None) for name in ("width", "height", "sample_rate", "channels")]
-    return codec.name, codec.extradata, track.time_base, *shape
+    return codec.name, codec.extradata, *shape
 
 
 def _seconds_of(packet: av.Packet, clip: Clip) -> float:

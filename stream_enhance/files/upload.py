@@ -1,4 +1,4 @@
-"""Receive one file into the media folder, whole and playable or not at all."""
+"""Receive one video or GPS log into the media folder, whole and checked or not at all."""
 
 import errno
 import filecmp
@@ -12,14 +12,18 @@ from pathlib import Path
 
 from stream_enhance.files.library import Library
 from stream_enhance.files.writing import PARTIAL_PREFIX, partial_path
-from stream_enhance.sources.recordings.clip import Unplayable, check_complete, probe
+from stream_enhance.sources.recordings.card.naming import read_name
+from stream_enhance.sources.recordings.clip import Unplayable, check_complete, check_recoverable, probe
 from stream_enhance.sources.recordings.formats import (
     AMBIGUOUS_SUFFIX,
     PHOTO_SUFFIXES,
     UNREAD_PHOTOS,
     VIDEO_SUFFIXES,
 )
+from stream_enhance.sources.recordings.gps.reading import holds_track
+from stream_enhance.sources.recordings.gps.sidecars import SIDECAR_SUFFIXES, is_sidecar
 from stream_enhance.sources.recordings.media import MediaError, media_path
+from stream_enhance.sources.recordings.mp4_boxes import lacks_index
 
 MAX_UPLOAD_BYTES = 8 << 30
 _SPARE_BYTES = 64 << 20  # left free, so that settings can still be saved
@@ -49,10 +53,9 @@ class Upload:
         if suffix in PHOTO_SUFFIXES:
             kind = UNREAD_PHOTOS.get(suffix, suffix[1:].upper())
             raise MediaError(415, f"{name!r} is a photo in {kind} format, not a video")
-        if suffix not in VIDEO_SUFFIXES and suffix != AMBIGUOUS_SUFFIX:
-            raise MediaError(
-                415, f"{name!r} is not a video: its name must end in {', '.join(sorted(VIDEO_SUFFIXES))}"
-            )
+        if suffix not in VIDEO_SUFFIXES and suffix != AMBIGUOUS_SUFFIX and not is_sidecar(Path(name)):
+            suffixes = ", ".join(sorted({*VIDEO_SUFFIXES, *SIDECAR_SUFFIXES}))
+            raise MediaError(415, f"{name!r} is not a video or a GPS log: its name must end in {suffixes}")
         if os.path.lexists(library.folder / name):
             if not rename:
                 raise self._taken()
@@ -77,8 +80,7 @@ class Upload:
             os.fsync(self._file.fileno())
             self._file.close()
             try:
-                probe(self._partial, self._library.max_pixels)
-                check_complete(self._partial, self._library.max_pixels)
+                self._check_contents()
             except Unplayable as error:
                 raise MediaError(415, f"{self._name} cannot be played: {error.cause}") from error
             new_folders = [folder for folder in self._target.parents if not folder.exists()]
@@ -106,6 +108,22 @@ class Upload:
         with suppress(OSError):
             self._file.close()
         self._partial.unlink(missing_ok=True)
+
+    def _check_contents(self) -> None:
+        if is_sidecar(self._target):
+            if not holds_track(self._partial):
+                raise MediaError(415, f"{self._name} is not a GPS log in a known format")
+            return
+        max_pixels, naming = self._library.max_pixels, read_name(self._target.stem)
+        # What a camera left unfinished on a card is kept: the clip that recovers it may be the next to come.
+        on_card = "/" in self._name and bool(naming.time or naming.counter)
+        if lacks_index(self._partial):
+            if not on_card:
+                check_recoverable(self._partial, max_pixels, self._target)
+        else:
+            probe(self._partial, max_pixels)
+            if not on_card:
+                check_complete(self._partial, max_pixels)
 
     def _taken(self) -> MediaError:
         return MediaError(409, f"{self._name} exists, and originals are never overwritten: add ?rename=true")

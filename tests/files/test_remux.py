@@ -33,7 +33,10 @@ def packets(path):
             ".mp4",
         ),
         ("a.avi", {"codec": "mjpeg", "sound": "pcm_mulaw", "options": {"qmax": "3"}}, ".mov"),
-        ("a.avi", {"sound": "pcm_s16le", "options": IN_ORDER}, ".mkv"),
+        ("a.avi", {"sound": "pcm_s16le", "options": IN_ORDER}, ".mov"),
+        ("a.mov", {"sound": "pcm_s16le"}, ".mov"),
+        ("a.avi", {"codec": "mjpeg", "sound": "pcm_s16le", "options": {"qmax": "3"}}, ".mov"),
+        ("a.mkv", {"sound": "flac"}, ".mkv"),
         ("a.h264", {"sound": None, "options": IN_ORDER}, ".mp4"),
     ],
 )

@@ -1,9 +1,11 @@
 import os
 import shutil
+from datetime import datetime
 from types import SimpleNamespace
 
 import pytest
 
+from stream_enhance.files.camera_clips import store_clip
 from stream_enhance.files.library import Library
 from stream_enhance.files.upload import Upload, remove_abandoned
 from stream_enhance.sources.recordings.media import MediaError
@@ -57,3 +59,40 @@ def test_only_old_partial_files_are_cleared_away(library):
     active.discard()
     assert os.listdir(library.folder) == ["original.mp4"]
     killed.discard()
+
+
+def put(library, name, body):
+    upload = Upload(library, name, None, limit=1 << 20)
+    try:
+        upload.write(body)
+        return library.item(upload.finish())
+    finally:
+        upload.discard()
+
+
+def test_a_crash_clip_is_kept_though_it_comes_before_the_clip_that_recovers_it(library, tmp_path):
+    whole = make_clip(tmp_path / "a.mp4", 2).read_bytes()
+    cut = whole[: whole.rindex(b"moov") - 4]
+    with pytest.raises(MediaError, match="put a whole clip"):
+        put(library, "alone/cut.mp4", cut)
+    crash = put(library, "card/Event/20250311_081502.mp4", cut)
+    assert "put a whole clip" in crash.problem
+    put(library, "card/Normal/20250311_081500.mp4", whole)
+    crash = library.item(crash.path)
+    assert (crash.problem, crash.recovered, crash.duration) == (None, True, 2)
+    assert put(library, "card/Normal/cut.mp4", cut).recovered
+
+
+def test_a_folder_that_is_read_only_is_never_written_to(library, tmp_path):
+    body = make_clip(tmp_path / "a.mp4", 1).read_bytes()
+    put(library, "a.mp4", body)
+    card = Library(library.folder, library.max_pixels, library.uploaded, read_only=True)
+    attempts = (
+        lambda: put(card, "b.mp4", body),
+        lambda: card.delete("a.mp4"),
+        lambda: store_clip(card, "yard", datetime(2025, 3, 11), ".mp4", lambda path: path.write_bytes(body)),
+    )
+    for attempt in attempts:
+        with pytest.raises(MediaError, match="never writes"):
+            attempt()
+    assert (os.listdir(card.folder), card.item("a.mp4").uploaded) == (["a.mp4"], 0)

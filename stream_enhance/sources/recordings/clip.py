@@ -15,8 +15,15 @@ from av.stream import Disposition
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS, Normaliser, check_size
-from stream_enhance.sources.recordings.formats import BARE_FORMATS, DEMUXERS, photo_kind
-from stream_enhance.sources.recordings.mp4_boxes import EARLIEST_YEAR, has_index, whole_fragments
+from stream_enhance.sources.recordings.formats import BARE_FORMATS, DEMUXERS, photo_kind, written_span
+from stream_enhance.sources.recordings.mp4_boxes import (
+    EARLIEST_YEAR,
+    lacks_index,
+    media_span,
+    whole_fragments,
+)
+from stream_enhance.sources.recordings.recovery.movie import Rebuilt, RebuiltFile
+from stream_enhance.sources.recordings.recovery.rebuilding import Unrecoverable, rebuild
 
 _PLAYLIST_MARKS = (b"#EXTM3U", b"ffconcat", b"v=0", b"[playlist]", b"<?xml", b"<MPD")
 _ENDING_SECONDS = 2.0
@@ -35,6 +42,10 @@ class Unplayable(SourceError):
     def __init__(self, path: Path, cause: str) -> None:
         super().__init__(f"{name_of(path)} cannot be played: {cause}")
         self.cause = cause
+
+
+class Unindexed(Unplayable):
+    """It may play once a whole clip from the same camera lies beside it."""
 
 
 @dataclass(frozen=True)
@@ -58,13 +69,14 @@ class Clip:
     trimmed: bool = False  # its file goes on past `duration`, with pictures that the next clip repeats
     first_checksum: int = 0
     last_keyframes: Checksums = ()
+    rebuilt: Rebuilt | None = None  # the index that its file lacks
 
     @property
     def is_bare(self) -> bool:
         return self.format in BARE_FORMATS
 
     def open(self) -> InputContainer:
-        return open_file(self.path, self.max_pixels, self.span)
+        return open_file(self.path, self.max_pixels, self.span, self.rebuilt)
 
     def video_in(self, container: InputContainer) -> av.VideoStream:
         return video_track(container, self.path, self.max_pixels, self.track)
@@ -75,22 +87,28 @@ def is_timed_by_order(format: str, track: av.VideoStream) -> bool:
     return format in BARE_FORMATS or (format == "avi" and track.codec_context.name in ("h264", "hevc"))
 
 
-def open_file(path: Path, max_pixels: int, span: Span | None = None) -> InputContainer:
+def open_file(
+    path: Path, max_pixels: int, span: Span | None = None, rebuilt: Rebuilt | None = None
+) -> InputContainer:
     """Open a file without ever following it to another file or address."""
     part = "subfile,,start,{},end,{},,:".format(*span) if span else ""
     try:
         return av.open(
-            f"{part}file:{path.absolute()}",  # else `12:30.mp4` would name a protocol
+            # Without the protocol, `12:30.mp4` would name one.
+            RebuiltFile(path, rebuilt) if rebuilt else f"{part}file:{path.absolute()}",
+            "r",
+            "mov" if rebuilt else None,
             options={"max_pixels": str(_decoder_limit(max_pixels))},
             container_options={
                 "format_whitelist": ",".join(sorted(DEMUXERS)),
                 "protocol_whitelist": "file,subfile" if span else "file",
+                "resync_size": str(2**31 - 1),  # a transport stream goes on after a run of zeros
             },
             metadata_errors="replace",
         )
     except av.FFmpegError as error:
         # FFmpeg refuses all of a fragmented MP4 if it is cut off inside a fragment's header.
-        if span is None and (end := whole_fragments(path)):
+        if span is None and rebuilt is None and (end := whole_fragments(path)):
             return open_file(path, max_pixels, (0, end))
         raise Unplayable(path, _diagnose(path)) from error
 
@@ -128,7 +146,7 @@ def sound_tracks(container: InputContainer) -> list[av.AudioStream]:
 def read_packets(container: InputContainer, *tracks: av.stream.Stream) -> Iterator[av.Packet]:
     """The packets up to the end of the file, or up to where a power cut left it unreadable."""
     unmarked = container.format.name in ("h261", "h263")  # FFmpeg calls their every packet a keyframe
-    with suppress(av.InvalidDataError, av.error.PatchWelcomeError):
+    with suppress(av.InvalidDataError, av.error.PatchWelcomeError, av.BlockingIOError):
         for packet in container.demux(*tracks):
             if unmarked:
                 packet.is_keyframe = packet.pos == 0
@@ -152,12 +170,28 @@ def probe(path: Path, max_pixels: int = MAX_PIXELS, span: Span | None = None, tr
         raise Unplayable(path, _reason(error)) from error
     if not stat.S_ISREG(status.st_mode):
         raise Unplayable(path, "it is not a regular file")
-    return _probe(path, max_pixels, span, track, (status.st_size, status.st_mtime_ns, status.st_ino))
+    version: tuple[int, ...] = status.st_size, status.st_mtime_ns, status.st_ino
+    try:
+        clip = _probe(path, max_pixels, span, track, version)
+        if clip.rebuilt and not clip.rebuilt.from_neighbour:  # one may have been added since
+            clip = _probe(
+                path, max_pixels, span, track, (*version, path.absolute().parent.stat().st_mtime_ns)
+            )
+    except OSError as error:
+        raise Unplayable(path, _reason(error)) from error
+    return clip
+
+
+def check_recoverable(path: Path, max_pixels: int, place: Path) -> None:
+    """Raise `Unplayable` unless a file without an index will play once it lies at `place`."""
+    _describe(path, max_pixels, None, 0, _rebuilt(path, max_pixels, place))
 
 
 def check_complete(path: Path, max_pixels: int) -> None:
     """Raise `Unplayable` if the file's own index lists pictures past its end, or only a part of it opens."""
     length = path.stat().st_size
+    if (clip := probe(path, max_pixels)).rebuilt or clip.format == "mpegts":
+        return
     with open_file(path, max_pixels) as container:
         if (container.size or length) < length:
             raise Unplayable(path, f"it is cut off inside a fragment, after {length:,} bytes")
@@ -172,7 +206,31 @@ def check_complete(path: Path, max_pixels: int) -> None:
 def _probe(path: Path, max_pixels: int, span: Span | None, number: int, _version: tuple[int, ...]) -> Clip:
     if kind := photo_kind(path):
         raise Unplayable(path, f"it is a photo in {kind} format, not a video")
-    with open_file(path, max_pixels, span) as container:
+    if span is None and lacks_index(path):  # FFmpeg would make do with half of one
+        return _describe(path, max_pixels, None, number, _rebuilt(path, max_pixels))
+    try:
+        return _describe(path, max_pixels, span or written_span(path), number)
+    except Unplayable as error:
+        too_large = isinstance(error.__cause__, SourceError)
+        # Its index may be empty, or its first boxes unwritten.
+        if not (span or too_large or number) and media_span(path):
+            with suppress(Unplayable):
+                return _describe(path, max_pixels, None, number, _rebuilt(path, max_pixels))
+        raise
+
+
+def _rebuilt(path: Path, max_pixels: int, place: Path | None = None) -> Rebuilt:
+    try:
+        return rebuild(path, media_span(path) or (0, 0), _decoder_limit(max_pixels), place)
+    except Unrecoverable as error:
+        cause = "this MP4 has no index (moov box), as happens when a recording or a copy is cut off"
+        raise Unindexed(path, f"{cause}: {error}") from error
+
+
+def _describe(
+    path: Path, max_pixels: int, span: Span | None, number: int, rebuilt: Rebuilt | None = None
+) -> Clip:
+    with open_file(path, max_pixels, span, rebuilt) as container:
         track = video_track(container, path, max_pixels, number)
         name = container.format.name
         keyframes: tuple[tuple[int, int], ...] = ()
@@ -216,6 +274,7 @@ def _probe(path: Path, max_pixels: int, span: Span | None, number: int, _version
             created=created,
             first_checksum=first_checksum,
             last_keyframes=tuple((time - origin, checksum) for time, checksum in last_keyframes),
+            rebuilt=rebuilt,
         )
 
 
@@ -303,6 +362,4 @@ def _diagnose(path: Path) -> str:
         return "it is a playlist or other text, not a video, and playlists in files are never followed"
     if head.startswith((b"\xff\xd8\xff", b"\x89PNG")):
         return "it is a photo, not a video"
-    if head[4:8] in (b"ftyp", b"mdat", b"free", b"wide") and not has_index(path):
-        return "this MP4 has no index (moov box), as happens when a recording or a copy is cut off"
     return "it is not a video in a known format, or its header is damaged"

@@ -1,5 +1,7 @@
 """Which files are videos, which are photos, and which of FFmpeg's demuxers may read them."""
 
+import os
+import re
 from pathlib import Path
 
 
@@ -16,6 +18,10 @@ VIDEO_SUFFIXES = _words(
 # Some recorders give their videos this suffix, and many dashcams their GPS logs.
 AMBIGUOUS_SUFFIX = ".dat"
 _RECORDER_MARKS = (b"luo ", b"DHAV", b"\x00\x00\x01\xba", b"\x00\x00\x00\x01", b"RIFF")
+
+_BLOCK = 1 << 16
+_PACKET = 188
+_TRANSPORT_PACKETS = re.compile(rb".{0,4}?(?:(?:G.{187}){3}|(?:G.{191}){3})", re.DOTALL)
 
 UNREAD_PHOTOS = {
     **dict.fromkeys((".heic", ".heif", ".hif"), "HEIC"),
@@ -53,6 +59,29 @@ def is_video(path: Path) -> bool:
     return suffix in VIDEO_SUFFIXES or (
         suffix == AMBIGUOUS_SUFFIX and _head(path).startswith(_RECORDER_MARKS)
     )
+
+
+def written_span(path: Path) -> tuple[int, int] | None:
+    """The part of a transport stream between the zeros that a camera made room with. None if it has none."""
+    with path.open("rb") as file:
+        start, end = 0, (length := file.seek(0, os.SEEK_END))
+        file.seek(0)
+        while not (data := file.read(_BLOCK)).strip(b"\0"):
+            if not data:
+                return None
+            start += _BLOCK
+        start += len(data) - len(data.lstrip(b"\0"))
+        file.seek(start)
+        if not _TRANSPORT_PACKETS.match(file.read(_BLOCK)):
+            return None
+        while True:
+            file.seek(at := max(end - _BLOCK, start))
+            if data := file.read(end - at).rstrip(b"\0"):
+                break
+            end = at
+    # The last packet may itself end in zeros, and AVCHD's first may start with four.
+    span = start if start > 4 else 0, min(at + len(data) + _PACKET, length)
+    return None if span == (0, length) else span
 
 
 def photo_kind(path: Path) -> str | None:

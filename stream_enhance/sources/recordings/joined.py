@@ -7,7 +7,7 @@ from statistics import median
 
 import av
 
-from stream_enhance.sources.recordings.clip import Clip, Unplayable, probe, read_packets
+from stream_enhance.sources.recordings.clip import Clip, Span, Unplayable, probe, read_packets
 
 _SAMPLES = 16
 _LONGEST_GAP = 10.0  # seconds
@@ -19,19 +19,25 @@ def recordings_in(clip: Clip) -> tuple[Clip, ...]:
     parts = []
     with suppress(av.FFmpegError, OSError):
         if clip.format == "mpegts" and not _runs_evenly(clip):
-            for span in pairwise([0, *_jumps(clip), clip.path.stat().st_size]):
+            start, end = _span_of(clip)
+            for span in pairwise([start, *(start + offset for offset in _jumps(clip)), end]):
                 with suppress(Unplayable):
                     parts.append(probe(clip.path, clip.max_pixels, span, clip.track))
     return tuple(parts) or (clip,)
 
 
+def _span_of(clip: Clip) -> Span:
+    return clip.span or (0, clip.path.stat().st_size)
+
+
 def _runs_evenly(clip: Clip) -> bool:
     """Looks at a few places only, so that an ordinary file is not read from end to end."""
-    length, times = clip.path.stat().st_size, []
+    start, end = _span_of(clip)
+    times = []
     with clip.open() as container:
         track = clip.video_in(container)
         for sample in range(_SAMPLES):
-            container.seek(length * sample // _SAMPLES, unsupported_byte_offset=True)
+            container.seek((end - start) * sample // _SAMPLES, unsupported_byte_offset=True)
             if packet := next((p for p in read_packets(container, track) if p.dts is not None), None):
                 times.append(float((packet.dts or 0) * packet.time_base))
     steps = [later - earlier for earlier, later in pairwise([*times, clip.origin + clip.duration])]

@@ -26,7 +26,7 @@ def root(tmp_path_factory):
     first = make_clip(root / "media/long/0.mp4", 30)
     for index in range(1, 60):
         (root / f"media/long/{index}.mp4").hardlink_to(first)
-    (root / "media/broken.mp4").write_bytes((root / "media/clip.mp4").read_bytes()[:3000])
+    (root / "media/broken.mp4").write_bytes((root / "media/clip.mp4").read_bytes()[:200])
     (root / "media/drive" / os.fsdecode(b"latin-1 \xe9.mp4")).write_text("no video")
     (root / "media/notes.txt").write_text("no video")
     (root / "media/link.mp4").symlink_to(make_clip(root / "outside/private.mp4", 1))
@@ -140,7 +140,8 @@ def test_a_bad_upload_names_its_cause_and_leaves_nothing(root, http, tmp_path):
     cases = [
         ("sub/text.mp4", b"no video " * 100, 415, "not a video"),
         ("empty.mp4", b"", 415, "empty"),
-        ("half.mp4", good[: len(good) // 2], 415, "no index"),
+        ("half.mp4", good[:200], 415, "no index"),
+        ("card/log.gpx", b"no track", 415, "not a GPS log"),
         ("half.mp4", (tmp_path / "early_index.mp4").read_bytes()[: len(good) // 2], 415, "cut off"),
         ("list.mp4", b"ffconcat version 1.0\nfile link.mp4\n", 415, "playlist"),
         ("script.py", good, 415, "must end in"),

@@ -30,7 +30,7 @@ def test_a_fragmented_mp4_that_is_cut_off_is_not_complete(tmp_path, box):
         check_complete(path, MAX_PIXELS)
 
 
-def test_an_mp4_without_its_index_is_refused(tmp_path):
+def test_an_mp4_without_its_index_or_a_neighbour_is_refused(tmp_path):
     path = make_clip(tmp_path / "clip.mp4")
     data = path.read_bytes()
     path.write_bytes(data[: data.rindex(b"moov") - 4])

@@ -109,7 +109,7 @@ def test_a_folder_is_one_drive_in_natural_order(tmp_path):
     make_clip(tmp_path / "clip9.mp4", 2)
     make_clip(tmp_path / "clip10.ts", 1, first=50, sound=None, size=(320, 96))
     make_clip(tmp_path / "clip11.MOV", 2, first=75)
-    (tmp_path / "clip12.mp4").write_bytes((tmp_path / "clip9.mp4").read_bytes()[:2000])
+    (tmp_path / "clip12.mp4").write_bytes((tmp_path / "clip9.mp4").read_bytes()[:200])
     (tmp_path / "notes.txt").write_text("not a segment")
     timeline = load_timeline(tmp_path)
     assert [number for _, number in read_all(timeline)] == list(range(125))
