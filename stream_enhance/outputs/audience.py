@@ -7,7 +7,7 @@ from stream_enhance.outputs.composing import Chunk, FramePair
 from stream_enhance.outputs.feed import Feed
 from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.passthrough import Passthrough
-from stream_enhance.outputs.rendition import Rendition
+from stream_enhance.outputs.rendition import Rendition, least
 from stream_enhance.outputs.sound import SoundCodec, SoundFeed
 from stream_enhance.outputs.viewer import Viewer
 from stream_enhance.sources.base import Demand
@@ -24,6 +24,7 @@ class Audience:
         self.passthrough = Passthrough(self, self._changed)
         self._meters, self._notify = meters, changed
         self._threads, self._hardware = threads, hardware
+        self._bitrate: int | None = None
         self.renditions: list[Rendition] = []
         """Those that are encoded, and those that would be if the camera's own stream did not serve."""
         self.demand = Demand(watched=False, sound=False)
@@ -46,6 +47,12 @@ class Audience:
             keyframes_only=bool(renditions) and not (self.feeds or self.passthrough.needs_decoder),
         )
         self._notify()
+
+    def limit_bitrate(self, bitrate: int | None) -> None:
+        """In bit/s, for every H.264 encoder."""
+        self._bitrate = bitrate
+        for rendition, feed in self.feeds.items():
+            feed.bitrate = least(rendition.bitrate, bitrate)
 
     def join(self, rendition: Rendition) -> Viewer:
         def leave(viewer: Viewer) -> None:
@@ -74,6 +81,7 @@ class Audience:
         if since is not None:
             viewer.resume(since)
             feed.want_keyframe_from(since)
+        feed.bitrate = least(rendition.bitrate, self._bitrate)
         feed.viewers += (viewer,)
         self.feeds = {**self.feeds, rendition: feed}
         if rendition.format == "jpeg" and feed.last:

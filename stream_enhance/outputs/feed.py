@@ -13,6 +13,7 @@ from stream_enhance.outputs.meters import Meters, Throttle
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.viewer import Viewer
 from stream_enhance.scheduling import rounds
+from stream_enhance.scheduling.allowance import ThreadAllowance
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +36,9 @@ class Feed:
         self._meters = meters
         self._loop = asyncio.get_running_loop()
         self._composer = Composer(rendition)
-        self._h264 = H264Encoder(rendition.bitrate, threads, hardware) if rendition.format == "h264" else None
+        self.bitrate = rendition.bitrate
+        self._h264 = H264Encoder(hardware=hardware) if rendition.format == "h264" else None
+        self._allowance = ThreadAllowance(threads)
         self._throttle = Throttle()
         self._changed = threading.Condition()
         self._picture: FramePair | None = None
@@ -132,7 +135,10 @@ class Feed:
             canvas = self._composer.borrow(picture)
             size = canvas.size
             due = self._keyframe_due(started) or self._keyframe_stamp < self._keyframe_from <= stamp
+            self._h264.bitrate, self._h264.threads = self.bitrate, self._allowance.threads
             data, keyframe = self._h264.encode(canvas, self._rate(picture), due)
+            now = time.monotonic()
+            self._allowance.note(now, now - started, self._h264.threads)
             if keyframe:
                 self._keyframe_time, self._keyframe_stamp = started, stamp
         self._meters.stages["encode"].add(time.monotonic() - started)

@@ -1,14 +1,14 @@
-"""Move viewers between an encoder and the camera's own H.264, at keyframes."""
+"""Move viewers between an encoder and the camera's own H.264 or H.265, at keyframes."""
 
 import asyncio
 import contextlib
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from stream_enhance.outputs.composing import Chunk
-from stream_enhance.outputs.rendition import Rendition, View
+from stream_enhance.outputs.rendition import Codec, Rendition, View
 from stream_enhance.outputs.viewer import Viewer
 from stream_enhance.sources.live.bitstream.repacking import CodedPicture
 
@@ -23,11 +23,15 @@ class Unaltered:
     views: tuple[View, ...]
     size: tuple[int, int]
     rate: float
+    enhanced_soon: bool = False
+    """Whether the enhanced view is about to be among them."""
 
     def serves(self, rendition: Rendition) -> bool:
         view, height = rendition.view, rendition.height
         if view == "compare" and rendition.single_height:
             view, height = "enhanced", rendition.single_height
+        if rendition.adaptive:
+            height = None
         return (
             view in self.views
             and not (rendition.crop or rendition.bitrate)
@@ -63,6 +67,7 @@ class Passthrough:
         self._members: dict[Viewer, _Member] = {}
         self._unaltered: Unaltered | None = None
         self._last_shown = 0.0
+        self._latest: CodedPicture | None = None
         self._may_serve = False  # by night, waking the loop for each of the camera's pictures is a waste
 
     @property
@@ -71,11 +76,18 @@ class Passthrough:
 
     def expects(self, rendition: Rendition) -> bool:
         """Whether the camera's next keyframe will probably serve such a viewer."""
-        unaltered = self._unaltered
-        return rendition.passthrough != "never" and unaltered is not None and unaltered.serves(rendition)
+        unaltered, latest = self._unaltered, self._latest
+        if unaltered and unaltered.enhanced_soon:
+            unaltered = replace(unaltered, views=("original", "enhanced"))
+        return bool(unaltered and latest and unaltered.serves(rendition) and _takes(rendition, latest))
+
+    def _coming_codec(self, rendition: Rendition) -> Codec | None:
+        latest = self._latest
+        return latest.codec if latest and self.expects(rendition) else None
 
     def add(self, viewer: Viewer, rendition: Rendition) -> None:
         self._members[viewer] = _Member(rendition)
+        viewer.coming_codec = lambda: self._coming_codec(rendition)
         self._take_stock()
 
     def remove(self, viewer: Viewer) -> None:
@@ -90,6 +102,7 @@ class Passthrough:
 
     def offer(self, picture: CodedPicture | None, decoding: bool) -> None:
         """From any thread, for each of the camera's pictures. `decoding` says that it will be decoded too."""
+        self._latest = picture
         if self._may_serve:
             self._soon(lambda: self._hand_on(picture, decoding))
 
@@ -123,7 +136,9 @@ class Passthrough:
         unaltered = self._unaltered
         for viewer in self.direct:
             member = self._members[viewer]
-            if not (picture and unaltered and _takes(member, picture)) or (member.leaving and decoding):
+            if not (picture and unaltered and _takes(member.rendition, picture)) or (
+                member.leaving and decoding
+            ):
                 self._encode_for(viewer, member)
         if picture is None or unaltered is None:
             return
@@ -146,7 +161,7 @@ class Passthrough:
 
     def _admit(self, keyframe: CodedPicture, unaltered: Unaltered) -> None:
         for viewer, member in self._members.items():
-            fits = unaltered.serves(member.rendition) and _takes(member, keyframe)
+            fits = unaltered.serves(member.rendition) and _takes(member.rendition, keyframe)
             if fits and not member.direct and keyframe.time >= member.rests_until:
                 member.direct = True
                 self._take_stock()
@@ -167,6 +182,6 @@ class Passthrough:
         self._may_serve = served or bool(self.direct)
 
 
-def _takes(member: _Member, picture: CodedPicture) -> bool:
-    in_order = picture.shown_after is None or member.rendition.passthrough == "any"
-    return in_order and picture.codec in (member.rendition.codecs or ("h264",))
+def _takes(rendition: Rendition, picture: CodedPicture) -> bool:
+    orders = ("any", "in order") if picture.shown_after is None else ("any",)
+    return rendition.passthrough in orders and picture.codec in (rendition.codecs or ("h264",))

@@ -39,13 +39,15 @@ class Rendition:
     """Which of a camera's own H.264 serves while nothing needs doing. `in order` is without B-frames."""
     codecs: tuple[Codec, ...] = ()
     """The camera's that the viewer has said it takes. Without any, it takes H.264."""
+    adaptive: bool = False
+    """The viewer follows any change of codec or size, so the camera's picture serves however tall it is."""
     single_height: int | None = None
     """For `compare` with passthrough: up to this height, the camera's picture may stand for both halves."""
 
     @property
     def encoded(self) -> "Rendition":
         """What an encoder makes for it."""
-        return replace(self, passthrough="never", codecs=(), single_height=None)
+        return replace(self, passthrough="never", codecs=(), adaptive=False, single_height=None)
 
     @property
     def source_height(self) -> int | None:

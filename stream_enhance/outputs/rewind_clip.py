@@ -1,7 +1,6 @@
 """Write a camera's packets to a file, unchanged."""
 
 import contextlib
-import io
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -13,6 +12,7 @@ from av.container import OutputContainer
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.orientation import Orientation
+from stream_enhance.outputs.muxing import add_described_stream
 from stream_enhance.sources.live.bitstream import nal_units
 from stream_enhance.sources.live.tracks import TIME_BASE, Packet, Track
 
@@ -103,9 +103,7 @@ def _stamped(
 
 
 def _add_stream(output: OutputContainer, track: Track) -> av.stream.Stream:
-    """PyAV describes a stream without encoding it only when it copies another."""
-    with av.open(io.BytesIO(), "w", format=output.format.name) as scratch:
-        stream = output.add_stream_from_template(scratch.add_stream(track.codec), opaque=True)
+    stream = add_described_stream(output, track.codec)
     track.describe(stream.codec_context)
     return stream
 
@@ -136,12 +134,12 @@ def _add_video(
     assert isinstance(stream, av.VideoStream)
     context = stream.codec_context
     context.width, context.height, context.pix_fmt = first.width, first.height, first.format.name
-    if track.codec in nal_units.SYNTAXES:
-        context.extradata = nal_units.joined(_parameter_sets(pictures[0]))
+    if syntax := nal_units.SYNTAXES.get(track.codec):
+        context.extradata = nal_units.joined(syntax.sets_in(pictures[0].data))
     # Apple's players take only hvc1, which has no room for parameter sets that change.
     if track.codec == "hevc" and output.format.name != "matroska":
-        first_sets = set(_parameter_sets(pictures[0]))
-        steady = all(first_sets.issuperset(_parameter_sets(picture)) for picture in pictures)
+        first_sets = set(nal_units.H265.sets_in(pictures[0].data))
+        steady = all(first_sets.issuperset(nal_units.H265.sets_in(picture.data)) for picture in pictures)
         context.codec_tag = "hvc1" if steady else "hev1"
     span = max(map(_time, pictures)) - _time(pictures[0])
     context.framerate = Fraction((len(pictures) - 1) / span if span else 25).limit_denominator(
@@ -153,11 +151,6 @@ def _add_video(
     if orientation.rotate:
         stream.set_display_rotation(-orientation.rotate)
     return stream
-
-
-def _parameter_sets(picture: Packet) -> list[bytes]:
-    syntax = nal_units.SYNTAXES[picture.track.codec]
-    return [unit for unit in nal_units.parted(picture.data) if syntax.kind(unit) in syntax.parameter_sets]
 
 
 def _first_frame(packets: list[Packet]) -> av.VideoFrame | av.AudioFrame | None:

@@ -8,7 +8,7 @@ from typing import Literal
 import av
 
 from stream_enhance.outputs.composing import Chunk
-from stream_enhance.outputs.muxing import SAMPLE_RATE
+from stream_enhance.outputs.encoding.gapless_sound import SAMPLE_RATE
 from stream_enhance.outputs.viewer import Viewer
 
 SoundCodec = Literal["opus", "aac"]

@@ -8,6 +8,7 @@ from types import TracebackType
 from typing import Self
 
 from stream_enhance.outputs.composing import Chunk
+from stream_enhance.outputs.rendition import Codec
 
 _LONGEST_BACKLOG = 1.0  # seconds
 
@@ -32,6 +33,8 @@ class Viewer:
         self.want_keyframe = want_keyframe
         self.sent = sent
         """Call it once a chunk is on the socket, to measure the delay."""
+        self.coming_codec: Callable[[], Codec | None] = lambda: None
+        """That of the camera's own pictures, if they serve this viewer or are about to."""
         self.records = False
         """Recorders and relays cut at keyframes, so they need them often."""
         self.ended = asyncio.Event()

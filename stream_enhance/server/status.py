@@ -1,5 +1,6 @@
 """A stream as the API reports it."""
 
+from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -22,7 +23,7 @@ class Stats(BaseModel):
     dropped: int = Field(description="Frames skipped because the machine was busy")
     viewers: int
     encoders: int
-    passthrough: int = Field(description="Viewers who get the camera's own H.264 at present")
+    passthrough: int = Field(description="Viewers who get the camera's own stream at present")
     reconnects: int
     overloaded: bool
     width: int | None
@@ -59,6 +60,7 @@ class StreamStatus(BaseModel):
     rewind_seconds: float = Field(description="How much a clip would hold")
     state: State
     error: str | None = Field(description="Why there is no picture")
+    lost_since: datetime | None = Field(description="When the source failed, unless it is back")
     report: dict[str, Any] = Field(description="What the method sees and is doing")
     stats: Stats
 
@@ -100,6 +102,7 @@ def status_of(stream: Stream) -> StreamStatus:
         temporary=settings.temporary,
         state=used.state,
         error=_public(used.error),
+        lost_since=used.lost_since,
         report=used.report,
         stats=Stats(
             fps=round(meters.frames_out.rate(), 1),

@@ -19,11 +19,14 @@ class Daylight:
 
     def __init__(self) -> None:
         self.holds = False
+        self.is_near = False
+        """Whether it will hold within a second or so, if the light stays."""
         self._treated = self._plainly_treated = float("-inf")
         self._hold = _SHORT_HOLD
 
     def note(self, time: float, untouched: bool, report: dict[str, Any]) -> None:
         """Take an enhancer's `report` on the frame of this `time`."""
+        self.is_near = untouched and self._wait() == _SHORT_HOLD
         if untouched:
             if not self.holds and time - self._treated >= self._wait():
                 self.holds, self._hold = True, self._wait()

@@ -1,11 +1,10 @@
 """The thread that keeps a source open and drains it."""
 
-import bisect
 import logging
 import threading
 import time
-from collections import deque
 from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Literal
 
 import av
@@ -20,14 +19,17 @@ from stream_enhance.sources.live.bitstream.repacking import CodedPicture
 from stream_enhance.sources.live.rewind import RewindBuffer
 from stream_enhance.sources.opening import Origin
 from stream_enhance.sources.redaction import redact_urls
+from stream_enhance.streams.frame_rate import NominalRate
 from stream_enhance.streams.limits import Limits
-from stream_enhance.streams.worker import Arrival, Worker
+from stream_enhance.streams.pacing import Arrival
+from stream_enhance.streams.worker import Worker
 
 log = logging.getLogger(__name__)
 
 State = Literal["idle", "connecting", "live", "reconnecting"]
 
 _SHORT_OUTAGE = 60.0  # seconds in which a camera is expected back, and is tried often
+_LONGEST_SLEEP = 0.25  # seconds for which a thread waits for the next try
 _SLOW_CAMERA = 20.0  # seconds of failures after which a camera is given longer to answer
 # Seconds by which sound may fall behind its time. A file's is timed by a thread, which may wake late.
 _CAMERA_SOUND_SLACK, _FILE_SOUND_SLACK = 0.03, 0.1
@@ -48,6 +50,7 @@ class Backoff:
     def __init__(self) -> None:
         self.error: str | None = None
         self.next_try = 0.0
+        self.lost_since: datetime | None = None
         self._since: float | None = None
         self._refusals = 0
 
@@ -59,9 +62,10 @@ class Backoff:
         self._refusals = self._refusals + refused_logins if refused_logins else 0
         self.next_try = time.monotonic() + retry_delay(self.outage, self._refusals)
         self.error, self._since = error, self._since or time.monotonic()
+        self.lost_since = self.lost_since or datetime.now(UTC)
 
     def succeeded(self) -> None:
-        self.error, self._since, self._refusals = None, None, 0
+        self.error, self._since, self._refusals, self.lost_since = None, None, 0, None
 
 
 class Reader:
@@ -88,7 +92,17 @@ class Reader:
         self._following = threading.Lock()
         self.state: State = "connecting"
         self.started = time.monotonic()
-        threading.Thread(target=self._run, name="read", daemon=True).start()
+        self._thread: threading.Thread | None = None
+        if backoff.error and backoff.next_try > time.monotonic() + 1:
+            self._report(backoff.error)
+        self.try_when_due()
+
+    def try_when_due(self) -> None:
+        """Call it a few times a second. Between tries, a camera that is down needs no thread."""
+        due = self._backoff.next_try - time.monotonic() < _LONGEST_SLEEP
+        if due and not (self._thread and self._thread.is_alive()):
+            self._thread = threading.Thread(target=self._run, name="read", daemon=True)
+            self._thread.start()
 
     def follow_demand(self) -> None:
         with self._following:
@@ -129,9 +143,9 @@ class Reader:
 
     def _run(self) -> None:
         backoff = self._backoff
-        if backoff.error and backoff.next_try > time.monotonic() + 1:
-            self._report(backoff.error)
-        while not self._stopped.wait(max(0.0, backoff.next_try - time.monotonic())):
+        while (wait := backoff.next_try - time.monotonic()) < _LONGEST_SLEEP:
+            if self._stopped.wait(max(wait, 0.0)):
+                return
             if self.state == "reconnecting":
                 self._meters.reconnects += 1
             refused = 0
@@ -162,7 +176,7 @@ class Reader:
         source = self._source = self._origin.open(patient=self._backoff.outage > _SLOW_CAMERA)
         self._rate_is_known = False
         self.follow_demand()
-        rate, jumped, skipped = _NominalRate(), False, 0
+        rate, jumped, skipped = NominalRate(), False, 0
         settings = self._worker.settings
         orientation = settings.orientation(self._max_pixels)
         try:
@@ -236,33 +250,3 @@ class Reader:
                 log.info("%s: the picture is back", self._name)
             self._backoff.succeeded()
             self.state = "live"
-
-
-class _NominalRate:
-    """The frame rate that a source's timestamps suggest, whatever a few of them do."""
-
-    def __init__(self) -> None:
-        self._gaps: deque[float] = deque(maxlen=31)
-        self._last: float | None = None
-        self.last = 30.0
-
-    @property
-    def is_known(self) -> bool:
-        return len(self._gaps) == self._gaps.maxlen
-
-    def after(self, frame: av.VideoFrame, speed: float) -> float:
-        now = frame.time if frame.pts is not None and frame.time_base else None
-        if now is not None and self._last is not None and 1 / 250 < (now - self._last) / speed < 10:
-            self._gaps.append((now - self._last) / speed)
-        self._last = now
-        if len(self._gaps) < 3:
-            stated = float(frame.duration * frame.time_base) if frame.duration and frame.time_base else 0
-            gap = stated if 1 / 250 < stated < 1 else 1 / 30
-        else:
-            # The mean of the usual gaps: a clock in milliseconds alternates between two.
-            gaps = sorted(self._gaps)
-            usual = gaps[(len(gaps) - 1) // 2]
-            gaps = gaps[bisect.bisect_right(gaps, 0.6 * usual) : bisect.bisect_left(gaps, 1.5 * usual)]
-            gap = sum(gaps) / len(gaps)
-        self.last = max(0.5, round(2 / gap) / 2)
-        return self.last

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from stream_enhance.methods.enhancer import Enhancer
@@ -20,7 +21,7 @@ from stream_enhance.sources.recordings.playback import Recording
 from stream_enhance.streams.limits import LimitReached, Limits
 from stream_enhance.streams.reader import Backoff, Reader, State
 from stream_enhance.streams.settings import StreamSettings
-from stream_enhance.streams.worker import Worker
+from stream_enhance.streams.worker import LastPicture, Worker
 
 # Seconds that an on-demand source stays open with no viewer, so that a reload or the next snapshot is quick.
 _LINGER = {"network": 10.0, "camera": 5.0, "file": 3.0, "media": 3.0, "demo": 1.0, "browser": 1.0}
@@ -60,6 +61,7 @@ class Stream:
         self._backoff = Backoff()
         self._reader: Reader | None = None
         self._had_sound: bool | None = None
+        self._limit_bitrate()
         self._restart_push()
         # Even an on-demand source is tried once, so that a wrong address or password shows at once.
         self.touch()
@@ -83,6 +85,16 @@ class Stream:
     @property
     def error(self) -> str | None:
         return self._backoff.error or self._worker.error
+
+    @property
+    def lost_since(self) -> datetime | None:
+        """When the source failed, unless it has given a picture since."""
+        return self._backoff.lost_since
+
+    @property
+    def last_picture(self) -> LastPicture | None:
+        kept = filter(None, (part._worker.last_picture for part in self.parts))
+        return max(kept, key=lambda picture: picture.taken, default=None)
 
     @property
     def has_sound(self) -> bool | None:
@@ -170,10 +182,13 @@ class Stream:
         push_changed = any(getattr(settings, key) != getattr(old, key) for key in _PUSH_SETTINGS)
         self.guard = guard
         self._worker.configure(settings)
+        self._limit_bitrate()
         taken_anew = (settings.sound, settings.rtsp_unpacking) != (old.sound, old.rtsp_unpacking)
         if origin is not self.origin or (taken_anew and origin.address.kind == "network"):
             self._disconnect()
             self.origin.close()
+            if origin.address != self.origin.address:
+                self._worker.last_picture = None
             self.origin, self._backoff, self._had_sound = origin, Backoff(), None
             self.touch()
         if self._reader:
@@ -250,6 +265,7 @@ class Stream:
             self.touch()
         if (reader := self._reader) is None:
             return
+        reader.try_when_due()
         if reader.state == "connecting":
             if now - reader.started > _QUIET_CONNECTING:
                 reader.still_waiting(self.origin.awaited)
@@ -267,7 +283,9 @@ class Stream:
         self.audience.dismiss()
         self._disconnect()
         self.origin.close()
-        self._worker.close()
+
+    def _limit_bitrate(self) -> None:
+        self.audience.limit_bitrate(self.settings.bitrate and 1000 * self.settings.bitrate)
 
     def _substream_settings(self) -> StreamSettings:
         return self.settings.model_copy(update={"substream": None, "push": None, "on_demand": True})

@@ -1,30 +1,86 @@
 """One tile of the wall, which shows a camera's substream while that works."""
 
-from stream_enhance.outputs.composing import Chunk
+import asyncio
+from dataclasses import dataclass
+from datetime import datetime
+
+from stream_enhance.outputs.composing import Chunk, Composer, FramePair
+from stream_enhance.outputs.encoding.encoders import encode_jpeg
 from stream_enhance.outputs.rendition import Rendition
-from stream_enhance.outputs.viewer import Ended
+from stream_enhance.outputs.viewer import Ended, Viewer
 from stream_enhance.streams.stream import Stream
+
+_RESTING_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Outage:
+    since: datetime
+    cause: str
+    picture: bytes | None
+    """The last live one as a JPEG, with the first news of an outage."""
+    picture_time: datetime | None
 
 
 class Tile:
-    """Making one, and `next`, raise `LimitReached` and `Ended`."""
+    """Making one, and `next`, raise `LimitReached` and `Ended`.
 
-    def __init__(self, stream: Stream, rendition: Rendition) -> None:
-        self._stream, self._rendition = stream, rendition
+    One that `rests` through an outage needs no encoder and no thread meanwhile.
+    """
+
+    def __init__(self, stream: Stream, rendition: Rendition, rests: bool = False) -> None:
+        self._stream, self._rendition, self._rests = stream, rendition, rests
         self._shown = stream.for_tile(rendition)
-        self.viewer = self._shown.watch(rendition)
+        self._outage: Outage | None = None
+        self.viewer: Viewer | None = None if self._is_lost() else self._shown.watch(rendition)
 
-    async def next(self) -> Chunk:
-        while True:
+    async def next(self) -> Chunk | Outage:
+        while not self._stream.closed:
             if (wanted := self._stream.for_tile(self._rendition)) is not self._shown:
-                self.viewer.close()
-                self._shown, self.viewer = wanted, wanted.watch(self._rendition, admitted=True)
+                self.close()
+                self._shown = wanted
+            if self._is_lost():
+                if news := await self._rest():
+                    return news
+                continue
+            self._outage = None
+            self.viewer = self.viewer or self._shown.watch(self._rendition, admitted=True)
             try:
                 return await self.viewer.next()
             except Ended:
                 # A substream also ends when its address is changed.
-                if self._stream.closed or not self._shown.closed:
+                if not self._shown.closed:
                     raise
+        raise Ended
+
+    @property
+    def has_ended(self) -> bool:
+        return self._stream.closed or bool(self.viewer and self.viewer.ended.is_set())
+
+    def hides(self, chunk: Chunk) -> bool:
+        """Whether it is the notice of an outage, which `next` is about to tell of."""
+        return chunk.signal == "lost" and self._is_lost()
 
     def close(self) -> None:
-        self.viewer.close()
+        if self.viewer:
+            self.viewer.close()
+            self.viewer = None
+
+    def _is_lost(self) -> bool:
+        return self._rests and self._shown.lost_since is not None
+
+    async def _rest(self) -> Outage | None:
+        self.close()
+        self._shown.touch()
+        since, cause = self._shown.lost_since, self._shown.error
+        if not (since and cause) or (self._outage and self._outage.cause == cause):
+            await asyncio.sleep(_RESTING_SECONDS)
+            return None
+        last, picture = self._stream.last_picture, None
+        if last and not self._outage:
+            drawn = Composer(Rendition("original", self._rendition.height)).compose(
+                FramePair(last.frame, None, 0, 0, 0)
+            )
+            picture = encode_jpeg(drawn, self._rendition.quality)
+        self._outage = Outage(since, cause, picture, last.taken if last else None)
+        return self._outage

@@ -11,8 +11,8 @@ from stream_enhance.outputs import viewer as viewer_module
 from stream_enhance.outputs.composing import Chunk, Composer, FramePair
 from stream_enhance.outputs.encoding.encoders import H264Encoder, encode_jpeg
 from stream_enhance.outputs.meters import Throttle
-from stream_enhance.outputs.muxing import Grid
 from stream_enhance.outputs.rendition import Rendition
+from stream_enhance.outputs.stamps import Grid
 from stream_enhance.outputs.viewer import Viewer
 
 WEIGHTS = {BT601: (0.299, 0.114), BT709: (0.2126, 0.0722)}

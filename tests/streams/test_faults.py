@@ -3,17 +3,21 @@
 import contextlib
 import io
 import itertools
+import json
 import signal
 import threading
 
 import av
 import pytest
 import simplejpeg
+from websockets.sync.client import connect
 
 from stream_enhance.streams.reader import retry_delay
 from tests.support.clips import ffmpeg, make_clip, number_of
 from tests.support.http_camera import HttpCamera, trickle
+from tests.support.rigs.scripted_camera import Manners, ScriptedCamera
 from tests.support.rtsp import RtspServer
+from tests.support.service import free_port
 from tests.support.waiting import wait_for
 
 
@@ -157,3 +161,63 @@ def test_a_codec_that_changes_mid_stream_leads_to_a_reconnect(live, transport_st
         live.put("cam", camera.url("/a.ts"))
         with watching(live, "cam") as pictures:
             wait_playing(pictures, (320, 192))
+
+
+def test_a_reader_that_came_while_the_camera_was_down_is_made_to_reconnect_at_its_size(live):
+    port = free_port()
+    live.put("cam", f"rtsp://127.0.0.1:{port}/stream0")
+
+    def opened():
+        return av.open(f"{live.url}/streams/cam/stream.ts", options={"analyzeduration": "1"})
+
+    with opened() as early, ScriptedCamera(port=port):
+        assert {frame.height for frame in itertools.islice(early.decode(video=0), 1000)} == {720}
+        with opened() as again:
+            assert next(again.decode(video=0)).height == 96
+
+
+def test_a_dead_tile_rests_with_its_last_picture_and_comes_back(live):
+    port = free_port()
+    live.put("cam", f"rtsp://127.0.0.1:{port}/stream0", method="off")
+
+    def until_lost():
+        """The last picture before the news, and the news."""
+        picture = None
+        while not (isinstance(message := wall.recv(30), str) and "lost_since" in message):
+            picture = picture if isinstance(message, str) else simplejpeg.decode_jpeg(message[4:])
+        return picture, json.loads(message)
+
+    with connect(live.url.replace("http", "ws") + "/wall", proxy=None) as wall:
+        wall.send(json.dumps({"streams": ["cam"], "last_picture": True}))
+        picture, news = until_lost()
+        assert (picture, news["picture_time"]) == (None, None) and "refused the connection" in news["cause"]
+        assert live.stats("cam")["encoders"] == 0
+        with ScriptedCamera(port=port):
+            assert all(isinstance(wall.recv(30), bytes) for _ in range(5))
+            assert live.stream("cam")["lost_since"] is None
+        picture, later = until_lost()
+        assert picture.shape == (96, 160, 3) and not is_notice(picture)
+        assert news["lost_since"] < later["picture_time"] < later["lost_since"]
+
+
+def test_the_shortcut_can_be_turned_off(live):
+    with ScriptedCamera(Manners(attributes="a=x-unknown\r\n")) as camera:
+        live.put("cam", camera.url, rtsp_unpacking=False)
+        assert live.wait_live("cam")["rtsp_unpacking_fault"] is None
+        assert sum(request.startswith("DESCRIBE") for request in camera.requests) == 1
+        live.put("cam", camera.url)
+        assert "x-unknown" in live.wait_live("cam")["rtsp_unpacking_fault"]
+
+
+def test_a_streams_bitrate_holds_for_a_viewer_who_is_already_there(live):
+    def kilobits_a_second(packets):
+        taken = list(itertools.islice(packets, 75))[25:]
+        return sum(packet.size for packet in taken) * 8 / 1000 / 2
+
+    with ScriptedCamera() as camera:
+        live.put("cam", camera.url, method="off")
+        with av.open(f"{live.url}/streams/cam/stream.ts", options={"analyzeduration": "1"}) as reply:
+            packets = reply.demux(video=0)
+            assert kilobits_a_second(packets) > 70
+            live.put("cam", camera.url, method="off", bitrate=40)
+            assert 20 < kilobits_a_second(packets) < 40 * 1.25

@@ -51,16 +51,17 @@ class H264Encoder:
     """One Annex B access unit for each picture, with no delay. Each keyframe carries its SPS and PPS."""
 
     def __init__(self, bitrate: int | None = None, threads: int = 1, hardware: str | None = None) -> None:
-        self._bitrate, self._threads, self._hardware = bitrate, threads, hardware
+        """`bitrate` and `threads` may be changed between pictures, at the cost of a keyframe."""
+        self.bitrate, self.threads, self._hardware = bitrate, threads, hardware
         self._context: av.VideoCodecContext | None = None
-        self._layout: tuple[tuple[int, int], int] | None = None
+        self._layout: tuple[tuple[int, int], int, int | None, int] | None = None
         self._rate = 0.0
         self._count = 0
         self._thrift: Thrift | None = None
 
     def encode(self, canvas: Canvas | Borrowed, rate: float, keyframe: bool) -> tuple[bytes, bool]:
         """The bytes, and whether they are a keyframe."""
-        layout = canvas.size, canvas.matrix
+        layout = canvas.size, canvas.matrix, self.bitrate, self.threads
         # Rate control shares the bits out by the frame rate that the encoder was opened with.
         if self._context is None or layout != self._layout or not 0.7 < rate / self._rate < 1.4:
             self._layout, self._rate = layout, rate
@@ -78,7 +79,7 @@ class H264Encoder:
     @property
     def _ceiling(self) -> int:
         assert self._layout
-        return min(full_bitrate(self._layout[0], self._rate), self._bitrate or 1 << 31)
+        return min(full_bitrate(self._layout[0], self._rate), self.bitrate or 1 << 31)
 
     @property
     def _limits(self) -> dict[str, str]:
@@ -103,7 +104,7 @@ class H264Encoder:
                 log.warning("cannot encode with %s, so encoding in software: %s", hardware, error)
         self._open_x264(canvas, fixed=False)
         # On a thin link, rate control is what keeps the delay even.
-        if self._ceiling != self._bitrate:
+        if self._ceiling != self.bitrate:
             self._thrift = Thrift(self._ceiling, round(self._ceiling * BURST_SECONDS), self._rate)
 
     def _open_x264(self, canvas: Canvas | Borrowed, fixed: bool) -> None:
@@ -120,7 +121,7 @@ class H264Encoder:
         context.colorspace, context.color_range = canvas.matrix, ColorRange.MPEG
         context.color_primaries = context.color_trc = BT709
         context.max_b_frames = 0
-        context.thread_count, context.thread_type = self._threads, "SLICE"
+        context.thread_count, context.thread_type = self.threads, "SLICE"
         if name != "libx264":
             context.bit_rate, context.gop_size = self._ceiling * 3 // 4, 3000
         context.options = options

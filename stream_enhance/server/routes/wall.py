@@ -8,7 +8,6 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from stream_enhance.frames.crop import parse_crop
-from stream_enhance.outputs.composing import Chunk
 from stream_enhance.outputs.rendition import MAX_HEIGHT, MIN_HEIGHT, Rendition, View
 from stream_enhance.outputs.viewer import Ended
 from stream_enhance.server.access.middleware import may_watch
@@ -17,7 +16,7 @@ from stream_enhance.server.errors import describe_invalid
 from stream_enhance.server.live_response import STALL_SECONDS, abort, keep_unsent_small
 from stream_enhance.streams.collection import StreamSet, UnknownStream
 from stream_enhance.streams.limits import LimitReached
-from stream_enhance.streams.tile import Tile
+from stream_enhance.streams.tile import Outage, Tile
 
 router = APIRouter()
 
@@ -31,6 +30,8 @@ class Tiles(BaseModel):
     quality: int = Field(70, ge=1, le=100)
     fps: float | None = Field(10, ge=0.1, le=240)
     crop: str | None = None
+    last_picture: bool = False
+    """For a camera that is down, send its last picture and since when, in place of endless notices."""
 
     @field_validator("crop")
     @classmethod
@@ -67,7 +68,7 @@ class _Wall:
         rendition = Rendition(request.view, request.height, request.quality, request.fps, crop=crop)
         wanted = dict.fromkeys((name, rendition) for name in request.streams)
         for key, (tile, task) in list(self._tiles.items()):
-            if key not in wanted or tile.viewer.ended.is_set():
+            if key not in wanted or tile.has_ended:
                 task.cancel()
                 tile.close()
                 del self._tiles[key]
@@ -76,7 +77,7 @@ class _Wall:
             try:
                 if not may_watch(self._socket, self._streams[name]):
                     raise UnknownStream(name)
-                tile = Tile(self._streams[name], rendition)
+                tile = Tile(self._streams[name], rendition, rests=request.last_picture)
                 self._tiles[name, rendition] = tile, asyncio.create_task(self._feed(name, tile))
             except (UnknownStream, LimitReached, Ended) as error:
                 refused[name] = str(error)
@@ -97,15 +98,28 @@ class _Wall:
         prefix = bytes([len(encoded)]) + encoded
         try:
             while True:
-                chunk: Chunk = await tile.next()
-                async with self._turn:
-                    chunk = tile.viewer.newer_than(chunk)
-                    await self._send(prefix + chunk.data)
-                tile.viewer.sent(chunk)
+                news = await tile.next()
+                if isinstance(news, Outage):
+                    await self._tell_of(news, name, prefix)
+                elif viewer := tile.viewer:
+                    async with self._turn:
+                        chunk = viewer.newer_than(news)
+                        if tile.hides(chunk):
+                            continue
+                        await self._send(prefix + chunk.data)
+                    viewer.sent(chunk)
         except Ended:
             await self.say(stream=name, error="the stream was removed")
         except LimitReached as error:
             await self.say(stream=name, error=str(error))
+
+    async def _tell_of(self, outage: Outage, name: str, prefix: bytes) -> None:
+        if outage.picture:
+            await self._send(prefix + outage.picture)
+        taken = outage.picture_time and outage.picture_time.isoformat()
+        await self.say(
+            stream=name, lost_since=outage.since.isoformat(), cause=outage.cause, picture_time=taken
+        )
 
     async def _send(self, message: str | bytes) -> None:
         try:

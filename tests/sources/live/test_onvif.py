@@ -1,5 +1,7 @@
 """Against a simulated camera. No real device takes part."""
 
+from http.server import BaseHTTPRequestHandler
+
 import pytest
 
 from stream_enhance.frames.errors import SourceError
@@ -7,9 +9,9 @@ from stream_enhance.server.access.policy import SourcePolicy
 from stream_enhance.sources.base import PasswordRefused
 from stream_enhance.sources.live.onvif.device import Channel, channels_of
 from stream_enhance.sources.live.onvif.discovery import FoundCamera, cameras_in
-from tests.support.http_camera import HttpCamera
+from tests.support.http_camera import HttpCamera, Serving
 from tests.support.rigs.namespace import CAMERA_HOST, private_network
-from tests.support.rigs.onvif_camera import OnvifCamera, probe_match
+from tests.support.rigs.onvif_camera import OnvifCamera, fault, probe_match
 
 GUARD = SourcePolicy(None).check_url
 RECORDER = [
@@ -33,6 +35,52 @@ def test_each_channel_gives_its_main_stream_and_substream_at_the_host_that_answe
         assert camera.failed_logins == 1
         with pytest.raises(PasswordRefused, match="asks for a user and password"):
             channels_of(f"127.0.0.1:{camera.port}", None, None, GUARD)
+
+
+@pytest.mark.parametrize("modern", [False, True])
+def test_a_forwarded_port_is_kept(modern):
+    with OnvifCamera(RECORDER, "admin", "pw", modern) as camera, HttpCamera({}) as other:
+        camera.inner_port = other.port
+        assert len(channels_of(f"127.0.0.1:{camera.port}", "admin", "pw", GUARD)) == 2
+
+
+@pytest.mark.parametrize(
+    ("right", "sloppy"),
+    [
+        (b"xmlns:tt=", b"xmlns:other="),
+        (b"<s:Body>", b"<s:Body><tt:Name>\xc9\xe3\xcf\xf1\x01</tt:Name>"),
+        (b"&amp;", b"&"),
+        (b"</s:Envelope>", b"</s:Envelope>\0\0"),
+        (b"<s:Envelope", b'\r\n<?xml version="1.0" encoding="GB2312"?><s:Envelope'),
+    ],
+)
+def test_sloppy_xml_is_read(right, sloppy):
+    with OnvifCamera(RECORDER, "admin", "pw") as camera:
+        camera.garble = lambda reply: reply.replace(right, sloppy)
+        channel, _ = channels_of(f"127.0.0.1:{camera.port}", "admin", "pw", GUARD)
+    assert (channel.source, channel.width) == ("rtsp://127.0.0.1:554/live?channel=1&sub=0", 2560)
+
+
+@pytest.mark.parametrize(
+    ("body", "path", "is_onvif"),
+    [
+        (b"<html>Router</html>", "", False),
+        (fault("NotAuthorized"), "", True),
+        (b"", "/onvif/device_service", True),
+    ],
+)
+def test_a_port_that_wants_a_login_gets_the_password_only_if_it_is_known_to_be_onvif(body, path, is_onvif):
+    heard = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            heard.append(str(self.headers) + self.rfile.read(int(self.headers["Content-Length"])).decode())
+            self.wfile.write(b'HTTP/1.0 401 No\r\nWWW-Authenticate: Basic realm="a"\r\n\r\n' + body)
+
+    cause = "refused the user" if is_onvif else "does not answer ONVIF.*wants a login"
+    with Serving(Handler) as web, pytest.raises(SourceError, match=cause):
+        channels_of(f"http://127.0.0.1:{web.port}{path}", "admin", "pw", GUARD)
+    assert any("Authorization" in each or "Password" in each for each in heard) == is_onvif
 
 
 def test_a_bare_address_is_tried_at_the_usual_ports():

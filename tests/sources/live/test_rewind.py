@@ -55,3 +55,18 @@ def test_sound_keeps_its_place_against_the_picture_where_it_has_one(stamp, expec
     sent = [(stamp, 100.0), (stamp + 0.02, 100.1), (None, 100.1)]
     placed = [timeline.place(Packet(SOUND, b"", pts, duration=0.02), arrived).pts for pts, arrived in sent]
     assert placed == pytest.approx([expected, expected + 0.02, expected + 0.04])
+
+
+@pytest.mark.parametrize("step", [0, 1 / 90_000, 40 / 90_000, 0.01, 0.4], ids=str)
+def test_pictures_whose_stamps_are_useless_are_timed_by_their_arrival(step):
+    timeline = Timeline()
+    placed = [timeline.place(Packet(VIDEO, b"", 7 + n * step), 100 + n / 25).pts for n in range(250)]
+    assert placed[-1] - placed[124] == pytest.approx(5)
+    assert step > 0.001 or placed[124] - placed[0] == pytest.approx(124 / 25)
+
+
+def test_a_burst_at_the_start_does_not_discredit_the_stamps():
+    timeline = Timeline()
+    arrivals = [100 + max(n - 100, 0) / 25 + n % 2 / 100 for n in range(400)]
+    placed = [timeline.place(Packet(VIDEO, b"", n / 25), arrived).pts for n, arrived in enumerate(arrivals)]
+    assert placed == pytest.approx([100 + n / 25 for n in range(400)])

@@ -51,6 +51,8 @@ class OnvifCamera(Serving):
 
     def __init__(self, profiles, user, password, modern=False, host="127.0.0.1", port=0):
         self.profiles, self.probes = profiles, 0
+        self.inner_port = None
+        self.garble = lambda reply: reply
         self._login, self._modern, self._failures = (user, password), modern, 0
         self._digest = DigestCheck(user, password)
         camera = self
@@ -59,6 +61,7 @@ class OnvifCamera(Serving):
             def do_POST(self):
                 request = ElementTree.fromstring(self.rfile.read(int(self.headers["Content-Length"])))
                 status, headers, body = camera._answer(self, request)
+                body = camera.garble(body)
                 self.send_response(status)
                 for name, value in {"Content-Length": len(body), **headers}.items():
                     self.send_header(name, value)
@@ -97,7 +100,7 @@ class OnvifCamera(Serving):
             yield self
 
     def _url(self, service):
-        return f"http://{LOST_HOST}:{self.port}/onvif/{service}"
+        return f"http://{LOST_HOST}:{self.inner_port or self.port}/onvif/{service}"
 
     def _answer(self, handler, request):
         now = datetime.now(UTC) - timedelta(days=400, hours=3)

@@ -26,6 +26,9 @@ class Syntax:
     def is_slice(self, unit: bytes) -> bool:
         return self.kind(unit) in self.slices
 
+    def sets_in(self, annex_b: bytes) -> list[bytes]:
+        return [unit for unit in parted(annex_b) if self.kind(unit) in self.parameter_sets]
+
     def starts_picture(self, slice_unit: bytes) -> bool:
         return slice_unit[self.header_size : self.header_size + 1] >= b"\x80"
 

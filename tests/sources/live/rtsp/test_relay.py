@@ -152,3 +152,25 @@ def test_udp_packets_are_put_in_order_and_a_lost_one_is_given_up():
     ]
     passed = [p for number, now in arrivals for p in order.add(b"\x80\x60" + number.to_bytes(2), now)]
     assert [int.from_bytes(packet[2:]) for packet in passed] == [65534, 65535, 0, 2, 3, 4, 30000, 30001]
+
+
+def test_where_the_stronger_digest_fails_the_other_gets_one_try_and_is_remembered(camera, numbers):
+    check, sent = DigestCheck("admin", "pw"), []
+
+    def intercept(request):
+        said = re.search(r"Authorization: (.*)\r", request)
+        if said and "MD5" in said[1] and not check.challenge(*request.split()[:2], said[1]):
+            return None
+        sent.extend(re.findall(r"algorithm=(\S+?)[,\r]", request))
+        offered = f"WWW-Authenticate: {check.challenge('', '', None)}"
+        return rtsp_refusal(request, 401, offered.replace("MD5", "SHA-256"), offered)
+
+    with front(camera.port, intercept=intercept) as port:
+        for _ in range(2):
+            assert consecutive(numbers(f"rtsp://admin:pw@127.0.0.1:{port}/cam", 2))
+        assert sent == ["SHA-256"]
+        for tries in (["SHA-256", "MD5"], ["SHA-256"], ["MD5"]):
+            sent.clear()
+            with pytest.raises(PasswordRefused) as refused:
+                numbers(f"rtsp://admin:wrong@127.0.0.1:{port}/cam")
+            assert (sent, refused.value.tries) == (tries, len(tries))

@@ -1,7 +1,7 @@
 import { ApiError, streamPath } from "../api.js";
 import { childOf, sleep } from "../tasks.js";
 import { playJpeg } from "./jpeg.js";
-import { playMp4 } from "./mp4.js";
+import { playableCodecs, playMp4 } from "./mp4.js";
 import { playWebRtc } from "./webrtc.js";
 
 /** Each transport and its label, best first. One that fails gives way to the next. */
@@ -113,12 +113,12 @@ export class Feed {
     }
     const video = this.stage.addVideo();
     const options = { sound: this.sound, signal, onFrame: (delay) => show(video, delay) };
-    const query = (more) => new URLSearchParams({ ...asked, passthrough: this.#passthrough, ...more });
+    const query = (more) => new URLSearchParams({ ...asked, passthrough: this.#passthrough, adaptive: true, ...more });
     const url = (route, more) => streamPath(this.name, `/${route}?${query(more)}`);
     try {
       await (transport === "webrtc"
         ? playWebRtc(url("whep", run.view === "compare" && { single_height: heightFor("enhanced") }), video, options)
-        : playMp4(url("stream.mp4", { audio: Boolean(this.sound) }), video, options));
+        : playMp4(url("stream.mp4", { audio: Boolean(this.sound), codecs: playableCodecs() }), video, options));
     } finally {
       if (video.error && !signal.aborted) this.#passthrough = false;
       video.remove();

@@ -3,6 +3,7 @@
 import { request } from "../api.js";
 import { onAbort } from "../tasks.js";
 import { eachFrame } from "./frames.js";
+import { segments } from "./segments.js";
 
 // In seconds of video that wait to be shown. Each stall raises the wanted lead, and time lowers it again.
 const LEAST_LEAD = 0.25;
@@ -13,23 +14,23 @@ const JUMP_FROM = 0.7; // beyond the wanted lead
 const JUMP_REST_MS = 4000;
 const KEPT_SECONDS = 15;
 
+const Source = window.MediaSource ?? window.ManagedMediaSource;
+const takes = (codec) => Boolean(Source?.isTypeSupported(`video/mp4; codecs="${codec}"`));
+
+/** The camera's own codecs that this browser can take. H.265 alternates with the service's H.264. */
+export function playableCodecs() {
+  return takes("hvc1.1.6.L153.B0") && window.SourceBuffer?.prototype.changeType ? "h264,h265" : "h264";
+}
+
 /**
  * Plays a stream.mp4 in `video`, and calls `onFrame(delay)` for each frame, with the milliseconds that it
  * spent in the browser. Throws the reason if no frame ever comes; returns when the stream ends.
  */
 export async function playMp4(url, video, { signal, onFrame }) {
-  const Source = window.MediaSource ?? window.ManagedMediaSource;
-  if (!Source?.isTypeSupported('video/mp4; codecs="avc1.42C01F"')) {
-    throw new Error("this browser cannot play H.264 through Media Source");
-  }
-  const reader = (await request(url, { signal })).body.getReader();
-  const read = async () => (await reader.read().catch(() => ({}))).value;
-  let data = new Uint8Array();
-  while (!headerLength(data)) {
-    const more = await read();
-    if (!more) throw new Error("the stream ended before its first picture");
-    data = new Uint8Array(await new Blob([data, more]).arrayBuffer());
-  }
+  if (!takes("avc1.42C01F")) throw new Error("this browser cannot play H.264 through Media Source");
+  const parts = segments((await request(url, { signal })).body.getReader());
+  let part = (await parts.next()).value;
+  if (!part) throw new Error("the stream ended before its first picture");
 
   const source = new Source();
   const address = URL.createObjectURL(source);
@@ -48,9 +49,11 @@ export async function playMp4(url, video, { signal, onFrame }) {
   });
   try {
     await event(source, "sourceopen", signal);
-    const buffer = source.addSourceBuffer(typeOf(data.subarray(0, headerLength(data))));
-    for (; data && !video.error; data = await read()) {
-      buffer.appendBuffer(data);
+    let { type } = part;
+    const buffer = source.addSourceBuffer(type);
+    for (; part && !video.error; part = (await parts.next()).value) {
+      if (part.type && part.type !== type) buffer.changeType?.((type = part.type));
+      buffer.appendBuffer(part.data);
       await event(buffer, "updateend", signal);
       keepUp();
       if (buffer.buffered.length && video.currentTime - buffer.buffered.start(0) > 2 * KEPT_SECONDS) {
@@ -72,27 +75,6 @@ function event(target, name, signal) {
     signal.addEventListener("abort", stop, { once: true });
     target.addEventListener(name, done, { once: true });
   });
-}
-
-const text = (bytes) => String.fromCharCode(...bytes);
-
-/** The bytes up to the end of the `moov` box, or 0 until all of them are there. */
-function headerLength(data) {
-  const sizes = new DataView(data.buffer, data.byteOffset);
-  for (let start = 0; start + 8 <= data.length; ) {
-    const end = start + Math.max(8, sizes.getUint32(start));
-    if (text(data.subarray(start + 4, start + 8)) === "moov") return end <= data.length ? end : 0;
-    start = end;
-  }
-  return 0;
-}
-
-/** Media Source must be told the very tracks that the header has. */
-function typeOf(header) {
-  const boxes = text(header);
-  const at = boxes.indexOf("avcC") + 5;
-  const profile = [...header.subarray(at, at + 3)].map((byte) => byte.toString(16).padStart(2, "0"));
-  return `video/mp4; codecs="avc1.${profile.join("")}${boxes.includes("mp4a") ? ", mp4a.40.2" : ""}"`;
 }
 
 function lead({ buffered, currentTime }) {
