@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 from types import SimpleNamespace
@@ -27,7 +28,7 @@ SCENES = {
     "fixed": "night_fixed_yard_1080p.mp4",
     "moving": "night_dashcam_city_720p.mp4",
 }
-BITRATES = {360: 600_000, 720: 3_000_000, 1080: 5_000_000}
+BITRATES = {360: 600_000, 720: 3_000_000, 1080: 5_000_000, 1440: 5_000_000, 2160: 24_000_000}
 CLIPS = {720: (SCENES["moving"], BITRATES[720]), 1080: (SCENES["fixed"], BITRATES[1080])}
 CLIP_FRAMES, KEYFRAME_FRAMES = 240, 60
 STRIP_ROWS = 32
@@ -40,8 +41,9 @@ def camera_clip(height: int, numbered: bool = False) -> Path:
     )
 
 
-def scene_clip(scene: str, height: int = 1080) -> Path:
-    return _as_camera(f"camera-{scene}-{height}", SCENES[scene], height, BITRATES[height])
+def scene_clip(scene: str, height: int = 1080, codec: str = "h264") -> Path:
+    name = f"camera-{scene}-{height}" + "-h265" * (codec == "h265")
+    return _as_camera(name, SCENES[scene], height, BITRATES[height], codec=codec)
 
 
 def lights_clip(first_dark: int) -> Path:
@@ -60,7 +62,12 @@ def _number(number: int, pixels: np.ndarray) -> None:
 
 
 def _as_camera(
-    name: str, footage: str, height: int, bitrate: int, edit: Callable[[int, np.ndarray], None] | None = None
+    name: str,
+    footage: str,
+    height: int,
+    bitrate: int,
+    edit: Callable[[int, np.ndarray], None] | None = None,
+    codec: str = "h264",
 ) -> Path:
     """The footage as a camera sends it: 30 fps, no B-frames, one slice, a keyframe every two seconds."""
     path, width = OUT / f"{name}.mp4", height * 16 // 9
@@ -74,11 +81,16 @@ def _as_camera(
         "sc_threshold": "0",
         "b": str(bitrate),
     }
+    if codec == "h265":
+        own = f"keyint={KEYFRAME_FRAMES}:bframes=0:scenecut=0:open-gop=0:wpp=0:log-level=error"
+        options = {"preset": "ultrafast", "b": str(bitrate), "x265-params": own}
     unfinished = path.with_suffix(".part")
     with av.open(unfinished, "w", format="mp4") as output:
-        video = output.add_stream("libx264", 30, options, width=width, height=height)
+        video = output.add_stream(f"libx{codec[1:]}", 30, options, width=width, height=height)
         video.thread_type = "FRAME"
-        for number, frame in enumerate(itertools.islice(_looped(footage), CLIP_FRAMES)):
+        for number, frame in enumerate(
+            itertools.islice(_looped(footage), CLIP_FRAMES // (1 + (height > 1440)))
+        ):
             pixels = frame.reformat(width, height, "yuv420p").to_ndarray().copy()
             if edit:
                 edit(number, pixels)
@@ -100,6 +112,12 @@ def cores_used(pid: int, seconds: float) -> float:
     before, started = sum(process.cpu_times()[:2]), time.monotonic()
     time.sleep(seconds)
     return (sum(process.cpu_times()[:2]) - before) / (time.monotonic() - started)
+
+
+def cores_side_by_side(pids: list[int], seconds: float) -> list[float]:
+    """Over the very same seconds, so that a change in the machine's speed touches all alike."""
+    with ThreadPoolExecutor(len(pids)) as pool:
+        return list(pool.map(cores_used, pids, [seconds] * len(pids)))
 
 
 def megabytes(pid: int) -> float:

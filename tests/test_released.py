@@ -1,6 +1,7 @@
-"""Programs and scripts that were written against the first release (commit 2a20281) keep working.
+"""Programs and scripts that were written against a release keep working.
 
-The lists are that release's. Add to them at a release, and never take from them.
+The releases are 0.1.0 (commit 2a20281) and 0.2.0 (commit 50d434f). Each has lists of what it added. Add more
+at a release, and never take from them.
 """
 
 import json
@@ -89,6 +90,61 @@ ROUTES_OUTSIDE_OPENAPI = [
 ]
 WEBSOCKETS = ["/wall", "/streams/demo/wall"]
 
+FLAGS_0_2 = {
+    "serve": "--view-live-only --max-rewind-mb",
+    "enhance": "--best --camera --rotate --aspect --overwrite --no-overwrite",
+}
+VARIABLES_0_2 = "VIEW_LIVE_ONLY MAX_REWIND_MB"
+ROUTES_0_2 = {
+    "POST /cameras/discover": "",
+    "POST /cameras/channels": "",
+    "POST /streams/{name}/probe": "",
+    "POST /streams/{name}/clip": "seconds",
+    "GET /streams/{name}/snapshot.jpg": "crop",
+    "GET /streams/{name}/mjpeg": "crop",
+    "GET /streams/{name}/stream.mp4": "audio passthrough crop",
+    "GET /streams/{name}/stream.ts": "audio passthrough crop",
+    "POST /streams/{name}/whep": "single_height passthrough crop",
+    "GET /streams/{name}/drives": "",
+    "GET /streams/{name}/still.jpg": "merge crop",
+    "GET /media": "details",
+    "GET /uploads": "",
+    "DELETE /media/{file}": "",
+    "PUT /media/{file}": "skip_identical modified",
+    "GET /exports": "source",
+}
+# The fields of each request and reply.
+FIELDS_0_2 = {
+    "Change": "method params",
+    "Channel": "source substream width height",
+    "DriveItem": "id start end duration cameras videos locked size path source thumbnail uploaded",
+    "DriveSummary": "id start end duration cameras videos locked size",
+    "Export": "id name state progress start end method source camera best unchanged size error download",
+    "ExportRequest": "stream source start end method params camera crop best unchanged",
+    "FoundCamera": "host address name model",
+    "Item": """name path kind source modified size duration width height videos problem thumbnail in_drive
+        uploaded""",
+    "Listing": "items drives photos photo_names sidecars folder writable max_upload_bytes",
+    "OnvifLogin": "address user password",
+    "Playback": """position duration paused rate loop ended frame_rate has_sound segments skipped file time
+        cameras camera drive locked""",
+    "PlaybackChange": "position paused rate loop step camera drive",
+    "Segment": "name start duration recorded",
+    "Session": "role protected wall",
+    "SignIn": "token",
+    "Skipped": "name cause",
+    "Stats": """fps source_fps delay_ms delay_p95_ms frames_in frames_out dropped viewers encoders passthrough
+        reconnects overloaded width height stage_ms""",
+    "StoredFile": "path size modified",
+    "StreamSettings": """source user password method params height fps on_demand push push_verify
+        push_passthrough substream sound rotate aspect temporary""",
+    "StreamStatus": """name source kind user has_password method params height fps on_demand push push_error
+        push_verify push_passthrough push_warning substream substream_error sound rotate aspect temporary
+        has_sound rewind_seconds state error report stats""",
+    "Stretch": "start end",
+    "Uploads": "max_upload_bytes video_suffixes photo_suffixes files",
+}
+
 
 class MineParams(CommonParams):
     lift: float = setting(2.0, 1, 8, "Lift", "The gain of a region as bright as the mean.")
@@ -138,6 +194,19 @@ def test_the_python_example_runs(dark):
     assert deep.dtype == np.uint8 and deep.mean() > 1.5 * dark.mean()
 
 
+def test_merging_from_python_removes_noise(dark):
+    noise = np.random.default_rng(0).normal(0, 3, (9, *dark.shape))
+    noisy = [
+        av.VideoFrame.from_ndarray(each, format="rgb24") for each in (dark + noise).clip(0).astype(np.uint8)
+    ]
+    merged = Enhancer("off").process_merged(noisy[4], noisy[:4], noisy[5:])
+
+    def error(frame):
+        return (frame.reformat(format="yuv420p").to_ndarray(format="rgb24") - dark.astype(float)).std()
+
+    assert error(merged) < 0.7 * error(noisy[4])
+
+
 @pytest.mark.parametrize("guard", [True, False])
 def test_the_example_of_a_new_method_runs(dark, guard, monkeypatch):
     monkeypatch.setitem(METHODS, Mine.name, Mine)
@@ -155,24 +224,33 @@ def options_of(command):
     return (program.commands[command] if command else program).params
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_every_flag_exists(command):
-    assert set(FLAGS[command].split()) <= {flag for option in options_of(command) for flag in option.opts}
+@pytest.mark.parametrize(("command", "flags"), [*FLAGS.items(), *FLAGS_0_2.items()])
+def test_every_flag_exists(command, flags):
+    present = {flag for option in options_of(command) for flag in option.opts + option.secondary_opts}
+    assert set(flags.split()) <= present
 
 
 def test_every_environment_variable_is_read():
-    released = {f"STREAM_ENHANCE_{name}" for name in VARIABLES.split()}
+    released = {f"STREAM_ENHANCE_{name}" for name in f"{VARIABLES} {VARIABLES_0_2}".split()}
     assert released <= {option.envvar for option in options_of("serve")}
 
 
 def test_every_route_exists_with_its_query_parameters(live):
     paths = live.http.get("/openapi.json").json()["paths"]
-    for route, queries in ROUTES.items():
+    for route, queries in [*ROUTES.items(), *ROUTES_0_2.items()]:
         method, path = route.split()
         parameters = paths[path][method.lower()].get("parameters", [])
         assert set(queries.split()) <= {each["name"] for each in parameters if each["in"] == "query"}, route
     for route in ROUTES_OUTSIDE_OPENAPI:
         assert live.http.request(*route.split()).is_success, route
+
+
+def test_every_request_and_reply_keeps_its_fields_and_asks_for_no_more(live):
+    schemas = live.http.get("/openapi.json").json()["components"]["schemas"]
+    for name, fields in FIELDS_0_2.items():
+        assert set(fields.split()) <= set(schemas[name]["properties"]), name
+    for name in ("Change", "ExportRequest", "OnvifLogin", "PlaybackChange", "SignIn", "StreamSettings"):
+        assert set(schemas[name].get("required", [])) <= set(FIELDS_0_2[name].split()), name
 
 
 @pytest.mark.parametrize("path", WEBSOCKETS)
