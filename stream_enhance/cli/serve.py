@@ -51,8 +51,19 @@ def serve(
         list[str] | None,
         _option("Access", "--allow-host", "A name to answer to. May be repeated.", "ALLOW_HOSTS"),
     ] = None,
+    allow_frame: Annotated[
+        list[str] | None,
+        _option("Access", "--allow-frame", "A site that may show the page in a frame.", metavar="ORIGIN"),
+    ] = None,
     tls_cert: Annotated[Path | None, _option("Access", "--tls-cert", "A PEM certificate, for HTTPS.")] = None,
     tls_key: Annotated[Path | None, _option("Access", "--tls-key", "Its PEM key.")] = None,
+    rtsp_port: Annotated[
+        int | None,
+        _option("Recorders", "--rtsp-port", "Also serve rtsp://HOST:PORT/NAME.", min=0, max=65535),
+    ] = None,
+    onvif: Annotated[
+        bool, _option("Recorders", "--onvif", "Answer as an ONVIF device. It needs --rtsp-port.")
+    ] = False,
     webrtc_ports: Annotated[
         str | None, _option("WebRTC", "--webrtc-ports", "UDP ports, one a viewer.", metavar="FIRST-LAST")
     ] = None,
@@ -97,6 +108,7 @@ def serve(
     from stream_enhance.outputs.webrtc.settings import WebRtcSettings
     from stream_enhance.server.access.tokens import Access
     from stream_enhance.server.app import create_app
+    from stream_enhance.server.onvif.identity import Identity, lasting_id
     from stream_enhance.server.running import Server
     from stream_enhance.sources.redaction import add_secret
     from stream_enhance.streams.collection import StreamSet
@@ -111,6 +123,10 @@ def serve(
         fail(f"--hardware is one of {', '.join(_HARDWARE)}")
     if tls_key and not tls_cert:
         fail("--tls-key needs --tls-cert")
+    if onvif and rtsp_port is None:
+        fail("--onvif needs --rtsp-port, such as 8554, since recorders fetch the video over RTSP")
+    if rtsp_port and rtsp_port == port:
+        fail("--rtsp-port must differ from --port")
     # A deployment may name a media folder in its environment, and a card may take its place.
     if card and media_dir and str(media_dir) != os.environ.get("STREAM_ENHANCE_MEDIA_DIR"):
         fail("give --card or --media-dir, not both")
@@ -126,7 +142,9 @@ def serve(
         )
     )
     try:
-        access = Access.for_address(host, token, view_token, allow_host or (), view_live_only)
+        access = Access.for_address(
+            host, token, view_token, allow_host or (), view_live_only, allow_frame or ()
+        )
         webrtc = WebRtcSettings.parse(webrtc_bind or [], webrtc_ports, webrtc_address or [], ice_server or [])
         configured = load_config(config, defaults=defaults) if config else None
         given = named_sources(sources or [], defaults)
@@ -136,6 +154,8 @@ def serve(
         initial = store.restore(configured.streams if configured else {}, given, stand_in=demo_alone)
     except (ValueError, StateError) as error:
         fail(error)
+    if demo_alone and any(each.settings.address.kind == "network" for each in initial.values()):
+        initial = {name: each for name, each in initial.items() if each.settings != given.get(name)}
     if len(initial) > limits.streams:
         fail(f"{len(initial)} streams are over the limit of {limits.streams}: raise it with --max-streams")
     add_secret(access.token)
@@ -148,21 +168,34 @@ def serve(
 
     streams = StreamSet(limits, media_dir or _own_media_dir(store.folder), threads, hardware, store.save)
     file_limits = _given(max_upload_bytes=max_upload_mb and max_upload_mb << 20, max_exports=max_exports)
+    listener, scheme = _listen(host, port, "--port"), "https" if tls_cert else "http"
+    address, port = listener.getsockname()[:2]
+    rtsp = device = None
+    if rtsp_port is not None:
+        rtsp = _listen(host, rtsp_port, "--rtsp-port")
+        rtsp_port = rtsp.getsockname()[1]
+        if onvif:
+            device = Identity(lasting_id(store.folder, host, port), address, scheme, port, rtsp_port)
+    wall = configured.wall if configured else ()
     app = create_app(
         streams,
         access,
         initial,
-        configured.wall if configured else (),
+        wall,
         webrtc,
         store.folder,
         read_only=card is not None,
+        stand_in="demo" if demo_alone else None,
+        rtsp=rtsp,
+        onvif=device,
         **file_limits,
     )
-    listener = _listen(host, port)
-    url = f"{'https' if tls_cert else 'http'}://{_reachable(host)}:{listener.getsockname()[1]}"
+    url = f"{scheme}://{_reachable(host)}:{port}"
 
     def announce() -> None:
         print(f"stream-enhance is serving at {url}/", flush=True)
+        if rtsp:
+            print(f"Recorders can read rtsp://{_reachable(host)}:{rtsp_port}/NAME", flush=True)
         if access.generated:
             print(f"Generated token: {access.token}\nSign in with {url}/#token={access.token}", flush=True)
 
@@ -220,13 +253,13 @@ def _own_media_dir(state_dir: Path | None) -> Path | None:
     return state_dir / "media"
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def _listen(host: str, port: int, flag: str) -> socket.socket:
     from stream_enhance.server.running import listen
 
     try:
         return listen(host, port)
     except OSError as error:
-        hint = ": choose another with --port" if error.errno == errno.EADDRINUSE else ""
+        hint = f": choose another with {flag}" if error.errno == errno.EADDRINUSE else ""
         fail(f"cannot listen on {host} port {port}: {error.strerror}{hint}", 1)
 
 

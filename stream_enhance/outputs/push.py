@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from stream_enhance.outputs import pusher
 from stream_enhance.outputs.composing import Chunk
-from stream_enhance.outputs.recording import SteadyViewer
+from stream_enhance.outputs.recording import Changed, SteadyViewer
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.viewer import Ended, Viewer
 from stream_enhance.sources.address import parse_source
@@ -59,6 +59,9 @@ class Push:
             started = time.monotonic()
             try:
                 cause = await self._attempt()
+            except Changed:
+                self.sending = False
+                continue
             except Ended:
                 return
             except Exception as error:

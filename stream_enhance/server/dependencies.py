@@ -1,8 +1,11 @@
 """What routes ask FastAPI for."""
 
-from typing import Annotated
+import inspect
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Query
+from pydantic import BaseModel, validate_call
 from starlette.requests import HTTPConnection
 
 from stream_enhance.frames.crop import Crop, parse_crop
@@ -28,8 +31,17 @@ ViewQuery = Annotated[View, Query(description="compare has the original on the l
 HeightQuery = Annotated[int | None, Query(ge=MIN_HEIGHT, le=MAX_HEIGHT, description="At most this tall")]
 FpsQuery = Annotated[float | None, Query(ge=0.1, le=240, description="At most this many frames a second")]
 QualityQuery = Annotated[int, Query(ge=1, le=100)]
+AdaptiveQuery = Annotated[
+    bool,
+    Query(description="Your player follows a change of codec or size, so passthrough may ignore `height`"),
+]
+AudioQuery = Annotated[bool, Query(description="With the source's sound as AAC, if it has any")]
 PassthroughQuery = Annotated[
-    bool, Query(description="Take the camera's own H.264, in any common profile, while nothing needs doing")
+    bool, Query(description="Take the camera's own video, in any common profile, while nothing needs doing")
+]
+CodecsQuery = Annotated[
+    str | None,
+    Query(pattern=r"^h26[45](,h26[45])?$", description="With passthrough: the camera's codecs that you take"),
 ]
 
 
@@ -63,11 +75,32 @@ async def _h264_rendition(
     height: HeightQuery = None,
     fps: FpsQuery = None,
     passthrough: PassthroughQuery = False,
+    codecs: CodecsQuery = None,
 ) -> Rendition:
     return Rendition(
-        view, height, fps=fps, format="h264", crop=crop, passthrough="any" if passthrough else "never"
+        view,
+        height,
+        fps=fps,
+        format="h264",
+        crop=crop,
+        passthrough="any" if passthrough else "never",
+        codecs=tuple(codec for codec in ("h264", "h265") if codec in (codecs or "")),
     )
 
 
 JpegRendition = Annotated[Rendition, Depends(_jpeg_rendition)]
 H264Rendition = Annotated[Rendition, Depends(_h264_rendition)]
+
+_checked_h264_rendition = validate_call(_h264_rendition)
+_H264_QUERIES = inspect.signature(_h264_rendition).parameters.keys()
+
+
+class _Audio(BaseModel):
+    audio: AudioQuery = False
+
+
+async def read_video_query(query: Mapping[str, str]) -> tuple[Rendition, bool]:
+    """The query of `stream.ts`, outside FastAPI: the rendition, and `audio`. Raises `ValueError`."""
+    known: dict[str, Any] = {name: query[name] for name in _H264_QUERIES & query.keys()}
+    known["crop"] = parse_crop(query.get("crop"))
+    return await _checked_h264_rendition(**known), _Audio.model_validate(query).audio

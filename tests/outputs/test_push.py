@@ -6,12 +6,13 @@ import subprocess
 import av
 import pytest
 
-from tests.support.clips import number_of
+from tests.support.clips import ffmpeg, heard, number_of, seen
 from tests.support.http_camera import HttpCamera, mjpeg
 from tests.support.needs import program
 from tests.support.rigs.fronts import certificate, front, server_tls
 from tests.support.rtsp import RtspServer
 from tests.support.service import Service, free_port
+from tests.support.sound import MOST_SKEW, skew
 from tests.support.waiting import wait_for
 
 
@@ -59,6 +60,14 @@ def test_an_rtmp_server_receives_the_push(live, tmp_path):
         finally:
             server.kill()
     assert len(numbers_in(received)) > 10
+
+
+def test_the_push_carries_sound_in_step(live, camera_clip, tmp_path):
+    url, received = f"rtmp://127.0.0.1:{free_port()}/live/key", tmp_path / "a.mkv"
+    with RtspServer({"cam": (camera_clip, "alaw")}) as camera:
+        live.put("cam", camera.url("cam"), method="off", push=url)
+        ffmpeg("-listen", 1, "-probesize", 20_000, "-i", url, "-t", 4, "-c", "copy", received)
+    assert abs(skew(seen(received), heard(received))) < MOST_SKEW
 
 
 def test_a_server_that_never_answers_holds_up_nothing(live):

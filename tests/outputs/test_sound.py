@@ -3,7 +3,6 @@
 import asyncio
 import io
 import itertools
-import statistics
 
 import av
 import numpy as np
@@ -14,9 +13,8 @@ from stream_enhance.outputs.muxing import Muxer
 from tests.support.clips import beeps, ffmpeg, heard, make_clip, number_of, seen
 from tests.support.http_camera import HttpCamera
 from tests.support.rtsp import RtspServer
+from tests.support.sound import MOST_SKEW, skew
 from tests.support.webrtc import connected, next_frame
-
-MOST_SKEW = 0.08
 
 
 @pytest.fixture(scope="module")
@@ -24,16 +22,6 @@ def camera(camera_clip):
     mounts = {sound: (camera_clip, sound) for sound in ("alaw", "mulaw", "aac", "opus")}
     with RtspServer({**mounts, "silent": camera_clip}) as server:
         yield server
-
-
-def skew(pictures, beep_times):
-    """How much later than its picture the median beep starts. `pictures` holds times and numbers."""
-    skews = []
-    for beep in beep_times:
-        if near := [time - number % 25 / 25 for time, number in pictures if 0.3 < time - beep < 0.7]:
-            skews.append(beep - statistics.median(near))
-    assert len(skews) >= 2, (beep_times, pictures)
-    return statistics.median(skews)
 
 
 def record(service, route, path, seconds=4):

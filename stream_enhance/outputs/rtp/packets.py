@@ -5,6 +5,8 @@ import struct
 import time
 from dataclasses import dataclass
 
+from stream_enhance.sources.live.bitstream.nal_units import parted
+
 # With headers and encryption this fits the 1280 bytes that every IPv6 link and VPN carries.
 LARGEST_PAYLOAD = 1160
 _HISTORY = 1024
@@ -12,14 +14,9 @@ _H264_FRAGMENT, _H265_FRAGMENT = 28, 49  # types of NAL unit
 _HEADER = struct.Struct("!BBHII")
 
 
-def nal_units(access_unit: bytes) -> list[bytes]:
-    """Of H.264 or H.265 in Annex B."""
-    return [unit for padded in access_unit.split(b"\0\0\1")[1:] if (unit := padded.rstrip(b"\0"))]
-
-
 def video_payloads(access_unit: bytes, codec: str = "h264") -> list[bytes]:
     payloads = []
-    for unit in nal_units(access_unit):
+    for unit in parted(access_unit):
         if len(unit) <= LARGEST_PAYLOAD:
             payloads.append(unit)
             continue

@@ -1,19 +1,28 @@
 """The checks that every request and WebSocket passes before it reaches a route."""
 
-import base64
 import re
+from urllib.parse import unquote
 
-from starlette.datastructures import Headers, MutableHeaders
+from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from stream_enhance.server.access.guessing import GuessLimiter, TooManyGuesses
-from stream_enhance.server.access.tokens import Access, Role, split_host
+from stream_enhance.server.access.guessing import TooManyGuesses
+from stream_enhance.server.access.logins import (
+    BASIC_CHALLENGE,
+    REALM,
+    Logins,
+    digest_challenge,
+    digest_in,
+    token_in,
+)
+from stream_enhance.server.access.tokens import Role, split_host
 from stream_enhance.streams.stream import Stream
 
 MAX_BODY_BYTES = 256 * 1024
+LIVE_ONLY = "this token is for live cameras: it cannot open recordings or exports"
 
 _PROBES = ("/healthz", "/readyz")
 _SIGN_IN = re.compile(r"/sign-in|/static/sign-in/[a-z-]+\.[a-z]+")
@@ -25,11 +34,14 @@ _TOKEN_IN_QUERY = re.compile(
 _WATCHING = re.compile(r"/streams/[^/]+/whep(/[^/]+)?|/whep/[^/]+")
 _RECORDINGS = re.compile(r"/(media|uploads|exports)(/|$)")
 _STREAM = re.compile(r"/streams/([^/]+)")
+# A login to these may be in the body, so their route decides.
+_ONVIF = re.compile(r"/onvif/[a-z_]+")
+_SNAPSHOT = re.compile(r"/streams/[^/]+/snapshot\.jpg")
+_CONTENT_POLICY = (
+    "default-src 'self'; img-src 'self' blob: data:; media-src 'self' blob:; object-src 'none'; "
+    "base-uri 'none'; form-action 'self'; frame-ancestors 'self'"
+)
 _SECURITY_HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'self'; img-src 'self' blob: data:; media-src 'self' blob:; object-src 'none'; "
-        "base-uri 'none'; form-action 'self'; frame-ancestors 'self'"
-    ),
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
     "Permissions-Policy": "camera=(self), microphone=(), geolocation=()",
@@ -41,10 +53,10 @@ _TOO_LARGE = f"the request body is larger than the limit of {MAX_BODY_BYTES // 1
 class AccessMiddleware:
     """ASGI middleware. Routes find the caller's role in `request.state.role`."""
 
-    def __init__(self, app: ASGIApp, access: Access, guesses: GuessLimiter | None = None) -> None:
-        self._app = app
-        self._access = access
-        self._guesses = guesses or GuessLimiter()
+    def __init__(self, app: ASGIApp, logins: Logins, onvif: bool = False) -> None:
+        self._app, self._logins, self._access, self._onvif = app, logins, logins.access, onvif
+        policy = " ".join([_CONTENT_POLICY, *logins.access.framing_origins])
+        self._headers = {"Content-Security-Policy": policy, **_SECURITY_HEADERS}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -58,7 +70,9 @@ class AccessMiddleware:
             return await send({"type": "websocket.close", "code": 1008})
         if not _is_upload(scope):
             receive = _limited(receive)
-        await (refusal or self._app)(scope, receive, _with_security_headers(send))
+        if self._takes_digest(_route_path(scope)):
+            send = _with_capitalised_headers(send)
+        await (refusal or self._app)(scope, receive, _with_headers(send, self._headers))
 
     def _refusal(self, connection: HTTPConnection) -> Response | None:
         scope, headers = connection.scope, connection.headers
@@ -82,14 +96,14 @@ class AccessMiddleware:
             role = connection.state.role = None if signing_in else self._role(connection, path)
         except TooManyGuesses as error:
             return JSONResponse({"detail": str(error)}, 429, {"Retry-After": str(error.seconds)})
-        connection.state.live_only = role == "view" and self._access.view_live_only
-        if not signing_in:
+        connection.state.live_only = self._access.is_live_only(role)
+        if not (signing_in or (self._onvif and _ONVIF.fullmatch(path))):
             if role is None:
-                return _ask_for_token(path, headers)
+                return self._ask_for_token(connection, path)
             if role == "view" and method not in ("GET", "HEAD", "OPTIONS") and not _WATCHING.fullmatch(path):
                 return _error(403, "this token is view-only: it cannot control or upload")
             if connection.state.live_only and _is_recording(connection, path):
-                return _error(403, "this token is for live cameras: it cannot open recordings or exports")
+                return _error(403, LIVE_ONLY)
         length = headers.get("content-length", "")
         if length.isdecimal() and int(length) > MAX_BODY_BYTES and not _is_upload(scope):
             return _error(413, _TOO_LARGE)
@@ -98,28 +112,58 @@ class AccessMiddleware:
     def _role(self, connection: HTTPConnection, path: str) -> Role | None:
         if self._access.token is None:
             return "control"
-        offered = [_token_in_header(connection.headers.get("authorization", ""))]
-        if _TOKEN_IN_QUERY.fullmatch(path):
-            offered.append(connection.query_params.get("token", ""))
-        cookie = connection.cookies.get(cookie_name(connection), "")
-        # A cookie is signed with the token, so it can carry a guess too.
-        checks = [*((token, self._access.role_of_token) for token in offered), (cookie, self._role_of_cookie)]
-        for secret, role_of in checks:
-            if secret:
-                self._guesses.admit(client_host(connection), secret)
-                if role := role_of(secret):
-                    return role
-                self._guesses.wrong(client_host(connection), secret)
-        return None
+        logins, host = self._logins, client_host(connection)
+        authorization = connection.headers.get("authorization", "")
+        in_query = connection.query_params.get("token", "") if _TOKEN_IN_QUERY.fullmatch(path) else ""
+        digest = digest_in(authorization) if self._takes_digest(path) else {}
+        answers = _is_current(digest, host, logins) and path in unquote(digest.get("uri", ""))
+        return (
+            (logins.by_digest(host, connection.scope.get("method", "GET"), digest) if answers else None)
+            or logins.by_token(host, token_in(authorization))
+            or logins.by_token(host, in_query)
+            or logins.by_cookie(host, connection.cookies.get(cookie_name(connection), ""))
+        )
 
-    def _role_of_cookie(self, offered: str) -> Role | None:
-        if role := self._access.role_of_cookie(offered):
-            self._guesses.trust_cookie(offered)
-        return role
+    def _takes_digest(self, path: str) -> bool:
+        """ONVIF's clients expect it, also for the snapshots that they are sent to."""
+        return self._onvif and bool(_ONVIF.fullmatch(path) or _SNAPSHOT.fullmatch(path))
+
+    def _ask_for_token(self, connection: HTTPConnection, path: str) -> Response:
+        if path in ("/", "/docs") and "text/html" in connection.headers.get("accept", ""):
+            return RedirectResponse("sign-in", 303)
+        refusal = _error(401, "a valid token is needed: send it as 'Authorization: Bearer TOKEN', or sign in")
+        # FFmpeg and VLC send their password only after a Basic challenge; a browser would open a dialog.
+        if connection.headers.get("user-agent", "").startswith("Mozilla/"):
+            refusal.headers["WWW-Authenticate"] = f'Bearer realm="{REALM}"'
+        elif self._takes_digest(path):
+            add_challenges(refusal, connection, self._logins)
+        else:
+            refusal.headers["WWW-Authenticate"] = BASIC_CHALLENGE
+        return refusal
+
+
+def add_challenges(refusal: Response, connection: HTTPConnection, logins: Logins) -> Response:
+    """Ask for Digest or Basic."""
+    host, digest = client_host(connection), digest_in(connection.headers.get("authorization", ""))
+    stale = bool(digest) and not _is_current(digest, host, logins)
+    refusal.headers.append(
+        "WWW-Authenticate", digest_challenge(logins.nonce_for(host), stale) + ', qop="auth"'
+    )
+    refusal.headers.append("WWW-Authenticate", BASIC_CHALLENGE)
+    return refusal
+
+
+def _is_current(digest: dict[str, str], host: str, logins: Logins) -> bool:
+    nonce = digest.get("nonce", "")
+    return logins.is_open(host, nonce) or logins.may_reuse(host, nonce)
+
+
+def plays_a_file(stream: Stream) -> bool:
+    return stream.origin.address.kind in ("file", "media")
 
 
 def may_watch(connection: HTTPConnection, stream: Stream) -> bool:
-    return not (connection.state.live_only and stream.origin.address.kind in ("file", "media"))
+    return not (connection.state.live_only and plays_a_file(stream))
 
 
 def _is_recording(connection: HTTPConnection, path: str) -> bool:
@@ -146,28 +190,6 @@ def _is_upload(scope: Scope) -> bool:
     return scope.get("method") == "PUT" and _route_path(scope).startswith("/media/")
 
 
-def _token_in_header(authorization: str) -> str:
-    scheme, _, value = authorization.partition(" ")
-    if scheme.lower() == "bearer":
-        return value.strip()
-    if scheme.lower() == "basic":
-        try:
-            return base64.b64decode(value).decode().partition(":")[2]
-        except ValueError:
-            return ""
-    return ""
-
-
-def _ask_for_token(path: str, headers: Headers) -> Response:
-    if path in ("/", "/docs") and "text/html" in headers.get("accept", ""):
-        return RedirectResponse("sign-in", 303)
-    # FFmpeg and VLC send their password only after a Basic challenge; a browser would open a dialog.
-    scheme = "Bearer" if headers.get("user-agent", "").startswith("Mozilla/") else "Basic"
-    refusal = _error(401, "a valid token is needed: send it as 'Authorization: Bearer TOKEN', or sign in")
-    refusal.headers["WWW-Authenticate"] = f'{scheme} realm="stream-enhance"'
-    return refusal
-
-
 def _error(status: int, cause: str) -> Response:
     return JSONResponse({"detail": cause}, status)
 
@@ -187,12 +209,23 @@ def _limited(receive: Receive) -> Receive:
     return counting
 
 
-def _with_security_headers(send: Send) -> Send:
+def _with_capitalised_headers(send: Send) -> Send:
+    """libonvif finds no Content-Length that is written in lower case."""
+
+    async def sending(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            message["headers"] = [(n.title().replace(b"Www", b"WWW"), v) for n, v in message["headers"]]
+        await send(message)
+
+    return sending
+
+
+def _with_headers(send: Send, defaults: dict[str, str]) -> Send:
     async def sending(message: Message) -> None:
         if message["type"] == "http.response.start":
             message.setdefault("headers", [])
             headers = MutableHeaders(scope=message)
-            for name, value in _SECURITY_HEADERS.items():
+            for name, value in defaults.items():
                 headers.setdefault(name, value)
         await send(message)
 

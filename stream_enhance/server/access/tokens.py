@@ -7,7 +7,7 @@ import re
 import secrets
 import socket
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 from urllib.parse import urlsplit
@@ -32,6 +32,8 @@ class Access:
     generated: bool = False
     view_live_only: bool = False
     """Whether recordings and exports are closed to the view-only token."""
+    framing_origins: tuple[str, ...] = ()
+    """The other sites that may show the page in a frame."""
 
     @classmethod
     def for_address(
@@ -41,6 +43,7 @@ class Access:
         view_token: str | None = None,
         allowed_hosts: Iterable[str] = (),
         view_live_only: bool = False,
+        framing_origins: Iterable[str] = (),
     ) -> "Access":
         """The rules for listening on `host`. Makes up a token where others can reach the service."""
         names = {_allowed_name(name) for names in allowed_hosts for name in names.replace(",", " ").split()}
@@ -53,7 +56,8 @@ class Access:
             token = secrets.token_urlsafe(24)
         if token is not None:
             names |= {host.lower(), socket.gethostname().lower()}
-        return cls(token, view_token, frozenset(names), generated, view_live_only)
+        origins = (_origin(text) for texts in framing_origins for text in texts.replace(",", " ").split())
+        return cls(token, view_token, frozenset(names), generated, view_live_only, tuple(origins))
 
     def warnings(self) -> list[str]:
         return [
@@ -63,11 +67,14 @@ class Access:
             if len(token) < SHORTEST_SAFE_TOKEN
         ]
 
+    def role_where(self, matches: Callable[[str], bool]) -> Role | None:
+        return next((role for role, token in self._tokens() if matches(token)), None)
+
     def role_of_token(self, offered: str) -> Role | None:
-        for role, token in self._tokens():
-            if _same(offered, token):
-                return role
-        return None
+        return self.role_where(lambda token: _same(offered, token))
+
+    def is_live_only(self, role: Role | None) -> bool:
+        return role == "view" and self.view_live_only
 
     def cookie_for(self, role: Role, now: float | None = None) -> str:
         """Proof of a sign-in. It holds no token, and any process with the same token accepts it."""
@@ -78,10 +85,7 @@ class Access:
         expires, _, signature = cookie.partition(".")
         if not re.fullmatch(r"[0-9]{1,12}", expires) or int(expires) < time.time():
             return None
-        for role, token in self._tokens():
-            if _same(signature, _sign(token, expires)):
-                return role
-        return None
+        return self.role_where(lambda token: _same(signature, _sign(token, expires)))
 
     def answers_to(self, host_header: str) -> bool:
         """False for a name that a stranger's DNS could have pointed at this machine."""
@@ -131,6 +135,13 @@ def _allowed_name(text: str) -> str:
     if not name:
         raise ValueError(f"{text!r} is no host name: write it like cameras.example.org or *.example.org")
     return f"*.{name}" if text.startswith("*.") else name
+
+
+def _origin(text: str) -> str:
+    scheme, _, host = text.lower().removesuffix("/").partition("://")
+    if scheme not in _DEFAULT_PORTS or not split_host(host)[0]:
+        raise ValueError(f"{text!r} is no origin: write it like http://dashboard.local:8123, with no path")
+    return f"{scheme}://{host}"
 
 
 def _usable(token: str | None, what: str) -> str | None:

@@ -1,7 +1,6 @@
 """The page, the sign-in and the API's documentation, all served from installed files."""
 
 import mimetypes
-from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,10 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel, Field
 
-from stream_enhance.server.access.guessing import GuessLimiter, TooManyGuesses
+from stream_enhance.server.access.guessing import TooManyGuesses
+from stream_enhance.server.access.logins import Logins
 from stream_enhance.server.access.middleware import client_host, cookie_name
-from stream_enhance.server.access.tokens import COOKIE_SECONDS, Access, Role
+from stream_enhance.server.access.tokens import COOKIE_SECONDS, Role
 
 STATIC = Path(__file__).parents[1] / "static"
 _DOCUMENTS = {"/": "index.html", "/sign-in": "sign-in/index.html", "/docs": "docs/index.html"}
@@ -23,10 +23,17 @@ class SignIn(BaseModel):
     token: str = Field(description="The token or the view-only token")
 
 
-class Session(BaseModel):
+class Startup(BaseModel):
+    """What the page must know of how the service was started."""
+
+    wall: list[str] = Field(description="Cameras that other processes serve at this same address")
+    rtsp_port: int | None = Field(description="null unless the service has --rtsp-port")
+    stand_in: str | None = Field(description="The demo that is served only because no source was given")
+
+
+class Session(Startup):
     role: Role
     protected: bool = Field(description="Whether the service asks for a token")
-    wall: list[str] = Field(description="Cameras that other processes serve at this same address")
 
 
 class _RevalidatedFiles(StaticFiles):
@@ -38,10 +45,10 @@ class _RevalidatedFiles(StaticFiles):
         return response
 
 
-def add_page(app: FastAPI, access: Access, wall: Sequence[str] = ()) -> None:
+def add_page(app: FastAPI, logins: Logins, startup: Startup) -> None:
     # Windows' registry can call .js plain text, which browsers refuse to run as a module.
     mimetypes.add_type("text/javascript", ".js")
-    app.include_router(_session_routes(access, list(wall)))
+    app.include_router(_session_routes(logins, startup))
     for path, name in _DOCUMENTS.items():
         _add_document(app, path, STATIC / name)
     app.mount("/static/swagger", _RevalidatedFiles(directory=str(files("fastapi_offline") / "static")))
@@ -49,36 +56,35 @@ def add_page(app: FastAPI, access: Access, wall: Sequence[str] = ()) -> None:
 
 
 def _add_document(app: FastAPI, path: str, file: Path) -> None:
-    @app.api_route(path, methods=["GET", "HEAD"], include_in_schema=False)
+    @app.get(path, include_in_schema=False)
     async def document() -> FileResponse:
         return FileResponse(file, media_type="text/html")
 
 
-def _session_routes(access: Access, wall: list[str]) -> APIRouter:
-    router = APIRouter(tags=["session"])
+def _session_routes(logins: Logins, startup: Startup) -> APIRouter:
+    router, access = APIRouter(tags=["session"]), logins.access
+
+    def session_of(role: Role) -> Session:
+        return Session(role=role, protected=access.token is not None, **dict(startup))
 
     @router.get("/session")
     async def read_session(request: Request) -> Session:
         """What the caller may do."""
-        return Session(role=request.state.role, protected=access.token is not None, wall=wall)
+        return session_of(request.state.role)
 
     @router.post("/session", responses={401: {"description": "The token is wrong"}})
     async def sign_in(body: SignIn, request: Request, response: Response) -> Session:
         """Exchange a token for the page's cookie."""
         if access.token is None:
-            return Session(role="control", protected=False, wall=wall)
-        guesses: GuessLimiter = request.app.state.guesses
-        token = body.token.strip()
+            return session_of("control")
         try:
-            guesses.admit(client_host(request), token)
+            role = logins.by_token(client_host(request), body.token.strip())
         except TooManyGuesses as error:
             raise HTTPException(429, str(error), {"Retry-After": str(error.seconds)}) from error
-        if (role := access.role_of_token(token)) is None:
-            guesses.wrong(client_host(request), token)
+        if role is None:
             raise HTTPException(401, "that is not this service's token", {"WWW-Authenticate": "Bearer"})
-        guesses.trust_cookie(cookie := access.cookie_for(role))
-        _set_cookie(request, response, cookie, COOKIE_SECONDS)
-        return Session(role=role, protected=True, wall=wall)
+        _set_cookie(request, response, logins.new_cookie(role), COOKIE_SECONDS)
+        return session_of(role)
 
     @router.delete("/session", status_code=204)
     async def sign_out(request: Request, response: Response) -> None:

@@ -1,16 +1,23 @@
 """Pictures over plain HTTP: snapshots, MJPEG, MP4 and MPEG-TS."""
 
+import re
 from collections.abc import AsyncGenerator
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Request, Response
 
 from stream_enhance.outputs.muxing import Container
 from stream_enhance.outputs.recording import SteadyViewer, muxed
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.viewer import Viewer
-from stream_enhance.server.dependencies import H264Rendition, JpegRendition, NamedStream
+from stream_enhance.server.dependencies import (
+    AdaptiveQuery,
+    AudioQuery,
+    H264Rendition,
+    JpegRendition,
+    NamedStream,
+)
 from stream_enhance.server.live_response import NOT_CACHED, LiveResponse
 from stream_enhance.streams.stream import Stream
 
@@ -20,7 +27,8 @@ _MJPEG = "multipart/x-mixed-replace; boundary=frame"
 _BOUNDARY = b"--frame\r\n"
 _MEDIA_TYPES = {"mp4": "video/mp4", "ts": "video/mp2t"}
 
-AudioQuery = Annotated[bool, Query(description="With the source's sound as AAC, if it has any")]
+HAS_OWN_HEAD = re.compile(r"/streams/[^/]+/(snapshot\.jpg|still\.jpg|mjpeg|stream\.mp4|stream\.ts)$")
+"""The routes whose GET would open a camera."""
 
 
 def _gives(media_type: str) -> dict[str, Any]:
@@ -42,15 +50,42 @@ async def mjpeg(stream: NamedStream, rendition: JpegRendition) -> Response:
 
 
 @router.get("/stream.mp4", **_gives(_MEDIA_TYPES["mp4"]))
-async def mp4(stream: NamedStream, rendition: H264Rendition, audio: AudioQuery = False) -> Response:
+async def mp4(
+    stream: NamedStream, rendition: H264Rendition, audio: AudioQuery = False, adaptive: AdaptiveQuery = False
+) -> Response:
     """Endless H.264 in fragmented MP4."""
-    return _muxed(stream, rendition, "mp4", audio)
+    return _muxed(stream, replace(rendition, adaptive=adaptive), "mp4", audio)
 
 
 @router.get("/stream.ts", **_gives(_MEDIA_TYPES["ts"]))
 async def mpeg_ts(stream: NamedStream, rendition: H264Rendition, audio: AudioQuery = False) -> Response:
     """Endless H.264 in MPEG-TS."""
     return _muxed(stream, rendition, "ts", audio)
+
+
+@router.head("/snapshot.jpg", include_in_schema=False)
+@router.head("/still.jpg", include_in_schema=False)
+async def head_of_picture(stream: NamedStream, rendition: JpegRendition) -> Response:
+    return _head("image/jpeg")
+
+
+@router.head("/mjpeg", include_in_schema=False)
+async def head_of_mjpeg(stream: NamedStream, rendition: JpegRendition) -> Response:
+    return _head(_MJPEG)
+
+
+@router.head("/stream.mp4", include_in_schema=False)
+@router.head("/stream.ts", include_in_schema=False)
+async def head_of_video(
+    request: Request, stream: NamedStream, rendition: H264Rendition, audio: AudioQuery = False
+) -> Response:
+    return _head(_MEDIA_TYPES[request.scope["path"].rpartition(".")[2]])
+
+
+def _head(media_type: str) -> Response:
+    response = Response(media_type=media_type, headers=NOT_CACHED)
+    del response.headers["Content-Length"]  # it is not known, and 0 would be untrue
+    return response
 
 
 async def _jpeg_parts(viewer: Viewer) -> AsyncGenerator[bytes, None]:
@@ -67,9 +102,5 @@ def _muxed(stream: Stream, rendition: Rendition, kind: Container, audio: bool) -
     steady = SteadyViewer(
         stream.watch(rendition), rendition, lambda other: stream.watch(other, admitted=True)
     )
-
-    def listen() -> Viewer | None:
-        # A camera that is down may have sound once it is back, and a track cannot be added later.
-        return stream.audience.listen("aac") if audio and stream.has_sound is not False else None
-
+    listen = stream.listen_aac if audio else lambda: None
     return LiveResponse(muxed(steady, kind, listen), _MEDIA_TYPES[kind], steady.close)

@@ -13,7 +13,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from stream_enhance.outputs.rendition import MAX_HEIGHT, MIN_HEIGHT, Rendition
 from stream_enhance.outputs.viewer import Viewer
 from stream_enhance.outputs.webrtc.settings import WebRtcSettings
-from stream_enhance.server.dependencies import H264Rendition, NamedStream, Streams
+from stream_enhance.server.dependencies import AdaptiveQuery, H264Rendition, NamedStream, Streams
 from stream_enhance.streams.limits import LimitReached
 from stream_enhance.streams.settings import StreamSettings
 
@@ -130,13 +130,16 @@ async def watch(
     sessions: Open,
     request: Request,
     single_height: SingleHeightQuery = None,
+    adaptive: AdaptiveQuery = False,
 ) -> Response:
     """Watch over WebRTC, as H.264. The sound comes too if the offer has an audio track."""
     from stream_enhance.outputs.webrtc.whep import WhepSession
 
     if rendition.passthrough == "any":
         # WebRTC shows pictures as they come, and follows a change of size.
-        rendition = replace(rendition, passthrough="in order", single_height=single_height)
+        rendition = replace(
+            rendition, passthrough="in order", codecs=(), single_height=single_height, adaptive=adaptive
+        )
     sound = "m=audio" in offer and await stream.learn_sound()
     streams.admit_viewer()
     stream.check_encoders(rendition)

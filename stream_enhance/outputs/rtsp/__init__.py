@@ -1,0 +1,1 @@
+"""The RTSP server, whose sessions are one more kind of viewer."""
