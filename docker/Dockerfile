@@ -1,4 +1,4 @@
-# From the project's top folder: docker build -f docker/Dockerfile -t stream-enhance:0.1.0 .
+# From the project's top folder: docker build -f docker/Dockerfile -t stream-enhance:0.3.0 .
 FROM python:3.13-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt LICENSE NOTICE.md ./
@@ -15,7 +15,8 @@ USER 10001:10001
 WORKDIR /data
 ENV HOME=/data NUMBA_CACHE_DIR=/data/kernels PYTHONUNBUFFERED=1
 VOLUME /data
-EXPOSE 8000
+# 8554 is for RTSP, which is off unless STREAM_ENHANCE_RTSP_PORT is set.
+EXPOSE 8000 8554
 HEALTHCHECK --interval=30s --timeout=10s --start-period=120s \
     CMD ["python", "-c", "import http.client, sys; c = http.client.HTTPConnection('127.0.0.1', 8000, 5); c.request('GET', '/readyz'); sys.exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["/opt/stream-enhance/entrypoint.sh"]

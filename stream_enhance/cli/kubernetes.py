@@ -27,6 +27,16 @@ def kubernetes(
     host: Annotated[str | None, typer.Option(help="The DNS name that viewers use.")] = None,
     tls_secret: Annotated[str | None, typer.Option(help="The Secret with the Ingress's certificate.")] = None,
     ingress_class: Annotated[str | None, typer.Option(help="The Ingress class, if not the default.")] = None,
+    gateway: Annotated[
+        str | None,
+        typer.Option(metavar="[NAMESPACE/]NAME", help="Write HTTPRoutes for this Gateway, and no Ingress."),
+    ] = None,
+    rtsp_port: Annotated[
+        int | None, typer.Option(min=1024, max=65535, help="Serve RTSP, with a Service for each camera.")
+    ] = None,
+    rtsp_service_type: Annotated[
+        str, typer.Option(help="For those Services: ClusterIP, NodePort or LoadBalancer.")
+    ] = "ClusterIP",
     group_cores: Annotated[float, typer.Option(min=0.1, help="The most CPU that one pod requests.")] = 4.0,
     camera_height: Annotated[int, typer.Option(min=90, max=4320, help="What the cameras send.")] = 1080,
     camera_fps: Annotated[float, typer.Option(min=0.1, max=240, help="What the cameras send.")] = 30.0,
@@ -46,7 +56,18 @@ def kubernetes(
         fail("give either a CONFIG file or --estimate CAMERAS")
     image = image or f"stream-enhance:{version('stream-enhance')}"
     site = Site(
-        name, image, namespace, host, tls_secret, ingress_class, group_cores, camera_height, camera_fps
+        name,
+        image,
+        namespace,
+        host,
+        tls_secret,
+        ingress_class,
+        group_cores,
+        camera_height,
+        camera_fps,
+        gateway,
+        rtsp_port,
+        rtsp_service_type,
     )
     try:
         if config is None:

@@ -1,4 +1,4 @@
-"""The Kubernetes objects for a config: a workload for each group, one for the page, and an Ingress."""
+"""The Kubernetes objects for a config: a workload for each group, one for the page, and the ways in."""
 
 import hashlib
 import math
@@ -15,10 +15,16 @@ from stream_enhance.config.config_file import Template, variables
 from stream_enhance.sources.address import parse_source
 
 PORT = 8000
+_SERVICE_PORT = 80
 TOKEN_KEY = "STREAM_ENHANCE_TOKEN"
 _OPTIONAL_KEYS = ("STREAM_ENHANCE_VIEW_TOKEN", "STREAM_ENHANCE_ICE_SERVER")
 _USER = 10001  # as in docker/Dockerfile
 _COMPILING_MEGABYTES = 512  # held for a moment when the kernels are compiled for a new processor
+# An HTTPRoute may have 16 rules and 128 matches. Before Gateway API 1.2, a rule could have only 8 matches.
+# A group has at most 32 cameras, so one route for each group keeps within all three.
+_MATCHES_PER_RULE = 8
+_LABEL = r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?"
+_RTSP_SERVICE_TYPES = ("ClusterIP", "NodePort", "LoadBalancer")
 
 Manifest = dict[str, Any]
 
@@ -34,6 +40,10 @@ class Site:
     group_cores: float
     camera_height: int
     camera_fps: float
+    gateway: str | None = None
+    """NAME or NAMESPACE/NAME. With it, HTTPRoutes take the place of the Ingress."""
+    rtsp_port: int | None = None
+    rtsp_service_type: str = "ClusterIP"
 
 
 @dataclass(frozen=True)
@@ -66,26 +76,35 @@ def render_manifests(template: Template, site: Site) -> Rendering:
             site, workload, {"streams": {name: cameras[name] for name in names}}, totals[-1]
         )
         owners |= dict.fromkeys(names, workload)
-    manifests.append(_ingress(site, owners, page))
+    manifests += _http_routes(site, owners, page) if site.gateway else [_ingress(site, owners, page)]
+    if site.rtsp_port:
+        manifests += [_rtsp_service(site, camera, workload) for camera, workload in sorted(owners.items())]
     keys = [TOKEN_KEY, *(key for key in variables(cameras) if _is_required(key, cameras))]
     return Rendering(manifests, {key: passwords.found.get(key) for key in keys}, totals)
 
 
 def _check_site(site: Site) -> None:
-    label = r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?"
     if not re.fullmatch(r"[a-z]([-a-z0-9]{0,38}[a-z0-9])?", site.name):
         raise ValueError(
             "--name must be up to 40 lower-case letters, digits and dashes, starting with a letter"
         )
-    if site.namespace is not None and not re.fullmatch(label, site.namespace):
+    if site.namespace is not None and not re.fullmatch(_LABEL, site.namespace):
         raise ValueError("--namespace must be lower-case letters, digits and dashes")
-    if site.host is not None and not re.fullmatch(rf"({label}\.)*(?!\d+$){label}", site.host):
+    if site.host is not None and not re.fullmatch(rf"({_LABEL}\.)*(?!\d+$){_LABEL}", site.host):
         raise ValueError("--host must be a lower-case DNS name, with no scheme or port")
+    if site.gateway is not None and not re.fullmatch(rf"({_LABEL}/)?({_LABEL}\.)*{_LABEL}", site.gateway):
+        raise ValueError("--gateway must be a Gateway's NAME or NAMESPACE/NAME")
+    if site.gateway and (site.tls_secret or site.ingress_class):
+        raise ValueError("--tls-secret and --ingress-class are for an Ingress: a Gateway has its own")
+    if site.rtsp_port == PORT:
+        raise ValueError(f"--rtsp-port must differ from {PORT}, which the pods use for HTTP")
+    if site.rtsp_service_type not in _RTSP_SERVICE_TYPES:
+        raise ValueError(f"--rtsp-service-type is one of {', '.join(_RTSP_SERVICE_TYPES)}")
 
 
 def _check_camera(name: str, settings: dict[str, Any]) -> None:
     if not re.fullmatch(r"[A-Za-z0-9_-][A-Za-z0-9._-]*", name):
-        raise ValueError(f"an Ingress cannot route the name {name!r}: use only letters, digits and . _ -")
+        raise ValueError(f"a cluster cannot route the name {name!r}: use only letters, digits and . _ -")
     if not variables(settings["source"]) and parse_source(settings["source"]).kind in (
         "file",
         "media",
@@ -111,9 +130,13 @@ def _object(site: Site, api: str, kind: str, name: str, **body: Any) -> Manifest
     return {"apiVersion": api, "kind": kind, "metadata": metadata, **body}
 
 
+def _selector(site: Site, workload: str) -> dict[str, str]:
+    return {"app.kubernetes.io/instance": site.name, "app.kubernetes.io/component": workload}
+
+
 def _workload(site: Site, name: str, config: dict[str, Any], cost: Cost) -> list[Manifest]:
     text = yaml.safe_dump(config, sort_keys=False, width=1000)
-    selector = {"app.kubernetes.io/instance": site.name, "app.kubernetes.io/component": name}
+    selector = _selector(site, name)
     pod = {
         "metadata": {
             "labels": {"app.kubernetes.io/name": "stream-enhance", **selector},
@@ -146,7 +169,7 @@ def _workload(site: Site, name: str, config: dict[str, Any], cost: Cost) -> list
         "selector": {"matchLabels": selector},
         "template": pod,
     }
-    service = {"selector": selector, "ports": [{"name": "http", "port": 80, "targetPort": "http"}]}
+    service = {"selector": selector, "ports": [{"name": "http", "port": _SERVICE_PORT, "targetPort": "http"}]}
     return [
         _object(site, "v1", "ConfigMap", name, data={"cameras.yaml": text}),
         _object(site, "apps/v1", "Deployment", name, spec=deployment),
@@ -169,6 +192,7 @@ def _container(site: Site, config: dict[str, Any], cost: Cost) -> Manifest:
     env += [from_secret(key, _is_required(key, config)) for key in variables(config)]
     if site.host:
         env.append({"name": "STREAM_ENHANCE_ALLOW_HOSTS", "value": site.host})
+    ports = {"http": PORT} | ({"rtsp": site.rtsp_port} if site.rtsp_port and "streams" in config else {})
     memory = math.ceil(cost.megabytes)
     return {
         "name": "stream-enhance",
@@ -179,9 +203,10 @@ def _container(site: Site, config: dict[str, Any], cost: Cost) -> Manifest:
             "--state-dir=/data/state",
             "--host=0.0.0.0",
             f"--port={PORT}",
+            *([f"--rtsp-port={site.rtsp_port}"] if "rtsp" in ports else []),
         ],
         "env": env,
-        "ports": [{"name": "http", "containerPort": PORT}],
+        "ports": [{"name": name, "containerPort": port} for name, port in ports.items()],
         # No CPU limit: throttling stops every stream for tens of milliseconds at a time.
         "resources": {
             "requests": {"cpu": f"{math.ceil(cost.cores * 1000)}m", "memory": f"{memory}Mi"},
@@ -201,6 +226,42 @@ def _container(site: Site, config: dict[str, Any], cost: Cost) -> Manifest:
             {"name": "tmp", "mountPath": "/tmp"},
         ],
     }
+
+
+def _rtsp_service(site: Site, camera: str, workload: str) -> Manifest:
+    """RTSP cannot be routed by path. A Service for each camera keeps its address when its group is split."""
+    name = f"{site.name}-rtsp-{camera}"
+    if not re.fullmatch(_LABEL, name):
+        plain = re.sub(r"[^a-z0-9]", "-", name.lower())
+        name = f"{plain[:54]}-{hashlib.sha256(camera.encode()).hexdigest()[:8]}"
+    port = {"name": "rtsp", "port": site.rtsp_port, "targetPort": "rtsp"}
+    spec = {"type": site.rtsp_service_type, "selector": _selector(site, workload), "ports": [port]}
+    return _object(site, "v1", "Service", name, spec=spec)
+
+
+def _http_routes(site: Site, owners: dict[str, str], page: str) -> list[Manifest]:
+    """One for each workload. Among the routes of one Gateway, the longest prefix wins."""
+    paths = {page: ["/"]}
+    for camera, workload in sorted(owners.items()):
+        paths.setdefault(workload, []).append(f"/streams/{camera}")
+    namespace, _, name = (site.gateway or "").rpartition("/")
+    common: Manifest = {"parentRefs": [{"name": name} | ({"namespace": namespace} if namespace else {})]}
+    if site.host:
+        common["hostnames"] = [site.host]
+
+    def rule(workload: str, prefixes: list[str]) -> Manifest:
+        return {
+            "matches": [{"path": {"type": "PathPrefix", "value": prefix}} for prefix in prefixes],
+            "backendRefs": [{"name": workload, "port": _SERVICE_PORT}],
+            "timeouts": {"request": "0s"},  # none, since a live reply never ends
+        }
+
+    routes = []
+    for workload, prefixes in sorted(paths.items()):
+        starts = range(0, len(prefixes), _MATCHES_PER_RULE)
+        spec = common | {"rules": [rule(workload, prefixes[at : at + _MATCHES_PER_RULE]) for at in starts]}
+        routes.append(_object(site, "gateway.networking.k8s.io/v1", "HTTPRoute", workload, spec=spec))
+    return routes
 
 
 def _ingress(site: Site, owners: dict[str, str], page: str) -> Manifest:

@@ -1,3 +1,5 @@
+import re
+
 import kubernetes_validate
 import pytest
 import yaml
@@ -50,6 +52,40 @@ def test_two_hundred_cameras_give_valid_manifests_that_route_every_camera(tmp_pa
         container = container_of(deployment)
         assert 0 < int(container["resources"]["requests"]["cpu"].removesuffix("m")) <= 4000
         assert {"startupProbe", "readinessProbe", "livenessProbe"} <= container.keys()
+
+
+def test_http_routes_reach_the_same_pods_within_the_limits_of_gateway_api(tmp_path):
+    options = "--host", "cams.test", "--group-cores", 999
+    manifests = render(tmp_path, cameras(200), *options, "--gateway", "edge/public")
+    found = []
+    for route in of_kind(manifests, "HTTPRoute").values():
+        spec = route["spec"]
+        assert spec["parentRefs"] == [{"name": "public", "namespace": "edge"}]
+        assert spec["hostnames"] == ["cams.test"] and len(spec["rules"]) <= 16
+        for rule in spec["rules"]:
+            (backend,) = rule["backendRefs"]
+            assert (
+                backend["port"] == of_kind(manifests, "Service")[backend["name"]]["spec"]["ports"][0]["port"]
+            )
+            assert len(rule["matches"]) <= 8 and rule["timeouts"] == {"request": "0s"}
+            found += [(match["path"]["value"], backend["name"]) for match in rule["matches"]]
+    assert sorted(found) == sorted(routes(render(tmp_path, cameras(200), *options)).items())
+    assert not of_kind(manifests, "Ingress")
+
+
+def test_each_camera_gets_an_rtsp_service_that_leads_to_its_pod(tmp_path):
+    streams = dict.fromkeys(["yard", "Yard", "a.b", "a_b", "x" * 64, *cameras(8)], "rtsp://a.test/")
+    manifests = render(tmp_path, streams, "--rtsp-port", 8554, "--rtsp-service-type", "NodePort")
+    services = {name: each for name, each in of_kind(manifests, "Service").items() if "-rtsp-" in name}
+    assert len(services) == len(streams)
+    for name, service in services.items():
+        kubernetes_validate.validate(service, kubernetes_validate.latest_version(), strict=True)
+        assert re.fullmatch(r"[a-z][-a-z0-9]{0,61}[a-z0-9]", name) and service["spec"]["type"] == "NodePort"
+    workload = services["stream-enhance-rtsp-yard"]["spec"]["selector"]["app.kubernetes.io/component"]
+    container = container_of(of_kind(manifests, "Deployment")[workload])
+    assert workload == routes(manifests)["/streams/yard"] and "--rtsp-port=8554" in container["args"]
+    assert {"name": "rtsp", "containerPort": 8554} in container["ports"]
+    assert "rtsp-port" not in str(render(tmp_path, streams))
 
 
 def test_the_validator_notices_a_wrong_field(tmp_path):
@@ -126,6 +162,9 @@ def test_passwords_appear_only_as_secret_references(tmp_path):
         ({}, [], "no streams"),
         ({"yard": "demo"}, ["--name", "My Site"], "--name must be"),
         ({"yard": "demo"}, ["--host", "https://cams.test"], "--host must be"),
+        ({"yard": "demo"}, ["--gateway", "a/b/c"], "--gateway must be"),
+        ({"yard": "demo"}, ["--gateway", "edge", "--tls-secret", "tls"], "a Gateway has its own"),
+        ({"yard": "demo"}, ["--rtsp-port", "8000"], "must differ"),
     ],
 )
 def test_what_cannot_run_on_a_cluster_is_refused(tmp_path, streams, options, cause):

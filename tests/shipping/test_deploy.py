@@ -41,6 +41,7 @@ def test_the_compose_file_is_valid_and_publishes_the_ports_that_it_sets():
 def test_every_variable_in_the_examples_is_one_that_serve_reads():
     files = [
         "docker/compose.yaml",
+        "deploy/stream-enhance.service",
         "docs/deployment.md",
         "docs/kubernetes.md",
         "stream_enhance/cluster/manifests.py",
