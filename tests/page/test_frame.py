@@ -35,7 +35,7 @@ def test_only_the_named_site_may_frame_the_page(new_page):
         page.goto(f"http://localhost:{port}/?{service.url}")
         wait_for(lambda: page.title() == "" and "frame-ancestors" in str(page.problems), "the refusal")
         dashboard.shutdown()
-        allow_problems(page, "frame-ancestors")
+        allow_problems(page, "frame-ancestors", "Blocked autofocusing")
 
 
 @pytest.mark.parametrize("text", ["*", "dashboard.lan", "http://a/path", "http://a;script-src", "'none'"])
