@@ -115,6 +115,7 @@ def measure(seconds: float, method: str, view: str) -> tuple[np.ndarray, dict]:
     ):
         page = browser.page()
         page.add_init_script(f"localStorage['stream-enhance.view'] = '{view}'")
+        page.add_init_script(f"localStorage['stream-enhance.camera-view'] = '{view}'")
         page.goto(service.url)
         playing(page, "webrtc", view)
         page.wait_for_timeout(1000 * SETTLING_SECONDS)

@@ -43,6 +43,7 @@ def test_chromium_and_ffmpeg_play_through_ten_changes(live, new_page, tmp_path):
             page = new_page(viewport={"width": 640, "height": 480})
             page.add_init_script(f"localStorage['stream-enhance.transport'] = '{transport}'")
             page.add_init_script(f"localStorage['stream-enhance.view'] = '{view}'")
+            page.add_init_script(f"localStorage['stream-enhance.camera-view'] = '{view}'")
             page.goto(f"{live.url}/#/stream/{name}")
             playing(page, transport)
             page.evaluate(WATCH)
