@@ -13,6 +13,10 @@ from stream_enhance.methods.guard.history import History
 from stream_enhance.methods.guard.noise import Noise
 from stream_enhance.methods.scene import Scene
 
+_NEARBY = 2.0  # pixels of deviation
+_MOST_TAKEN = 3.0  # times the usual energy
+_ROUNDING = 0.5  # levels
+
 
 class Neighbours(NamedTuple):
     """Each side from its furthest frame to its nearest."""
@@ -53,4 +57,13 @@ def merged(scene: Scene, neighbours: Neighbours, noise: Noise, bands: Bands) -> 
     by_pixel = tuple(cv2.resize(share[cells], None, fx=cell, fy=cell)[:height, :width] for share in shares)
     raw = scene.picture.planes[0][:, :width] * np.float32(FINE)
     join(forward.luma[pixels], backward.luma[pixels], raw, by_pixel)
+    forward.luma[pixels] = _within_noise(forward.luma[pixels], raw)
     return forward
+
+
+def _within_noise(average: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    """Merging should take away only noise. Where it took much more than it usually did, it took detail."""
+    taken = raw - average
+    energy = cv2.GaussianBlur(taken * taken, (0, 0), _NEARBY)
+    limit = _MOST_TAKEN * float(np.median(energy[::4, ::4])) + (_ROUNDING * FINE) ** 2
+    return np.rint(raw - taken * (limit / np.maximum(energy, limit)) ** 2)
