@@ -3,14 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import cv2
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 
 from stream_enhance.sources.demo.street import Colour
 
 _DARK: Colour = (0.012, 0.012, 0.014)
 _PAINTS: list[Colour] = [(0.5, 0.03, 0.03), (0.04, 0.14, 0.45), (0.62, 0.62, 0.6), (0.6, 0.42, 0.03)]
+_NUMBERS = ["KD5 8NE", "SE2 6RB", "LX2 7HT", "BC4 9ES"]
+PLATE = -0.27, 0.52, 0.54, 0.13  # its left and top, width and height, in metres from the car's foot
+_LAP = 130.0  # metres, after which a car comes round again
+_SAMPLES = 4  # each way in a pixel of a plate, which so moves by parts of a pixel as it would on a sensor
 
 
 @dataclass
@@ -23,6 +29,7 @@ class Figure:
     tall: float
     shapes: list[tuple[Sequence[tuple[float, float]], Colour]] = field(default_factory=list)
     lamps: list[tuple[float, float, Colour]] = field(default_factory=list)
+    number: str = ""
 
     def box(self, left: float, right: float, low: float, high: float, colour: Colour) -> None:
         self.shapes.append(([(left, low), (right, low), (right, high), (left, high)], colour))
@@ -42,7 +49,30 @@ class Figure:
                 np.int32
             )
             cv2.fillPoly(sheet, [points], [*(255 * part**0.5 for part in colour), 255], cv2.LINE_AA, 4)
+        if self.number:
+            _fix_plate(sheet, self.number, foot[0] + PLATE[0] * scale, foot[1] - PLATE[1] * scale, scale)
         return sheet
+
+
+@cache
+def _plate(number: str, width: int) -> np.ndarray:
+    picture = Image.new("RGBA", (540, 130), (228, 228, 221, 255))
+    font = ImageFont.load_default(108)
+    ImageDraw.Draw(picture).text((270, 65), number, (28, 28, 30), font, "mm", stroke_width=2)
+    return np.asarray(picture.resize((width, round(width * 130 / 540)), Image.Resampling.BOX))
+
+
+def _fix_plate(sheet: np.ndarray, number: str, left: float, top: float, scale: float) -> None:
+    wide, tall = PLATE[2] * scale, PLATE[3] * scale
+    x, y = max(int(left), 0), max(int(top), 0)
+    part = sheet[y : max(int(top + tall) + 2, 0), x : max(int(left + wide) + 2, 0)]
+    if not part.size:
+        return
+    plate = _plate(number, 2 ** math.ceil(math.log2(wide * _SAMPLES)))
+    fine = cv2.resize(part, None, fx=_SAMPLES, fy=_SAMPLES, interpolation=cv2.INTER_NEAREST)
+    where = np.array([[wide / plate.shape[1], 0, left - x + 0.5], [0, tall / len(plate), top - y + 0.5]])
+    cv2.warpAffine(plate, where * _SAMPLES, fine.shape[1::-1], fine, borderMode=cv2.BORDER_TRANSPARENT)
+    part[:] = cv2.resize(fine, part.shape[1::-1], interpolation=cv2.INTER_AREA)
 
 
 def figures_at(seconds: float) -> list[Figure]:
@@ -57,12 +87,15 @@ def figures_at(seconds: float) -> list[Figure]:
         (-1.8, -12, 42, 1),
         (-1.8, -12, 105, 2),
     ):
-        figures.append(_car(lane, 3.6 + (start + speed * seconds) % 130, _PAINTS[paint], oncoming=speed < 0))
+        driven = (start + speed * seconds) % _LAP
+        if paint == 3:  # the yellow car slows to a crawl while its plate is just too small to read
+            driven = driven * (_LAP + 16) / _LAP - 8 * (1 + math.tanh((driven - 20) / 8))
+        figures.append(_car(lane, 3.6 + max(driven, 0), _PAINTS[paint], _NUMBERS[paint], oncoming=speed < 0))
     return sorted(figures, key=lambda figure: -figure.z)
 
 
-def _car(x: float, z: float, paint: Colour, oncoming: bool) -> Figure:
-    car = Figure(x, z, 1.15, 1.6)
+def _car(x: float, z: float, paint: Colour, number: str, oncoming: bool) -> Figure:
+    car = Figure(x, z, 1.15, 1.6, number=number)
     shade = (paint[0] * 0.55, paint[1] * 0.55, paint[2] * 0.55)
     car.oval(0, 0.05, 1.05, 0.1, (0.02, 0.02, 0.02))
     for side in (-1, 1):
@@ -74,9 +107,6 @@ def _car(x: float, z: float, paint: Colour, oncoming: bool) -> Figure:
     car.mirrored([(0.6, 0.22), (0.55, 0.33)], _DARK)
     if oncoming:
         car.mirrored([(0.36, 0.6), (0.44, 0.8)], _DARK)
-    car.box(-0.27, 0.27, 0.39, 0.52, (0.8, 0.8, 0.75))
-    for letter in (-0.22, -0.15, -0.04, 0.03, 0.1, 0.17):
-        car.box(letter, letter + 0.04, 0.42, 0.49, _DARK)
     for side in (-1, 1):
         car.oval(side * 0.67, 0.76, 0.18, 0.075, (0.9, 0.9, 0.85) if oncoming else (0.6, 0.01, 0.01))
         car.lamps.append((side * 0.67, 0.76, (2.2, 2.1, 1.8) if oncoming else (0.7, 0.015, 0.01)))
