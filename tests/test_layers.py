@@ -13,6 +13,7 @@ LAYERS = [
     "kernels",
     "frames",
     "methods",
+    "closeup",
     "reference",
     "sources",
     "outputs",

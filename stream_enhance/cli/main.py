@@ -7,6 +7,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from stream_enhance.cli.closeup import closeup
 from stream_enhance.cli.enhance import enhance
 from stream_enhance.cli.evaluate import evaluate
 from stream_enhance.cli.kubernetes import kubernetes
@@ -63,7 +64,7 @@ def make_app(with_methods: bool = True) -> typer.Typer:
     epilog = methods_help() if with_methods else None
     for command in (serve, enhance, evaluate):
         app.command(cls=_Command, epilog=epilog)(command)
-    for plain in (track, kubernetes):
+    for plain in (closeup, track, kubernetes):
         app.command(cls=_Command)(plain)
     return app
 

@@ -133,7 +133,7 @@ def test_from_a_dropped_card_to_a_plate_with_its_date(service, media, card, new_
     page.mouse.dblclick(*point(page, *PLATE))
     crop = wait_for_crop(page, PLATE[0] * 2 / 3, PLATE[1] * 2 / 3, 1 / 3)
     single = np.asarray(Image.open(download(page, lambda: page.keyboard.press("s")).path()))
-    page.get_by_role("button", name="Merge frames").click()
+    page.get_by_role("button", name="Close-up").click()
     expect(page.locator(".stage[data-merged]")).to_be_visible()
     still = download(page, lambda: page.keyboard.press("s"))
     merged = np.asarray(Image.open(still.path()))

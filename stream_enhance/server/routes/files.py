@@ -10,8 +10,9 @@ from stream_enhance.files.exports import MAX_EXPORTS, Exports
 from stream_enhance.files.library import Library
 from stream_enhance.files.upload import MAX_UPLOAD_BYTES, remove_abandoned
 from stream_enhance.files.uploaded import Uploaded
+from stream_enhance.server.closeup_process import CloseUpProcess
+from stream_enhance.server.routes import closeup, media, playback
 from stream_enhance.server.routes import exports as export_routes
-from stream_enhance.server.routes import media, playback
 from stream_enhance.sources.recordings.media import MediaError, media_path
 
 
@@ -29,6 +30,7 @@ def add_file_routes(
     exports = app.state.exports = Exports(state_dir and state_dir / "exports", max_exports)
     app.state.uploaded = Uploaded(state_dir and state_dir / "uploads.jsonl")
     app.state.merging = asyncio.Lock()  # a merge holds some thirty decoded frames, so one runs at a time
+    app.state.closeups = CloseUpProcess()
     app.state.max_upload_bytes = max_upload_bytes
     streams, app.state.library = app.state.streams, None
     if streams.media_dir is not None:
@@ -36,7 +38,7 @@ def add_file_routes(
         app.state.library = Library(folder, streams.limits.pixels, app.state.uploaded, read_only)
         if not read_only:
             remove_abandoned(folder)
-    for routes in (playback, media, export_routes):
+    for routes in (playback, closeup, media, export_routes):
         app.include_router(routes.router)
 
     @app.exception_handler(MediaError)

@@ -7,7 +7,7 @@ const KEY_STEP = 1.5;
 const DOUBLE_CLICK_STEP = 3;
 const PAN_STEP = 0.25; // of the part on screen
 const WHEEL_PIXELS = 400; // of scrolling, to double the size
-const DRAG_PIXELS = 6;
+export const DRAG_PIXELS = 6;
 const DOUBLE_CLICK_MS = 300;
 const SETTLE_MS = 200;
 
@@ -111,7 +111,7 @@ function followGestures(frame, { zoomBy, pan, onClick, onDoubleClick, isZoomed }
     pointers.set(event.pointerId, placeOf(event));
     const after = grasp();
     travelled += Math.hypot(event.clientX - last[0], event.clientY - last[1]);
-    if (travelled < DRAG_PIXELS) return;
+    if (travelled < DRAG_PIXELS || (pointers.size === 1 && frame.matches(".drawing"))) return;
     if (before.spread && after.spread) zoomBy(after.spread / before.spread, before.centre);
     pan(before.centre[0] - after.centre[0], before.centre[1] - after.centre[1]);
   });

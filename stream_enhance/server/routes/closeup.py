@@ -1,0 +1,76 @@
+"""A part of a recording's paused frame, rebuilt larger from many frames."""
+
+import asyncio
+import json
+from dataclasses import asdict
+from typing import Annotated
+from urllib.parse import quote
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from pydantic import BaseModel, Field
+
+from stream_enhance.closeup.developing import Frames
+from stream_enhance.files.closeups import Look, Subject, parse_corners
+from stream_enhance.files.labels import saved_name
+from stream_enhance.server.dependencies import CropQuery, NamedStream
+from stream_enhance.server.routes.playback import framing_of, recording_of
+
+router = APIRouter(prefix="/streams/{name}", tags=["playback"])
+
+
+class CloseUpProgress(BaseModel):
+    progress: float | None = Field(description="From 0 to 1; null while none is being made for this stream")
+
+
+@router.get("/closeup.png", response_class=Response)
+async def closeup(
+    request: Request,
+    stream: NamedStream,
+    crop: CropQuery,
+    at: Annotated[float | None, Query(description="Seconds; without it, the present position")] = None,
+    sharpness: Annotated[float, Query(ge=-1, le=1, description="0 is what the frames suggest")] = 0.0,
+    frames: Annotated[Frames, Query(description="Half of them, or the paused one, to compare with")] = "all",
+    corners: Annotated[
+        str | None,
+        Query(description="Straighten this part: X,Y of four corners, clockwise, in fractions of the crop"),
+    ] = None,
+) -> Response:
+    """The crop, rebuilt from many frames. `X-Closeup` says from how many. Disconnect to cancel."""
+    recording = recording_of(stream)
+    position = recording.controls.position if at is None else at
+    subject = Subject(recording.timeline, position, framing_of(stream, crop))
+    try:
+        subject.check()
+        look = Look(sharpness, frames, parse_corners(corners))
+    except ValueError as error:
+        raise HTTPException(422, str(error)) from error
+    name = saved_name(recording.played, subject.timeline, position)
+    work = asyncio.create_task(request.app.state.closeups.make(stream.name, subject, look))
+    leaving = asyncio.create_task(_disconnection(request))
+    try:
+        done, _ = await asyncio.wait([work, leaving], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        work.cancel()
+        leaving.cancel()
+    made = work.result() if work in done else "the close-up was cancelled"
+    if isinstance(made, str):
+        raise HTTPException(422, made)
+    name += "_closeup.png" if frames == "all" else f"_closeup_{frames}.png"
+    headers = {
+        "Content-Disposition": f"attachment; filename*=utf-8''{quote(name, safe='')}",
+        "Cache-Control": "no-store",
+        "X-Closeup": json.dumps(asdict(made.findings)),
+    }
+    return Response(made.png, media_type="image/png", headers=headers)
+
+
+@router.get("/closeup")
+async def closeup_progress(request: Request, stream: NamedStream) -> CloseUpProgress:
+    """How far the close-up that was asked of this stream has come."""
+    recording_of(stream)
+    return CloseUpProgress(progress=request.app.state.closeups.progress.get(stream.name))
+
+
+async def _disconnection(request: Request) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
