@@ -23,6 +23,7 @@ class Unaltered:
     views: tuple[View, ...]
     size: tuple[int, int]
     rate: float
+    full_range: bool = False
     enhanced_soon: bool = False
     """Whether the enhanced view is about to be among them."""
 
@@ -35,6 +36,7 @@ class Unaltered:
         return (
             view in self.views
             and not (rendition.crop or rendition.bitrate)
+            and (rendition.full_range or not self.full_range)
             and (height or self.size[1]) >= self.size[1]
             and (rendition.fps or self.rate) >= 0.97 * self.rate  # the rate is an estimate
             and rendition.fixed_size in (None, self.size)

@@ -39,6 +39,8 @@ class Rendition:
     """Which of a camera's own H.264 serves while nothing needs doing. `in order` is without B-frames."""
     codecs: tuple[Codec, ...] = ()
     """The camera's that the viewer has said it takes. Without any, it takes H.264."""
+    full_range: bool = True
+    """Whether the viewer shows a camera rightly that uses the levels from 0 to 255."""
     adaptive: bool = False
     """The viewer follows any change of codec or size, so the camera's picture serves however tall it is."""
     single_height: int | None = None
@@ -47,7 +49,9 @@ class Rendition:
     @property
     def encoded(self) -> "Rendition":
         """What an encoder makes for it."""
-        return replace(self, passthrough="never", codecs=(), adaptive=False, single_height=None)
+        return replace(
+            self, passthrough="never", codecs=(), full_range=True, adaptive=False, single_height=None
+        )
 
     @property
     def source_height(self) -> int | None:

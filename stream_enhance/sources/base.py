@@ -88,6 +88,8 @@ class Source(ABC):
     """Frames left undecoded so far, to catch up with the camera."""
     as_sent: bool = False
     """Whether the last frame is what a player makes of the camera's stream: not turned or scaled, say."""
+    full_range: bool = False
+    """Whether the camera's own levels run from 0 to 255."""
     isolated: bool = False
     """Whether the pictures around the last frame are left undecoded, since only keyframes are wanted."""
     outdated: bool = False

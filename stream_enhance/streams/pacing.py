@@ -26,6 +26,7 @@ class Arrival:
     rate: float
     reduced_to: int | None = None
     as_sent: bool = False
+    full_range: bool = False
 
     def stands_still(self, now: float) -> bool:
         """Whether the next frame is overdue, as when a recording is paused."""

@@ -216,7 +216,9 @@ class Reader:
                         if source.superseded:
                             continue
                         source.gathering = source.demand.suits_rounds(item.width, item.height, nominal)
-                        arrival = Arrival(item, arrived, nominal, source.reduced_to, source.as_sent)
+                        arrival = Arrival(
+                            item, arrived, nominal, source.reduced_to, source.as_sent, source.full_range
+                        )
                         self._worker.offer(arrival, jumped)
                         jumped = False
                         self._go_live()

@@ -164,4 +164,6 @@ class Worker:
             soon = enhanced and whole.daylight.is_near
         with self._lock:
             if isinstance(self._pacer.newest, Arrival):
-                self._audience.passthrough.describe(Unaltered(views, size, arrival.rate, soon))
+                self._audience.passthrough.describe(
+                    Unaltered(views, size, arrival.rate, arrival.full_range, soon)
+                )

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import av
+from av.video.reformatter import ColorRange
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS, Normaliser, check_size
@@ -99,6 +100,7 @@ class LiveSource(Source):
                         self._clock.note(picture.time, arrived)
                     frame = self._normaliser.convert(picture, packet.track.pixel_aspect)
                     self.as_sent = _plays_alike(picture, frame)
+                    self.full_range = picture.color_range == ColorRange.JPEG
                     self.decode_seconds = time.monotonic() - arrived
                     yield frame
                     self.outdated = False

@@ -10,6 +10,8 @@ export const TRANSPORTS = { webrtc: "WebRTC", mp4: "MP4", mjpeg: "JPEG" };
 const BRIDGE_AFTER_MS = 3000;
 const RETRY_MS = 1500;
 const JPEG_QUALITY = 80;
+// Firefox takes a camera's levels for 16 to 235 however they are tagged, which turns shadows black.
+const SHOWS_FULL_RANGE = !navigator.userAgent.includes("Firefox/");
 
 /** Keeps one stream on a stage, over the best transport that works, and again after any break. */
 export class Feed {
@@ -113,7 +115,8 @@ export class Feed {
     }
     const video = this.stage.addVideo();
     const options = { sound: this.sound, signal, onFrame: (delay) => show(video, delay) };
-    const query = (more) => new URLSearchParams({ ...asked, passthrough: this.#passthrough, adaptive: true, ...more });
+    const own = { passthrough: this.#passthrough, adaptive: true, full_range: SHOWS_FULL_RANGE };
+    const query = (more) => new URLSearchParams({ ...asked, ...own, ...more });
     const url = (route, more) => streamPath(this.name, `/${route}?${query(more)}`);
     try {
       await (transport === "webrtc"
