@@ -39,6 +39,9 @@ AudioQuery = Annotated[bool, Query(description="With the source's sound as AAC, 
 PassthroughQuery = Annotated[
     bool, Query(description="Take the camera's own video, in any common profile, while nothing needs doing")
 ]
+FullRangeQuery = Annotated[
+    bool, Query(description="With passthrough: false if you show full-range video wrongly, as Firefox does")
+]
 CodecsQuery = Annotated[
     str | None,
     Query(pattern=r"^h26[45](,h26[45])?$", description="With passthrough: the camera's codecs that you take"),
@@ -76,6 +79,7 @@ async def _h264_rendition(
     fps: FpsQuery = None,
     passthrough: PassthroughQuery = False,
     codecs: CodecsQuery = None,
+    full_range: FullRangeQuery = True,
 ) -> Rendition:
     return Rendition(
         view,
@@ -85,6 +89,7 @@ async def _h264_rendition(
         crop=crop,
         passthrough="any" if passthrough else "never",
         codecs=tuple(codec for codec in ("h264", "h265") if codec in (codecs or "")),
+        full_range=full_range,
     )
 
 
