@@ -60,6 +60,7 @@ def wait_for_motion(page):
 
 @pytest.mark.parametrize("transport", ["webrtc", "mp4", "mjpeg"])
 def test_footage_plays_enhanced_and_follows_the_method_picker(service, page, transport):
+    page.get_by_role("radio", name="Compare").check()
     page.get_by_label("Transport").select_option(transport)
     playing(page, transport, "compare")
     wait_for(lambda: lift(page) > 15, "an enhanced picture")
@@ -96,6 +97,8 @@ def test_every_method_plays_and_has_its_controls(service, page):
 
 
 def test_wipe_and_sliders_by_mouse_and_keyboard(service, page):
+    playing(page, view="enhanced")
+    page.keyboard.press("c")
     playing(page, view="compare")
     grip, box = page.get_by_role("slider", name="Before and after"), page.locator(".frame").bounding_box()
     grip.hover()

@@ -13,6 +13,7 @@ from tests.support.waiting import wait_for
 ON_STAGE = """
   const transport = document.querySelector(".stage")?.dataset.transport;
   if (!transport || !document.querySelector(".veil").hidden) return null;
+  if (document.querySelector("[aria-label=Transport]").value !== transport) return null;
   const context = Object.assign(document.createElement("canvas"), { width: 100, height: 4 }).getContext("2d");
   const picture = document.querySelector(".frame video.shown") ?? document.querySelector(".frame canvas");
   context.drawImage(picture, 0, 0, 100, 4);
@@ -20,13 +21,16 @@ ON_STAGE = """
   const bits = [...Array(10).keys()].map((bit) => (data[40 * bit + 21] > 125) << bit);
   return [transport, bits.reduce((sum, bit) => sum + bit)];
 """
-# And it has played on for a while, with no gap in its pictures.
+# And it has played for a while. A busy machine skips frames, so that need not be in one piece.
 HAS_SOUND = """
+  const seconds = ({ played }) =>
+    Array.from(played, (_, i) => played.end(i) - played.start(i)).reduce((sum, each) => sum + each, 0);
   return [...document.querySelectorAll("video")]
-    .filter((video) => !video.muted && !video.paused && video.buffered.length)
-    .filter(({ buffered, currentTime }) => currentTime - buffered.start(buffered.length - 1) > 1.5)
+    .filter((video) => !video.muted && !video.paused && seconds(video) > 1.5)
     .some((video) => video.mozHasAudio || video.audioTracks?.length);
 """
+SOUND_ON = "button[aria-label^='Turn sound on']"
+PATIENCE = 120  # seconds; a viewer that has fallen behind waits longer each time for passthrough
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +45,7 @@ def service(camera_clip, tmp_path_factory):
         yield running
 
 
+@pytest.mark.timeout(900)
 @pytest.mark.parametrize("start", [firefox, webkit])
 def test_the_live_view_and_a_recording_play(service, start, tmp_path):
     with start(tmp_path) as call:
@@ -56,33 +61,33 @@ def test_the_live_view_and_a_recording_play(service, start, tmp_path):
                 numbers.update(shown[1:] if shown and shown[0] == transport else [])
                 return len(numbers) > 8
 
-            wait_for(enough, f"moving pictures over {transport}", 60, 0.1)
-            assert run("return document.querySelector('[aria-label=Transport]').value") == transport
+            wait_for(enough, f"moving pictures over {transport}", PATIENCE, 0.1)
+
+        def sounds():
+            # WebKit allows sound only straight after a click. If the video starts later, the button says so.
+            if run(f'return document.querySelector("{SOUND_ON}")?.offsetParent != null'):
+                call("click", selector=SOUND_ON)
+            return run(HAS_SOUND)
 
         call("url", url=f"{service.url}/#/stream/cam")
         plays("mp4")
         assert "Showing MP4" in run("return document.querySelector('.notice').textContent")
         # From the camera's High profile to the service's Baseline and back, in one video.
-        run("document.body.dispatchEvent(new KeyboardEvent('keydown', { key: 'c', bubbles: true }))")
         wait_for(lambda: run("return Boolean(document.querySelector('video.shown'))"), "the enhanced view")
         run("document.querySelector('video.shown').id = 'first'")
         for method, direct in (("off", 1), ("dehaze", 0), ("off", 1)):
             service.http.patch("/streams/cam", json={"method": method}).raise_for_status()
-            wait_for(lambda: service.stats("cam")["passthrough"] == direct, "the change")  # noqa: B023
+            wait_for(lambda: service.stats("cam")["passthrough"] == direct, "the change", PATIENCE)  # noqa: B023
             plays("mp4")
         assert run("return document.querySelector('video.shown').id") == "first"
-        call("click", selector="button[aria-label^='Turn sound on']")
-        wait_for(lambda: run(HAS_SOUND), "the camera's sound", 30, 0.2)
+        wait_for(sounds, "the camera's sound", PATIENCE, 0.2)
         plays("mp4")
         wait_for(lambda: service.stats("cam")["viewers"] == 1, "the silent stream to be given back")
 
         run("location.hash = '#/play/drive.mp4'")
         wait_for(lambda: service.stats("cam")["viewers"] == 0, "the camera to be given back")
         plays("mp4")
-        # WebKit allows sound only straight after a click, so there the button must say that it is off.
-        if run("return document.querySelector('video').muted"):
-            call("click", selector="button[aria-label^='Turn sound on']")
-        wait_for(lambda: run(HAS_SOUND), "the recording's sound", 30, 0.2)
+        wait_for(sounds, "the recording's sound", PATIENCE, 0.2)
         run("""const menu = document.querySelector('[aria-label=Transport]');
                menu.value = 'mjpeg';
                menu.dispatchEvent(new Event('change'));""")

@@ -45,7 +45,10 @@ def test_a_view_only_link_plays_and_offers_no_control(service, new_page):
     assert set(buttons) == {
         "Arrange",
         "Full screen",
-        "Leave full screen",
+        "Hide them",
+        "Previous page",
+        "Next page",
+        "Turn pages automatically",
         "Move demo earlier",
         "Move demo later",
     }

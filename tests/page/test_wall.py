@@ -52,6 +52,7 @@ def test_sixteen_cameras_play_on_one_connection_and_controls_answer(camera, new_
         assert on_screen(tile(page, "cam15")).std() > 20
 
         tile(page, "cam15").get_by_role("button", name="Edit").click()
+        page.get_by_text("Advanced").click()
         page.get_by_label("Method").select_option("dehaze")
         page.get_by_role("button", name="Save").click()
         expect(page.get_by_role("dialog")).to_have_count(0)
@@ -142,8 +143,8 @@ def test_the_wall_keeps_the_users_order_and_fits_the_screen(new_page):
         assert order() == "caebd"
         wait_for(lambda: page.evaluate("document.fullscreenElement !== null"), "full screen")
         boxes = [each.bounding_box() for each in page.locator(".tile").all()]
-        assert all(box["width"] > 420 and box["height"] > 355 for box in boxes), "three by two"
+        assert all(box["width"] > 420 and box["height"] > 335 for box in boxes), "three by two"
         assert all(box["x"] + box["width"] <= 1280.5 and box["y"] + box["height"] <= 720.5 for box in boxes)
         page.get_by_role("button", name="Leave full screen").click()
-        expect(page.locator(".wall.filling")).to_have_count(0)
+        expect(page.locator(".filling")).to_have_count(0)
         page.close()

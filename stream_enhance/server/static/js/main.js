@@ -3,6 +3,7 @@
 import { get, send } from "./api.js";
 import { showCamera } from "./camera.js";
 import { complain, el, emptyState } from "./dom.js";
+import { fillScreen } from "./fullscreen.js";
 import { icon } from "./icons.js";
 import { showLibrary } from "./library/library.js";
 import { acceptDrops } from "./library/drop.js";
@@ -11,12 +12,13 @@ import { showStream } from "./viewer/stream.js";
 import { editCamera } from "./wall/editor.js";
 import { showWall } from "./wall/wall.js";
 
+// A view that `fills` stays in full screen when it is reached from another.
 const ROUTES = {
-  "": { section: "cameras", show: showHome },
-  cameras: { section: "cameras", show: showWall },
-  stream: { section: "cameras", show: showStream },
+  "": { section: "cameras", show: showHome, fills: true },
+  cameras: { section: "cameras", show: showWall, fills: true },
+  stream: { section: "cameras", show: showStream, fills: true },
   recordings: { section: "recordings", show: showLibrary, control: true },
-  play: { section: "recordings", show: showRecording, control: true },
+  play: { section: "recordings", show: showRecording, control: true, fills: true },
   "my-camera": { section: "my-camera", show: showCamera, control: true },
 };
 const SECTIONS = [
@@ -77,12 +79,14 @@ async function route() {
     if (!session) await startSession();
     const [, name = "", ...rest] = location.hash.split("/");
     const allowed = Object.hasOwn(ROUTES, name) && (session.control || !ROUTES[name].control);
-    const { section, show } = ROUTES[allowed ? name : ""];
+    const { section, show, fills } = ROUTES[allowed ? name : ""];
+    if (!fills) fillScreen(false);
     for (const link of document.querySelectorAll("#sections a")) {
       link.ariaCurrent = link.hash === `#/${section}` ? "page" : null;
     }
     await show({ ...session, signal, render, reload: route }, rest.map(decodeURIComponent).join("/"));
   } catch (error) {
+    if (!signal.aborted) fillScreen(false);
     const again = el("button", { onclick: route }, "Try again");
     render("Problem", emptyState("alert", "This cannot be shown", error.message, again));
   }

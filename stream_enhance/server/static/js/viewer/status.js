@@ -40,7 +40,13 @@ export function statusPanel(transport, onTransport) {
   let inUse = null;
   return {
     element: el("section.panel.stack", {}, el("dl.figures", {}, figures), el("div.row", {}, details, menu)),
-    show({ state, stats }, feed) {
+    /** `stream` is null when its process does not answer. */
+    show(stream, feed) {
+      if (!stream) {
+        for (const each of figures) setText(each.lastChild, "–");
+        return setText(details, "");
+      }
+      const { state, stats } = stream;
       if (feed.transport && feed.transport !== inUse) menu.value = feed.transport;
       inUse = feed.transport;
       const running = state === "live" && stats.fps > 0;
@@ -62,6 +68,7 @@ export function notices(stream, feed, view) {
   const { overloaded, fps, source_fps: sourceFps } = stream.stats;
   return [
     overloaded &&
+      stream.state === "live" &&
       `The processor cannot keep up: ${Math.round(fps)} of ${Math.round(sourceFps)} frames a second are shown. ` +
         overloadAdvice(stream, view),
     feed.notice,

@@ -12,6 +12,13 @@ const OUTPUTS = [
   ["Snapshot", "/snapshot.jpg"],
 ];
 
+function rtspAddress(page, name) {
+  const value = `rtsp://${location.hostname}:${page.rtsp_port}/${encodeURIComponent(name)}`;
+  const input = el("input", { type: "text", readonly: true, value, onfocus: () => input.select() });
+  const login = page.protected ? ", with any user name and a token as the password" : "";
+  return el("label.field", {}, `RTSP${login}`, input);
+}
+
 /** `leading` are panels to put first. */
 export async function showStream(page, name, leading = []) {
   const stream = await get(streamPath(name), page.signal);
@@ -27,6 +34,7 @@ export async function showStream(page, name, leading = []) {
     el("h2", {}, "For other tools"),
     el("div.links", {}, links),
     el("p.hint", {}, hint),
+    page.rtsp_port && !page.wall.includes(name) && rtspAddress(page, name),
   );
   await showViewer(page, stream, {
     title: name,

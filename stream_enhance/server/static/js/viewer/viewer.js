@@ -2,6 +2,7 @@
 
 import { get, request, send, streamPath } from "../api.js";
 import { choices, complain, el, iconButton } from "../dom.js";
+import { fillScreen, fullScreenButton, isFilling } from "../fullscreen.js";
 import { icon } from "../icons.js";
 import { Feed, TRANSPORTS } from "../picture/feed.js";
 import { Stage } from "../picture/stage.js";
@@ -11,6 +12,7 @@ import { createPlayer } from "../playback/player.js";
 import { prefer, preference, tabMemory } from "../preferences.js";
 import { Changes, poll } from "../tasks.js";
 import { cameraControls } from "../wall/controls.js";
+import { neighbours, wallClock } from "../wall/neighbours.js";
 import { bindKeys } from "./keys.js";
 import { isRecording, notices, obstacle, showState, statusPanel } from "./status.js";
 import { mergeTuning, tuningPanel } from "./tuning.js";
@@ -35,7 +37,10 @@ export async function showViewer(page, first, options) {
   let tuned = first;
   let pollError = null;
   let crop = null;
-  let view = preference("view", ["compare", "enhanced", "original"]);
+  // A camera is there to be watched. Anything else is first opened to see what the enhancing does.
+  const isCamera = ["network", "camera"].includes(first.kind);
+  const viewPreference = isCamera ? "camera-view" : "view";
+  let view = preference(viewPreference, [isCamera ? "enhanced" : "compare", ...VIEWS.map(([value]) => value)]);
   let transport = preference("transport", Object.keys(TRANSPORTS));
 
   const stage = new Stage();
@@ -47,6 +52,7 @@ export async function showViewer(page, first, options) {
   player?.tools.append(merge.button);
   const feed = new Feed(stream.name, stage, { sound: player?.hasSound, signal, onChange: showHealth });
   const camera = player ? null : cameraControls(page, stream.name, stage, feed);
+  const others = player || first.temporary ? null : neighbours(page, first.name);
   const changes = new Changes({
     send: (change) => send("PATCH", path(), change),
     merge: mergeTuning,
@@ -69,19 +75,20 @@ export async function showViewer(page, first, options) {
     [
       ...(player ?? camera).shortcuts,
       ...(merge?.shortcuts ?? []),
+      ...(others?.shortcuts ?? []),
       ...zoom.shortcuts,
       [
         "Compare, or show the result alone",
         { c: () => setView(view === "compare" ? "enhanced" : "compare") },
       ],
       ["Save a still", { s: saveStill }],
-      ["Full screen", { f: toggleFullScreen }],
+      ["Full screen", { f: () => fillScreen(!isFilling()) }],
     ],
     signal,
   );
 
   function setView(chosen) {
-    prefer("view", (view = chosen));
+    prefer(viewPreference, (view = chosen));
     views.select(view);
     play();
   }
@@ -110,12 +117,12 @@ export async function showViewer(page, first, options) {
 
   function showHealth() {
     showState(badge, pollError ? null : stream);
-    status.show(stream, feed);
+    status.show(pollError ? null : stream, feed);
     stage.aspect = stream.kind === "network" ? stream.stats.width / stream.stats.height : null;
     camera?.show(stream);
     player?.allowSound(feed.carriesSound);
     stage.explain(obstacle(stream, feed, pollError));
-    const text = notices(stream, feed, view).join(" ");
+    const text = pollError ? "" : notices(stream, feed, view).join(" ");
     if (notice.textContent !== text) notice.textContent = text;
   }
 
@@ -132,14 +139,6 @@ export async function showViewer(page, first, options) {
     }
   }
 
-  function toggleFullScreen() {
-    if (document.fullscreenElement) document.exitFullscreen();
-    else if (screen.requestFullscreen) screen.requestFullscreen().catch(complain);
-    // An iPhone can fill its screen with a video only.
-    else if (view === "compare") setView("enhanced");
-    else screen.querySelector("video")?.webkitEnterFullscreen?.();
-  }
-
   const backLink = el(
     "a.button.plain.square",
     { href: back[0], "aria-label": back[1], title: back[1] },
@@ -150,15 +149,16 @@ export async function showViewer(page, first, options) {
   const heading = el(
     "div.heading",
     {},
-    el("div.row", {}, backLink, el("h1.clip", { title }, title), badge, actions),
+    el("div.row", {}, backLink, el("h1.clip", { title }, title), badge, actions, !player && wallClock(signal)),
     views.element,
     el(
       "div.row",
       {},
       camera?.elements,
       iconButton("still", "Save a still (S)", saveStill),
+      others?.element,
       keysButton,
-      iconButton("fullscreen", "Full screen (F)", toggleFullScreen),
+      fullScreenButton(signal, " (F)"),
     ),
   );
   const side = el(

@@ -6,6 +6,7 @@ import { sleep } from "../tasks.js";
 import { cameraFields } from "./fields.js";
 import { cameraFinder } from "./finder.js";
 import { isHost, makerUrls } from "./makers.js";
+import { checkName, freeName } from "./typed.js";
 
 const PICTURE_SHOWN_MS = 1500;
 
@@ -20,7 +21,9 @@ export async function editCamera(page, name, onDone) {
   const { signal } = open;
   const services = new Map(); // where each camera that was found has its ONVIF service
   let channels = [];
-  let suggestedName = "";
+  const takenNames = async () => [...page.wall, ...(await get("streams")).map((stream) => stream.name)];
+  const takenAtFirst = old ? [] : await takenNames();
+  let suggestedName = (inputs.name.value = freeName(takenAtFirst));
 
   const verb = old ? "Save" : "Add";
   const button = (classes, text, onclick) => el(`button${classes}`, { type: "button", onclick }, text);
@@ -45,6 +48,7 @@ export async function editCamera(page, name, onDone) {
   };
   const form = el("form.stack", { onsubmit }, !old && cameraFinder(sources, pick), rows, outcome, buttons);
   const dialog = openDialog(old ? `Edit ${name}` : "Add a camera", form);
+  inputs.name.select();
   dialog.addEventListener("close", () => open.abort());
   inputs.maker.addEventListener("change", useMaker);
   inputs.channel.addEventListener("change", () => useChannel(inputs.channel.selectedIndex));
@@ -72,8 +76,7 @@ export async function editCamera(page, name, onDone) {
     inputs.maker.value = inputs.substream.value = "";
     channelRow.hidden = true;
     if (inputs.name.value === suggestedName) {
-      suggestedName = (camera.name || camera.model || camera.host).replace(/[/\\?#%]/g, " ").slice(0, 64);
-      inputs.name.value = suggestedName;
+      inputs.name.value = suggestedName = freeName(takenAtFirst, camera.name || camera.model);
     }
     inputs.user.focus();
   }
@@ -95,7 +98,10 @@ export async function editCamera(page, name, onDone) {
     if (inputs.maker.value) return Boolean(useMaker());
     progress.textContent = "Asking the camera for its streams…";
     const address = services.get(source) ?? source;
-    channels = await send("POST", "cameras/channels", { address, user, password }, signal);
+    channels = await send("POST", "cameras/channels", { address, user, password }, signal).catch((error) => {
+      if (error.status !== 424) throw error;
+      throw new NoPicture(`${error.message}. Without a maker, "${verb} anyway" saves rtsp://${source}/.`);
+    });
     const label = ({ width, height }, i) => `${i + 1} of ${channels.length}${width ? `, ${width}×${height}` : ""}`;
     inputs.channel.replaceChildren(...channels.map((each, i) => el("option", {}, label(each, i))));
     channelRow.hidden = channels.length < 2;
@@ -124,7 +130,9 @@ export async function editCamera(page, name, onDone) {
 
   async function save(tryFirst) {
     const chosenName = name ?? inputs.name.value.trim();
-    if (!old) await checkIsFree(chosenName, page.wall);
+    if (!old) checkName(chosenName, await takenNames());
+    const typed = read().source;
+    if (!tryFirst && isHost(typed) && !inputs.maker.value) inputs.source.value = `rtsp://${typed}/`;
     const mustChoose = await findStreams();
     const { source, user, password } = read();
     const changed = source !== old?.source || user !== old.user || password;
@@ -136,6 +144,7 @@ export async function editCamera(page, name, onDone) {
     }
     signal.throwIfAborted();
     const saved = await send("PUT", streamPath(chosenName), read());
+    if (saved.kind === "network") await dismissDemo(page);
     if (tried) {
       buttons.scrollIntoView({ block: "nearest" });
       await sleep(PICTURE_SHOWN_MS, signal);
@@ -151,13 +160,10 @@ export async function editCamera(page, name, onDone) {
   }
 }
 
-/** PUT would replace a camera of the same name without a word. */
-async function checkIsFree(name, elsewhere) {
-  // These would change the URL's meaning before the service could refuse them.
-  if (/[/\\?#%]|^\.{0,2}$/.test(name))
-    throw new Error("A name needs a letter or digit, and none of / \\ ? # %");
-  const taken = [...elsewhere, ...(await get("streams")).map((stream) => stream.name)];
-  if (taken.includes(name)) throw new Error(`There is already a camera named ${name}.`);
+/** Nobody asked for it: it only stood in while there was no camera. */
+async function dismissDemo({ stand_in: name }) {
+  const stands = (await get("streams")).some((stream) => stream.name === name && stream.kind === "demo");
+  if (stands) await send("DELETE", streamPath(name));
 }
 
 function confirmRemoval(name, remove) {

@@ -1,7 +1,8 @@
 // The fields of the dialog that adds or edits a camera.
 
-import { el } from "../dom.js";
+import { el, iconButton } from "../dom.js";
 import { MAKERS } from "./makers.js";
+import { withScheme } from "./typed.js";
 
 const ROTATIONS = { 0: "Not at all", 90: "90° clockwise", 180: "180°", 270: "90° anticlockwise" };
 
@@ -19,23 +20,38 @@ const menu = (entries, chosen) =>
 const section = (title, open, ...rows) =>
   el("details", { open: Boolean(open) }, el("summary", {}, title), el("div.stack", {}, rows));
 
+function revealable(row, input) {
+  // Its name leaves out "password", which is the name of the field beside it.
+  const button = iconButton("eye", "Show what is typed", () => {
+    button.ariaPressed = input.type === "password";
+    input.type = input.type === "password" ? "text" : "password";
+  });
+  button.ariaPressed = false;
+  row.classList.add("revealable");
+  row.append(button);
+  return row;
+}
+
 /** `old` is the stream that is being edited, or null. `read` gives the settings for a PUT. */
 export function cameraFields(methods, old) {
   const asSource = { type: "number", placeholder: "as the source" };
+  const usualMethod = methods.find((each) => each.default).name;
   const inputs = {
-    name: textInput({ required: true, autofocus: true, maxlength: 64, placeholder: "Front door" }),
+    name: textInput({ required: true, autofocus: true, maxlength: 64 }),
     source: textInput({ required: true, value: old?.source, placeholder: "192.168.1.64 or rtsp://…" }),
     user: textInput({ value: old?.user }),
     password: el("input", {
       type: "password",
       autocomplete: "new-password",
+      autocapitalize: "off",
+      spellcheck: "false",
       placeholder: old?.has_password && "unchanged",
     }),
     maker: menu([["", "Any (ONVIF)"], ...Object.keys(MAKERS).map((each) => [each, each])]),
     channel: menu([]),
     method: menu(
       methods.map(({ name }) => [name, name]),
-      old?.method ?? methods.find((each) => each.default).name,
+      old?.method ?? usualMethod,
     ),
     stayOn: toggle(old?.on_demand === false),
     sound: toggle(old?.sound ?? true),
@@ -44,17 +60,19 @@ export function cameraFields(methods, old) {
     substream: textInput({ value: old?.substream }),
     height: el("input", { ...asSource, min: 16, value: old?.height }),
     fps: el("input", { ...asSource, min: 0, step: "any", value: old?.fps }),
+    bitrate: el("input", { type: "number", placeholder: "as the picture needs", min: 32, value: old?.bitrate }),
     push: textInput({ value: old?.push, placeholder: "rtsp://server:8554/name" }),
     // A push that was set up without the check may go to a server that would not pass it.
     verify: toggle(old?.push ? old.push_verify : true),
     passthrough: toggle(old?.push_passthrough),
+    unpacking: toggle(old?.rtsp_unpacking ?? true),
   };
   const channelRow = Object.assign(field("Channel", inputs.channel), { hidden: true });
   const rows = [
     !old && field("Name", inputs.name),
     field("Address", inputs.source, "The camera's IP address, an RTSP, RTMP or HTTP URL, or demo to try it out."),
-    el("div.pair", {}, field("User", inputs.user), field("Password", inputs.password)),
-    el("div.pair", {}, field("Maker", inputs.maker), field("Method", inputs.method)),
+    el("div.pair", {}, field("User", inputs.user), revealable(field("Password", inputs.password), inputs.password)),
+    field("Maker", inputs.maker),
     channelRow,
     el("label.row", {}, "Stay connected while nobody watches", inputs.stayOn),
     section(
@@ -66,27 +84,38 @@ export function cameraFields(methods, old) {
     ),
     section(
       "Size, rate and push",
-      old?.height || old?.fps || old?.push,
+      old?.height || old?.fps || old?.bitrate || old?.push,
       el("div.pair", {}, field("Largest height", inputs.height), field("Largest frame rate", inputs.fps)),
+      field("Largest bitrate, in kbit/s", inputs.bitrate, "It decides how fast a recorder's disk fills."),
       field("Push to", inputs.push, "Sends the enhanced stream on to an RTSP or RTMP server."),
       el("label.row", {}, "Check the certificate of an rtmps or rtsps server", inputs.verify),
       el("label.row", {}, "Push the camera's own stream while nothing needs doing", inputs.passthrough),
     ),
+    section(
+      "Advanced",
+      old && (old.method !== usualMethod || old.rtsp_unpacking === false),
+      field("Method", inputs.method, "auto suits most cameras. The others are published methods, for one fault each."),
+      el("label.row", {}, "Unpack RTSP video without FFmpeg", inputs.unpacking),
+      el("p.hint", {}, "The picture comes a frame sooner. Turn it off if this camera's picture breaks up."),
+      old?.rtsp_unpacking_fault && el("p.hint", {}, old.rtsp_unpacking_fault),
+    ),
   ];
   const text = (input) => input.value.trim() || null;
   const read = () => ({
-    source: inputs.source.value.trim(),
+    source: withScheme(inputs.source.value.trim()),
     user: inputs.user.value || null,
     password: inputs.password.value || undefined,
     method: inputs.method.value,
     params: inputs.method.value === old?.method ? chosenParams(methods, old) : {},
     height: inputs.height.valueAsNumber || null,
     fps: inputs.fps.valueAsNumber || null,
+    bitrate: inputs.bitrate.valueAsNumber || null,
+    rtsp_unpacking: inputs.unpacking.checked,
     on_demand: !inputs.stayOn.checked,
     sound: inputs.sound.checked,
     rotate: Number(inputs.rotate.value),
     aspect: text(inputs.aspect),
-    substream: text(inputs.substream),
+    substream: withScheme(inputs.substream.value.trim()) || null,
     push: text(inputs.push),
     push_verify: Boolean(text(inputs.push)) && inputs.verify.checked,
     push_passthrough: Boolean(text(inputs.push)) && inputs.passthrough.checked,

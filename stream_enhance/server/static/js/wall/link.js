@@ -17,8 +17,8 @@ export class WallLinks {
   #owners = new Map();
   #resting = new Set();
 
-  constructor(onPicture, onError) {
-    Object.assign(this, { onPicture, onError });
+  constructor(onPicture, onError, onLost) {
+    Object.assign(this, { onPicture, onError, onLost });
   }
 
   /** `request` is the service's message: streams, height, fps, view. `local` names this process's streams. */
@@ -59,7 +59,8 @@ export class WallLinks {
     socket.onopen = () => (this.closed ? socket.close() : this.#ask(link, (each) => !this.#owners.has(each)));
     socket.onmessage = ({ data }) => {
       if (typeof data !== "string") return this.onPicture(...splitPicture(data));
-      const { serving, stream, error } = JSON.parse(data);
+      const { serving, stream, error, ...loss } = JSON.parse(data);
+      if ("lost_since" in loss) return this.onLost(stream, loss);
       if (error && this.#owners.get(stream) === link) this.#lose(link, stream, error);
       else if (error && (stream === null || stream === name)) this.onError(stream, error);
       if (!serving || link.answered) return;

@@ -1,6 +1,10 @@
-// The order of the wall's tiles, and how they fit a screen. Each browser keeps its own order.
+// Which tiles the wall shows, in what order, and how they fit a screen. Each browser keeps its own choice.
 
 import { remember, remembered } from "./storage.js";
+
+export const isDead = (stream) => !stream || (stream.state !== "live" && Boolean(stream.error));
+export const hidesDead = () => remembered("wall-dead") === "hidden";
+export const hideDead = (hidden) => remember("wall-dead", hidden ? "hidden" : "shown");
 
 function stored() {
   try {

@@ -1,40 +1,48 @@
 // All cameras as tiles. Only the tiles on screen are sent, at their own size.
 
 import { get, streamPath } from "../api.js";
-import { choices, complain, el, emptyState, iconButton, setText } from "../dom.js";
+import { choices, complain, el, emptyState, setText } from "../dom.js";
 import { plural } from "../format.js";
+import { fullScreenButton, isFilling, onFillingChange } from "../fullscreen.js";
 import { icon } from "../icons.js";
 import { onAbort, poll } from "../tasks.js";
 import { editCamera } from "./editor.js";
 import { WallLinks } from "./link.js";
-import { bestGrid, Order } from "./order.js";
+import { wallClock } from "./neighbours.js";
+import { bestGrid, hideDead, hidesDead, Order } from "./order.js";
+import { createPager, pageSize } from "./pages.js";
 import { createTile } from "./tile.js";
 
 const HEIGHTS = [180, 270, 360, 540, 720, 1080];
 const SEARCH_FROM = 17;
 const REMOTE_POLLS_AT_ONCE = 3;
 
+/** How the wall was left, for when the user comes back from a camera. */
+const kept = { scroll: 0, search: "", view: "enhanced", page: { number: 0, turning: false } };
+
 export async function showWall(page) {
   const { signal } = page;
   const tiles = new Map();
   const onScreen = new Set();
   let local = new Set();
-  let view = "enhanced";
 
   const order = new Order();
   let dragged = null;
 
-  const leave = iconButton("close", "Leave full screen", () => fillScreen(false), ".corner.leave");
-  const grid = el("div.wall", { ondragstart: startDrag, ondragover: allowDrop, ondrop: drop }, leave);
-  const arranging = el("button", { "aria-pressed": "false", onclick: toggleArranging }, "Arrange");
-  const fullScreen = iconButton("fullscreen", "Full screen", () => fillScreen(true));
+  const grid = el("div.wall", { ondragstart: startDrag, ondragover: allowDrop, ondrop: drop });
+  const pager = createPager(kept.page, signal, layOut);
+  const arranging = el("button.not-while-filling", { "aria-pressed": "false", onclick: toggleArranging }, "Arrange");
+  const fullScreen = fullScreenButton(signal);
   const count = el("span.badge");
+  const deadCount = el("span.badge", { "data-state": "reconnecting", hidden: true });
+  const hiding = el("button.small", { hidden: true, onclick: () => (hideDead(!hidesDead()), layOut()) });
   const notice = el("p.notice", { role: "status" });
   const search = el("input", {
     type: "search",
     placeholder: "Find a camera",
     "aria-label": "Find a camera",
-    oninput: filter,
+    value: kept.search,
+    oninput: layOut,
   });
   const views = choices(
     "View",
@@ -46,13 +54,16 @@ export async function showWall(page) {
     ".joined",
   );
   const edit = (name) => editCamera(page, name, () => refresh().catch(complain)).catch(complain);
-  const add = page.control && el("button.primary", { onclick: () => edit(null) }, icon("plus"), "Add camera");
-  const openRecording = page.control && el("a.button", { href: "#/recordings" }, icon("film"), "Open a recording");
+  const add =
+    page.control && el("button.primary.not-while-filling", { onclick: () => edit(null) }, icon("plus"), "Add camera");
+  const openRecording =
+    page.control && el("a.button.not-while-filling", { href: "#/recordings" }, icon("film"), "Open a recording");
   const advice = page.control ? "Add camera can find them on your network." : "None has been added.";
   const empty = emptyState("wall", "No cameras yet", advice);
   const links = new WallLinks(
     (name, jpeg) => tiles.get(name)?.showPicture(jpeg),
     (name, error) => (name === null ? complain(new Error(error)) : tiles.get(name)?.showError(error)),
+    (name, loss) => tiles.get(name)?.showLoss(loss),
   );
   const observer = new IntersectionObserver(
     (entries) => {
@@ -64,15 +75,7 @@ export async function showWall(page) {
   );
 
   function setView(chosen) {
-    views.select((view = chosen));
-    ask();
-  }
-
-  /** An iPhone has no full screen for a page, so there the wall fills the window. */
-  function fillScreen(filling) {
-    grid.classList.toggle("filling", filling);
-    if (filling) grid.requestFullscreen?.().catch(() => {});
-    else if (document.fullscreenElement) document.exitFullscreen();
+    views.select((kept.view = chosen));
     ask();
   }
 
@@ -97,7 +100,7 @@ export async function showWall(page) {
   function putInOrder() {
     order.sort(names()).forEach((name, place) => {
       const { element } = tiles.get(name);
-      if (grid.children[place] !== element) grid.children[place].before(element);
+      if (grid.children[place] !== element) grid.insertBefore(element, grid.children[place]);
     });
   }
 
@@ -119,21 +122,40 @@ export async function showWall(page) {
 
   function ask() {
     if (signal.aborted) return;
-    const shown = [...tiles.values()].filter(({ element }) => !element.hidden).length;
-    const [columns, rows] = bestGrid(shown, innerWidth, innerHeight);
-    grid.style.setProperty("--fitted-columns", columns);
-    grid.style.setProperty("--fitted-rows", rows);
-    const streams = [...tiles.keys()].filter(
-      (name) => !document.hidden && onScreen.has(name) && tiles.get(name).reachable,
-    );
-    const pixels = (tiles.get(streams[0])?.element.clientHeight ?? 0) * Math.min(devicePixelRatio, 1.5);
+    const reachable = [...tiles].filter(([, tile]) => tile.reachable && !document.hidden).map(([name]) => name);
+    const visible = reachable.filter((name) => onScreen.has(name));
+    // A camera is tried again only while it is asked for, and a hidden one must be able to come back.
+    const awaited = reachable.filter((name) => hidesDead() && tiles.get(name).dead);
+    const streams = reachable.filter((name) => visible.includes(name) || awaited.includes(name));
+    const pixels = (tiles.get(visible[0])?.element.clientHeight ?? 0) * Math.min(devicePixelRatio, 1.5);
     const height = HEIGHTS.find((each) => each >= 0.85 * pixels) ?? HEIGHTS.at(-1);
-    links.want({ streams, height, fps: tiles.size > 4 ? 10 : 25, view }, local);
+    const working = [...tiles.values()].filter((tile) => !tile.dead).length;
+    links.want({ streams, height, fps: working > 4 ? 10 : 25, view: kept.view, last_picture: true }, local);
   }
 
-  function filter() {
-    const wanted = search.value.trim().toLowerCase();
-    for (const [name, { element }] of tiles) element.hidden = !name.toLowerCase().includes(wanted);
+  function layOut() {
+    const wanted = (kept.search = search.value).trim().toLowerCase();
+    const dead = [...tiles.values()].filter((tile) => tile.dead).length;
+    // With nothing else to show, hiding them would leave a wall that says nothing.
+    const hides = hidesDead() && dead < tiles.size;
+    const listed = order
+      .sort(names())
+      .filter((name) => name.toLowerCase().includes(wanted) && !(hides && tiles.get(name).dead));
+    const size = isFilling() ? pageSize(listed.length, innerWidth, grid.clientHeight || innerHeight) : tiles.size || 1;
+    const shown = new Set(pager.pick(listed, size));
+    for (const [name, { element }] of tiles) element.hidden = !shown.has(name);
+
+    const [columns, rows] = bestGrid(Math.min(size, listed.length), innerWidth, grid.clientHeight || innerHeight);
+    grid.style.setProperty("--fitted-columns", columns);
+    grid.style.setProperty("--fitted-rows", rows);
+    const offered = tiles.size - (hides ? dead : 0);
+    grid.style.setProperty("--columns", Math.min(4, Math.max(2, Math.ceil(Math.sqrt(offered)))));
+    grid.style.setProperty("--phone-columns", offered > 3 ? 2 : 1);
+    deadCount.hidden = !dead;
+    hiding.hidden = !dead || dead === tiles.size;
+    setText(deadCount, `${dead} without signal`);
+    setText(hiding, hides ? "Show them" : "Hide them");
+    ask();
   }
 
   function showTiles(wanted) {
@@ -148,18 +170,15 @@ export async function showWall(page) {
       const tile = createTile(name, page.control && (() => edit(name)), (steps) => move(name, placeOf(name) + steps));
       tile.element.draggable = grid.classList.contains("arranging");
       tiles.set(name, tile);
-      leave.before(tile.element);
+      grid.append(tile.element);
       observer.observe(tile.element);
     }
     putInOrder();
     arranging.hidden = tiles.size < 2;
     fullScreen.hidden = !tiles.size;
-    grid.style.setProperty("--columns", Math.min(4, Math.max(2, Math.ceil(Math.sqrt(tiles.size)))));
-    grid.style.setProperty("--phone-columns", tiles.size > 3 ? 2 : 1);
     setText(count, String(tiles.size));
     search.hidden = tiles.size < SEARCH_FROM && !search.value;
     empty.hidden = tiles.size > 0;
-    filter();
   }
 
   async function refresh() {
@@ -167,19 +186,19 @@ export async function showWall(page) {
     local = new Set(streams.map((stream) => stream.name));
     showTiles(new Set([...local, ...page.wall]));
     for (const stream of streams) tiles.get(stream.name).showStatus(stream);
-    const overloaded = streams.filter((stream) => stream.stats.overloaded).length;
+    const overloaded = streams.filter(({ state, stats }) => state === "live" && stats.overloaded).length;
     setText(
       notice,
       overloaded
         ? `The processor cannot keep up: frames are being skipped on ${plural(overloaded, "camera")}.`
         : "",
     );
-    ask();
+    layOut();
   }
 
   /** A few at a time, which leaves connections free for the controls. */
   async function refreshRemote() {
-    const waiting = page.wall.filter((name) => onScreen.has(name) && !local.has(name));
+    const waiting = page.wall.filter((name) => (onScreen.has(name) || tiles.get(name).dead) && !local.has(name));
     const work = async () => {
       for (let name; (name = waiting.shift()) && !signal.aborted;) {
         const tile = tiles.get(name);
@@ -187,7 +206,7 @@ export async function showWall(page) {
           (stream) => tile.showStatus(stream),
           (error) => tile.showStatus(null, error.status ? error : new Error("Its process does not answer.")),
         );
-        ask();
+        layOut();
       }
     };
     await Promise.all(Array.from({ length: REMOTE_POLLS_AT_ONCE }, work));
@@ -198,24 +217,31 @@ export async function showWall(page) {
     links.close();
   });
   await refresh();
-  setView(view);
+  setView(kept.view);
   const heading = el(
     "div.heading",
     {},
-    el("div.row", {}, el("h1", {}, "Cameras"), count),
+    el("div.row", {}, el("h1", {}, "Cameras"), count, deadCount, hiding, wallClock(signal)),
     search,
     views.element,
-    el("div.row", {}, arranging, fullScreen),
+    el("div.row", {}, pager.element, arranging, fullScreen),
     openRecording,
     add,
   );
-  page.render("Cameras", el("div.stack", {}, heading, grid, empty, notice));
+  page.render("Cameras", el("div.stack.cameras", {}, heading, grid, empty, notice));
+  layOut();
+  if (!signal.aborted) scrollTo(0, kept.scroll);
   poll(1500, signal, refresh, (error) => {
     for (const name of local) tiles.get(name).showStatus(null, error);
+    setText(notice, "");
+    layOut();
   });
   if (page.wall.length) setTimeout(() => poll(2000, signal, refreshRemote), 100);
   document.addEventListener("visibilitychange", ask, { signal });
-  document.addEventListener("fullscreenchange", () => document.fullscreenElement || fillScreen(false), { signal });
-  addEventListener("keydown", ({ key }) => key === "Escape" && fillScreen(false), { signal });
-  addEventListener("resize", ask, { signal });
+  addEventListener("scroll", () => isFilling() || (kept.scroll = scrollY), { signal });
+  addEventListener("resize", layOut, { signal });
+  onFillingChange(signal, () => {
+    layOut();
+    if (!isFilling()) scrollTo(0, kept.scroll);
+  });
 }
