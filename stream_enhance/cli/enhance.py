@@ -16,6 +16,7 @@ from stream_enhance.cli.options import MethodOption, SetOption, chosen_method, f
 
 if TYPE_CHECKING:
     from stream_enhance.files.batch import Job
+    from stream_enhance.files.evidence.captions import Labelling
     from stream_enhance.files.footage import Framing
     from stream_enhance.methods.enhancer import Enhancer
 
@@ -27,6 +28,8 @@ class _Recipe:
     crf: int
     best: bool
     camera: str | None
+    mirror: bool
+    labelling: "Labelling"
 
 
 def enhance(
@@ -44,8 +47,13 @@ def enhance(
         bool, typer.Option("--best", help="Merge each frame with its neighbours: less noise, but slow.")
     ] = False,
     camera: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which camera of a recording that has several.")
+        str | None, typer.Option(metavar="NAME", help="Which camera, or two side by side as front+rear.")
     ] = None,
+    mirror: Annotated[bool, typer.Option("--mirror", help="Mirror a video, or the second of two.")] = False,
+    caption: Annotated[
+        bool, typer.Option("--caption", help="Show time, speed and camera below a video.")
+    ] = False,
+    mph: Annotated[bool, typer.Option("--mph", help="Give the caption's speed in miles an hour.")] = False,
     rotate: Annotated[int, typer.Option(metavar="DEGREES", help="Turn clockwise by 90, 180 or 270.")] = 0,
     aspect: Annotated[
         str | None, typer.Option(metavar="W:H", help="Stretch to this shape first, such as 16:9.")
@@ -62,6 +70,7 @@ def enhance(
 ) -> None:
     """Enhance a picture, a video or a folder of them. Video keeps its sound, timing and date."""
     from stream_enhance.files.batch import plan
+    from stream_enhance.files.evidence.captions import Labelling
     from stream_enhance.files.footage import Framing
     from stream_enhance.frames.orientation import Orientation
     from stream_enhance.methods.enhancer import Enhancer
@@ -77,7 +86,11 @@ def enhance(
     jobs = _without_kept(jobs, overwrite)
     # An exit, unlike the signal's default, removes the partial file.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    failures = _run(jobs, _Recipe(Enhancer(method, threads=threads, **params), framing, crf, best, camera))
+    enhancer, labelling = (
+        Enhancer(method, threads=threads, **params),
+        Labelling(caption, "mph" if mph else "km/h"),
+    )
+    failures = _run(jobs, _Recipe(enhancer, framing, crf, best, camera, mirror, labelling))
     if len(jobs) > 1:
         typer.echo(f"Enhanced {len(jobs) - failures} of {len(jobs)} files into {target}", err=True)
     if failures:
@@ -156,8 +169,13 @@ def _enhance_video(job: "Job", recipe: _Recipe, progress: Callable[[float], None
     from stream_enhance.files.render import render
     from stream_enhance.sources.recordings.card.scanning import scan
     from stream_enhance.sources.recordings.loading import load_timeline
+    from stream_enhance.sources.recordings.track import track_between
 
     timeline = load_timeline(job.source, camera=recipe.camera)
+    if recipe.mirror:
+        last = timeline.views[-1].chosen_camera or ""
+        timeline = load_timeline(job.source, camera=recipe.camera, mirrored=[last])
+    fixes = track_between(job.source, timeline, 0, timeline.duration) if recipe.labelling.caption else []
     for name, cause in timeline.skipped:
         print(f"Error: {name} is left out: {cause}", file=sys.stderr)
     if timeline.cameras and not recipe.camera:
@@ -177,6 +195,8 @@ def _enhance_video(job: "Job", recipe: _Recipe, progress: Callable[[float], None
         crf=recipe.crf,
         framing=recipe.framing,
         best=recipe.best,
+        labelling=recipe.labelling,
+        fixes=fixes,
         progress=progress,
     )
     return len(timeline.skipped)

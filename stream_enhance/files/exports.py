@@ -10,21 +10,27 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import IO, Any, Literal, Self
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
+from stream_enhance.files.evidence.captions import UNLABELLED, Labelling
+from stream_enhance.files.evidence.incident import Chosen
 from stream_enhance.files.footage import AS_RECORDED, Framing
 from stream_enhance.files.writing import whole_file
+from stream_enhance.frames.crop import Crop
 from stream_enhance.streams.limits import LimitReached
 
 MAX_EXPORTS = 4  # running or waiting
 MAX_KEPT = 50  # finished
-_ABANDONED_AFTER = 86400  # seconds; a younger one may belong to another service with this folder
+TRACK_NAME = "track.gpx"
+_RECORD, _ORDER = "export.json", "order.json"
+_ABANDONED_AFTER = 86400  # seconds, for a folder without a record, which an older service may be writing to
 
 logger = logging.getLogger(__name__)
 
@@ -41,9 +47,11 @@ class Export(BaseModel):
     camera: str | None = None
     best: bool = False
     unchanged: bool = False
+    incident: bool = False
     size: int | None = None
     error: str | None = None
     download: str | None = None
+    track: str | None = Field(default=None, description="The address of its GPS track as GPX, if it has one")
 
 
 @dataclass(frozen=True)
@@ -61,10 +69,30 @@ class Order:
     framing: Framing = AS_RECORDED
     best: bool = False
     unchanged: bool = False
+    mirrored: Sequence[str] = ()
+    labelling: Labelling = UNLABELLED
+    incident: bool = False
+    pictures: Sequence[Chosen] = ()
+    files: Sequence[str] = ()  # the real paths of the clips in the range
+
+    @classmethod
+    def of(cls, fields: dict[str, Any]) -> Self:
+        """From `asdict` by way of JSON."""
+
+        def with_crop(fields: dict[str, Any]) -> dict[str, Any]:
+            return fields | {"crop": fields["crop"] and Crop(*fields["crop"])}
+
+        parsed = {
+            "source": Path(fields["source"]),
+            "framing": Framing(**with_crop(fields["framing"])),
+            "labelling": Labelling(**fields["labelling"]),
+            "pictures": [Chosen(**with_crop(chosen)) for chosen in fields["pictures"]],
+        }
+        return cls(**fields | parsed)
 
 
 class Exports:
-    """Runs exports one at a time. Finished ones stay in `folder`, also over a restart, until deleted.
+    """Runs exports one at a time. They stay in `folder` until deleted. A restart runs unfinished ones again.
 
     Without a folder they are kept in a temporary one until `close`.
     """
@@ -73,16 +101,20 @@ class Exports:
         self._folder, self._temporary = folder, folder is None
         self._max_exports, self._max_kept = max_exports, max_kept
         self._lock = threading.Lock()
+        self._closed = False
         self._exports: dict[str, Export] = {}
+        self.files: dict[str, Sequence[str]] = {}
+        """`Order.files` by id. Those that an older version stored have none."""
+        self._claims: dict[str, IO[bytes]] = {}
         self._processes: dict[str, subprocess.Popen[str]] = {}
         self._queue = ThreadPoolExecutor(1, thread_name_prefix="export")
-        for record in sorted(folder.glob("*/export.json"), key=os.path.getmtime) if folder else ():
+        for record in sorted(folder.glob(f"*/{_RECORD}"), key=os.path.getmtime) if folder else ():
             with suppress(OSError, ValidationError):
-                self._exports[record.parent.name] = Export.model_validate_json(record.read_bytes())
+                self._restore(Export.model_validate_json(record.read_bytes()), record.parent)
         for leftover in folder.glob("[0-9a-f]" * 16) if folder else ():
             with suppress(OSError):
-                unfinished = not (leftover / "export.json").exists()
-                if unfinished and time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER:
+                unrecorded = not (leftover / _RECORD).exists()
+                if unrecorded and time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER:
                     shutil.rmtree(leftover)
 
     def all(self) -> list[Export]:
@@ -93,8 +125,13 @@ class Exports:
         return self._exports.get(export_id)
 
     def video(self, export: Export) -> Path:
+        """Or an incident's zip."""
         assert self._folder is not None
-        return self._folder / export.id / f"video{Path(export.name).suffix}"
+        return (
+            self._folder
+            / export.id
+            / f"{'incident' if export.incident else 'video'}{Path(export.name).suffix}"
+        )
 
     def add(self, order: Order) -> Export:
         end = order.duration if order.end is None else order.end
@@ -108,6 +145,7 @@ class Exports:
             camera=order.camera,
             best=order.best,
             unchanged=order.unchanged,
+            incident=order.incident,
         )
         with self._lock:
             states = [other.state for other in self._exports.values()]
@@ -118,8 +156,13 @@ class Exports:
             if states.count("done") + states.count("failed") >= self._max_kept:
                 raise LimitReached(f"the limit of {self._max_kept} finished exports is reached: delete some")
             self._folder = self._folder or Path(tempfile.mkdtemp(prefix="stream-enhance-exports-"))
-            self.video(export).parent.mkdir(mode=0o700, parents=True)
-            self._exports[export.id] = export
+            own = self.video(export).parent
+            own.mkdir(mode=0o700, parents=True)
+            with whole_file(own / _ORDER) as partial:
+                partial.write_text(json.dumps(asdict(order), default=str), encoding="ascii")
+            self._claim(export)
+            self._record(export)
+            self.files[export.id] = order.files
         self._queue.submit(self._run, export, order)
         return export
 
@@ -127,43 +170,97 @@ class Exports:
         """Cancel it if need be, and delete all that it wrote."""
         with self._lock:
             self._exports.pop(export.id, None)
-            process = self._processes.get(export.id)
-        if process is not None:
-            process.kill()
-            process.wait()
+            self.files.pop(export.id, None)
+        self._end_process(export.id)
         shutil.rmtree(self.video(export).parent, ignore_errors=True)
 
     def close(self) -> None:
+        with self._lock:
+            self._closed = True
         for export in self.all():
-            if export.state != "done":
-                self.remove(export)
-        self._queue.shutdown(cancel_futures=True)
+            self._end_process(export.id)
+        self._queue.shutdown()
         if self._temporary and self._folder is not None:
             shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _restore(self, export: Export, own: Path) -> None:
+        order = None
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            order = Order.of(json.loads((own / _ORDER).read_bytes()))
+            self.files[export.id] = order.files
+        if export.state in ("done", "failed"):
+            self._exports[export.id] = export
+        elif order is None:
+            self._fail(export, "the service was stopped before the export was done: export it again")
+        elif self._claim(export):
+            self._clear(export)
+            self._exports[export.id] = export
+            self._queue.submit(self._run, export, order)
+
+    def _claim(self, export: Export) -> bool:
+        """False if another service with this folder is at work on it. A claim ends with its process."""
+        file = self.video(export).with_name(_ORDER).open("rb")
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                file.close()
+                return False
+            except OSError:
+                pass  # some network file systems cannot lock
+        self._claims[export.id] = file
+        return True
+
+    def _record(self, export: Export) -> None:
+        with whole_file(self.video(export).with_name(_RECORD)) as record:
+            record.write_text(export.model_dump_json(), encoding="utf-8")
+        self._exports[export.id] = export
+
+    def _clear(self, export: Export) -> None:
+        """Delete what an attempt has left."""
+        with suppress(OSError):
+            for file in self.video(export).parent.iterdir():
+                if file.name not in (_RECORD, _ORDER):
+                    file.unlink()
+
+    def _fail(self, export: Export, cause: str) -> None:
+        self._clear(export)
+        export.error, export.state = cause.encode(errors="replace").decode(), "failed"
+        self._exports[export.id] = export
+        logger.warning("the export %s failed: %s", export.name, export.error)
+        with suppress(OSError):
+            self._record(export)
+
+    def _end_process(self, export_id: str) -> None:
+        if process := self._processes.get(export_id):
+            process.kill()
+            process.wait()
 
     def _run(self, export: Export, order: Order) -> None:
         video = self.video(export)
         try:
             self._render(export, order)
-            link = f"exports/{export.id}/{video.name}"
-            done = {"state": "done", "progress": 1.0, "size": video.stat().st_size, "download": link}
-            finished = export.model_copy(update=done)
+            link, has_track = f"exports/{export.id}/", video.with_name(TRACK_NAME).exists()
+            done = {"state": "done", "progress": 1.0, "size": video.stat().st_size}
+            links = {"download": link + video.name, "track": link + TRACK_NAME if has_track else None}
             with self._lock:
                 if export.id in self._exports:
-                    with whole_file(video.with_name("export.json")) as record:
-                        record.write_text(finished.model_dump_json(), encoding="utf-8")
-                    self._exports[export.id] = finished
+                    self._record(export.model_copy(update=done | links))
         except (OSError, RuntimeError) as error:
-            shutil.rmtree(video.parent, ignore_errors=True)
-            export.error, export.state = getattr(error, "strerror", None) or str(error), "failed"
-            if export.id in self._exports:
-                logger.warning("the export %s failed: %s", export.name, export.error)
+            with self._lock:
+                if self._closed:  # its record still says that it waits
+                    self._clear(export)
+                elif export.id in self._exports:
+                    self._fail(export, getattr(error, "strerror", None) or str(error))
         finally:
             self._processes.pop(export.id, None)
+            self._claims.pop(export.id).close()
 
     def _render(self, export: Export, order: Order) -> None:
         with self._lock:
-            if export.id not in self._exports:
+            if self._closed or export.id not in self._exports:
                 raise RuntimeError("cancelled")
             process = self._processes[export.id] = _start_process()
             export.state = "running"

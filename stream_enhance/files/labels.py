@@ -16,13 +16,15 @@ def saved_name(source: Path, timeline: Timeline, start: float, end: float | None
     clip, _ = timeline.clip_at(start)
     time = timeline.time_of_day(start)
     # A dated file's own name tells its camera, unless the cameras share the file.
-    camera = [timeline.camera] if timeline.cameras and (time is None or clip.tracks > 1) else []
+    camera = (
+        [timeline.camera] if timeline.cameras and (time is None or clip.tracks > 1 or timeline.beside) else []
+    )
     if time is None:
-        return _portable("_".join([_stem(source), *camera, "-".join(map(_position_text, positions))]))
+        return portable("_".join([_stem(source), *camera, "-".join(map(_position_text, positions))]))
     clock = _clock_text(time, tenths=end is None)
     if end is not None:
         clock += "_to_" + _clock_text(timeline.time_of_day(end) or time + timedelta(seconds=end - start))
-    return _portable("_".join([f"{time:%Y-%m-%d}", clock, _stem(clip.path), *camera]))
+    return portable("_".join([f"{time:%Y-%m-%d}", clock, _stem(clip.path), *camera]))
 
 
 def date_tags(timeline: Timeline, start: float) -> dict[str, str]:
@@ -32,21 +34,29 @@ def date_tags(timeline: Timeline, start: float) -> dict[str, str]:
     return {"creation_time": f"{clip.created + timedelta(seconds=offset):%Y-%m-%dT%H:%M:%S.%f}Z"}
 
 
-def processing_note(enhancer: Enhancer, framing: Framing, merged: bool = False) -> str:
+def processing_note(
+    enhancer: Enhancer, framing: Framing, merged: bool = False, timeline: Timeline | None = None
+) -> str:
     settings = {"method": enhancer.method, **enhancer.params}
     settings |= {"rotate": framing.rotate} if framing.rotate else {}
     settings |= {"aspect": framing.aspect} if framing.aspect else {}
     settings |= {"crop": ",".join(f"{part:g}" for part in framing.crop)} if framing.crop else {}
     settings |= {"best": True} if merged else {}
+    flipped = [view.main_camera for view in timeline.views if view.mirrored] if timeline else []
+    settings |= {"mirrored": ",".join(flipped) or True} if flipped else {}
     listed = " ".join(f"{name}={str(value).lower()}" for name, value in settings.items())
-    return f"stream-enhance {version('stream-enhance')}: {listed}"
+    return f"{software()}: {listed}"
+
+
+def software() -> str:
+    return f"stream-enhance {version('stream-enhance')}"
 
 
 def _stem(path: Path) -> str:
     return (path.name if path.is_dir() else path.stem)[:120]
 
 
-def _portable(name: str) -> str:
+def portable(name: str) -> str:
     """Without what some file systems refuse."""
     return re.sub(r'[\x00-\x1f\ud800-\udfff<>:"/\\|?*]', "-", name)
 

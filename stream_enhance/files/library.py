@@ -4,6 +4,7 @@ import os
 from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
+from itertools import count
 from pathlib import Path
 from typing import Any, Literal, Self
 from urllib.parse import quote
@@ -14,10 +15,17 @@ from stream_enhance.files.thumbnails import clip_thumbnail
 from stream_enhance.files.uploaded import Uploaded
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.recordings.card.drives import Drive, drive_at, find_drives, names_a_drive
-from stream_enhance.sources.recordings.card.naming import natural_order, read_name, read_saved_clip
+from stream_enhance.sources.recordings.card.naming import (
+    natural_order,
+    read_folder_name,
+    read_name,
+    read_saved_clip,
+)
 from stream_enhance.sources.recordings.card.scanning import Contents, scan
 from stream_enhance.sources.recordings.clip import Unplayable, name_of, probe
 from stream_enhance.sources.recordings.formats import is_video
+from stream_enhance.sources.recordings.gps.mai import LOG_NAME
+from stream_enhance.sources.recordings.gps.sidecars import sidecars_of
 from stream_enhance.sources.recordings.joined import recordings_in
 from stream_enhance.sources.recordings.media import MediaError, media_path, resolve_media
 from stream_enhance.sources.recordings.timeline import Timeline
@@ -34,7 +42,7 @@ class CameraClip(BaseModel):
 
     @classmethod
     def named(cls, path: Path) -> Self | None:
-        saved = read_saved_clip(path.stem)
+        saved = read_saved_clip(Path(name_of(path)).stem)
         return cls(**saved._asdict(), start=read_name(path.stem[len(saved.camera) :]).time) if saved else None
 
 
@@ -98,6 +106,14 @@ class FolderContents(BaseModel):
     photos: int = Field(description="In this folder and all below it. Photos are not played")
     photo_names: list[str] = Field(description=f"The first {_MOST_NAMED} of them")
     sidecars: int = Field(description="Other files that are not videos")
+
+
+class Deletion(BaseModel):
+    videos: int
+    logs: int = Field(description="Files of GPS records")
+    size: int
+    locked: list[str] = Field(description="The names of the videos that a camera protected")
+    drives: list[DriveItem] = Field(description="Those in a folder that lose files")
 
 
 class Library:
@@ -195,7 +211,7 @@ class Library:
             source=f"media:{name}",
             modified=status.st_mtime,
             thumbnail=_thumbnail_url(name),
-            uploaded=len(self.uploads_in(name)),
+            uploaded=len(self._uploads_at(name, path)),
         )
         if item.kind == "folder":
             item.videos = len(scan(path).videos)
@@ -228,11 +244,57 @@ class Library:
     def uploads_in(self, name: str) -> list[Path]:
         """What deleting a file, a folder or a drive would delete."""
         path = resolve_media(self.folder, name)
+        files = self._uploads_at(name, path)
+        return files if path.is_dir() else files + self._logs_left_by(files)
+
+    def _uploads_at(self, name: str, path: Path) -> list[Path]:
         if self.read_only or path == self.folder or (self.folder / name).is_symlink():
             return []
         if path.is_dir():
             return self.uploaded.under(path)
         return [file for file in self._videos(path) if file in self.uploaded]
+
+    def _logs_left_by(self, videos: list[Path]) -> list[Path]:
+        """The uploaded GPS logs of these videos that serve no other video."""
+        logs = {log for video in videos for log in sidecars_of(video) if log in self.uploaded} - set(videos)
+        for folder in {log.parent for log in logs}:
+            staying = {file.path for file in scan(folder, own_folders_only=True).videos} - set(videos)
+            shared = any(LOG_NAME.fullmatch(log.name) for log in logs)  # 70mai has one for the whole card
+            near = tuple({log.stem[:-2] for log in logs})  # a log's name may lack the camera's letter
+            for video in staying:
+                if logs and (shared or video.stem.startswith(near)):
+                    logs -= set(sidecars_of(video))
+        return sorted(logs)
+
+    def deletion(self, name: str) -> Deletion:
+        files = self.uploads_in(name)
+        path, doomed = resolve_media(self.folder, name), set(files)
+        found = scan(path if path.is_dir() else path.parent).videos if files else []
+        videos = [file for file in found if file.path in doomed]
+        drives = [
+            drive for drive in find_drives(found, self.max_pixels) if doomed & {f.path for f in drive.files}
+        ]
+        return Deletion(
+            videos=len(videos),
+            logs=len(files) - len(videos),
+            size=sum(file.lstat().st_size for file in files),
+            locked=sorted(name_of(file.path) for file in videos if file.naming.locked),
+            drives=list(filter(None, map(self._drive_item, drives))) if path.is_dir() else [],
+        )
+
+    def places_for(self, folders: list[str]) -> dict[str, str]:
+        """Where to store folders that were dropped together, so that no card joins another."""
+        taken = {name.casefold() for name in os.listdir(self.folder)}
+
+        def unused(stem: str) -> str:
+            names = (f"{stem} ({number})" if number > 1 else stem for number in count(1))
+            taken.add((name := next(name for name in names if name.casefold() not in taken)).casefold())
+            return name
+
+        # DCIM, or Normal and Event, are parts of a card that has no folder of its own.
+        parts = [name for name in folders if read_folder_name(name).made_by_camera]
+        card = parts and unused("Card")
+        return {name: f"{card}/{name}" if name in parts else unused(name) for name in folders}
 
     def _videos(self, path: Path) -> list[Path]:
         """The files that `path` stands for, those of the main camera first."""

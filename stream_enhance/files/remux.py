@@ -37,6 +37,8 @@ _FIRST_MARGIN = 1.0  # seconds before the start in which a keyframe is looked fo
 
 def remux_suffix(timeline: Timeline, start: float, end: float) -> str:
     """The container that holds these codecs. Raises `SourceError` if the range cannot be copied."""
+    if timeline.beside:
+        raise SourceError("two cameras cannot be saved unchanged as one video: choose one of them")
     clips = [clip for clip, _, _ in _parts(timeline, start, end)]
     layouts = []
     for clip in clips:
@@ -69,8 +71,12 @@ def remux_suffix(timeline: Timeline, start: float, end: float) -> str:
 
 def remux(
     timeline: Timeline, target: Path, start: float, end: float, progress: Callable[[float], None]
-) -> None:
-    """It begins at the last keyframe before `start`, since nothing after that decodes without it."""
+) -> float:
+    """It begins at the last keyframe before `start`, since nothing after that decodes without it.
+
+    Returns that keyframe's position.
+    """
+    began = start
     with whole_video(target) as output:
         copies: list[av.stream.Stream] = []
         written = 0.0  # seconds
@@ -80,7 +86,8 @@ def remux(
             with clip.open() as container:
                 tracks = _tracks(clip, container)
                 if not copies:
-                    output.metadata.update(date_tags(timeline, offset + first))
+                    began = offset + first
+                    output.metadata.update(date_tags(timeline, began))
                     copies = [output.add_stream_from_template(track, opaque=True) for track in tracks]
                     copies[0].time_base = TIME_BASE
                     if tracks[0].codec_context.name == "hevc" and target.suffix != ".mkv":
@@ -103,6 +110,7 @@ def remux(
                     output.mux(packet)
         if not written:
             raise SourceError("there is no keyframe in this range")
+    return began
 
 
 def _parts(timeline: Timeline, start: float, end: float) -> Iterator[tuple[Clip, float, tuple[float, float]]]:

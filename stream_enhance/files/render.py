@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from fractions import Fraction
 from itertools import chain
@@ -13,6 +13,7 @@ import av.filter
 from av.container import OutputContainer
 from av.video.frame import PictureType
 
+from stream_enhance.files.evidence.captions import UNLABELLED, Facts, Labelling, captioned
 from stream_enhance.files.footage import AS_RECORDED, Framing, Moment, read_moments
 from stream_enhance.files.labels import date_tags, processing_note
 from stream_enhance.files.writing import whole_video
@@ -20,6 +21,7 @@ from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import BT709, filter_graph
 from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.sources.recordings.clip import Clip, read_packets, sound_tracks
+from stream_enhance.sources.recordings.gps.fix import Fix, fix_at
 from stream_enhance.sources.recordings.pictures import SAME_TIME, TIME_BASE
 from stream_enhance.sources.recordings.sound import SAMPLE_RATE, read_sound
 from stream_enhance.sources.recordings.timeline import Timeline
@@ -39,18 +41,31 @@ def render(
     crf: int = 18,
     framing: Framing = AS_RECORDED,
     best: bool = False,
+    labelling: Labelling = UNLABELLED,
+    fixes: Sequence[Fix] = (),
     progress: Callable[[float], None] = lambda share: None,
 ) -> None:
     """Write `target`, which appears only when it is whole. `progress` gets the share that is done.
 
-    With `best`, each frame is first merged with its aligned neighbours.
+    With `best`, each frame is first merged with its aligned neighbours. `fixes` are for `labelling`.
     """
     whole = start == 0 and end is None
     length = (timeline.duration if end is None else end) - start
     with whole_video(target) as output, ExitStack() as stack:
-        output.metadata.update(date_tags(timeline, start), comment=processing_note(enhancer, framing, best))
+        note = processing_note(enhancer, framing, best, timeline)
+        output.metadata.update(date_tags(timeline, start), comment=note)
+        if labelling.location and fixes:  # as ISO 6709
+            place = fix_at(fixes, start) or fixes[0]
+            output.metadata["location"] = f"{place.latitude:+08.4f}{place.longitude:+09.4f}/"
+
+        def finish(moment: Moment) -> av.VideoFrame:
+            frame = moment.enhanced(enhancer)
+            if not labelling.caption:
+                return frame
+            return captioned(frame, Facts.at(timeline, fixes, moment.time).caption(labelling))
+
         moments = stack.enter_context(closing(read_moments(timeline, start, framing, merge=best)))
-        frames = _enhanced_frames(moments, timeline, enhancer, start, end)
+        frames = _enhanced_frames(moments, timeline, finish, start, end)
         first = next(frames, None)
         if first is None:
             raise SourceError("there is no picture that decodes in this range")
@@ -68,14 +83,18 @@ def render(
 
 
 def _enhanced_frames(
-    moments: Iterator[Moment], timeline: Timeline, enhancer: Enhancer, start: float, end: float | None
+    moments: Iterator[Moment],
+    timeline: Timeline,
+    finish: Callable[[Moment], av.VideoFrame],
+    start: float,
+    end: float | None,
 ) -> Iterator[av.VideoFrame]:
     """Frames stamped from 0. Each lasts until the next, so a variable frame rate is kept."""
     limit, pts = math.inf if end is None else end - SAME_TIME, 0
     for moment in moments:
         following = moment.next_time if moment.next_time is not None and moment.next_time < limit else None
         until = following or end or max(timeline.duration, moment.time + 0.01)
-        frame = moment.enhanced(enhancer)
+        frame = finish(moment)
         frame.pts, frame.time_base = pts, TIME_BASE
         frame.duration = max(round((until - start) / TIME_BASE) - pts, 90)
         frame.pict_type = PictureType.NONE  # else the encoder repeats the source's choice of frame types

@@ -1,5 +1,6 @@
 import os
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
@@ -13,26 +14,49 @@ def order(source):
     return Order(source, max_pixels=1 << 20, duration=1, start=0, end=None, method="off", params={})
 
 
-def test_a_finished_export_survives_a_restart_and_a_failed_one_gives_its_cause(tmp_path):
+def settled(exports, export):
+    wait_for(lambda: exports.get(export.id).state in ("done", "failed"), "the export", timeout=150)
+    return exports.get(export.id)
+
+
+def test_a_finished_export_survives_a_restart_and_so_does_the_cause_of_a_failed_one(tmp_path):
     with closing(Exports(tmp_path / "exports", max_kept=2)) as exports:
         failed = exports.add(order(tmp_path / "gone.mp4"))
-        done = exports.add(order(make_clip(tmp_path / "clip.mp4", 1)))
-        wait_for(lambda: exports.get(done.id).state in ("done", "failed"), "the export", timeout=150)
-        assert (failed.state, "gone.mp4 cannot be played" in failed.error) == ("failed", True)
+        done = settled(exports, exports.add(order(make_clip(tmp_path / "clip.mp4", 1))))
         with pytest.raises(LimitReached, match="delete some"):
             exports.add(order(tmp_path / "clip.mp4"))
-    (tmp_path / "exports/0123456789abcdef").mkdir()  # as a kill leaves it
+    (tmp_path / "exports/0123456789abcdef").mkdir()  # as a kill left it before there were records
     os.utime(tmp_path / "exports/0123456789abcdef", (0, 0))
     with closing(Exports(tmp_path / "exports")) as exports:
-        (kept,) = exports.all()
-        assert (kept.id, len(seen(exports.video(kept)))) == (done.id, 25)
-    assert [path.name for path in (tmp_path / "exports").iterdir()] == [done.id]
+        assert "gone.mp4 cannot be played" in exports.get(failed.id).error
+        assert len(seen(exports.video(exports.get(done.id)))) == 25
+    assert {path.name for path in (tmp_path / "exports").iterdir()} == {done.id, failed.id}
 
 
-def test_closing_ends_running_exports_and_leaves_nothing(tmp_path):
+def test_an_export_that_a_restart_cut_short_is_run_again_unless_its_recording_changed(tmp_path):
+    (tmp_path / "drive").mkdir()
+    clips = [make_clip(tmp_path / f"drive/{number}.mp4", 1) for number in (1, 2)]
     with closing(Exports(tmp_path / "exports")) as exports:
-        export = exports.add(order(make_clip(tmp_path / "clip.mp4", 1)))
-        wait_for(lambda: export.state == "running", "the export to start")
-        Exports(tmp_path / "exports").close()  # a second service leaves it alone
-        assert exports.video(export).parent.exists()
-    assert list((tmp_path / "exports").iterdir()) == []
+        running = exports.add(order(clips[1]))
+        waiting = exports.add(replace(order(tmp_path / "drive"), files=[str(clip) for clip in clips]))
+        with closing(Exports(tmp_path / "exports")) as second_service:
+            assert second_service.all() == []
+        wait_for(lambda: running.state == "running", "the export to start")
+    assert sorted(os.listdir(tmp_path / "exports" / waiting.id)) == ["export.json", "order.json"]
+    clips[0].unlink()
+    with closing(Exports(tmp_path / "exports")) as exports:
+        assert len(seen(exports.video(settled(exports, running)))) == 25
+        assert "has changed" in settled(exports, waiting).error
+
+
+def test_an_export_that_an_older_version_stored_is_still_there(tmp_path):
+    (own := tmp_path / "0123456789abcdef").mkdir()
+    make_clip(own / "video.mp4", 1)
+    (own / "export.json").write_text(
+        '{"id":"0123456789abcdef","name":"a_off.mp4","state":"done","progress":1.0,"start":0.0,"end":1.0,'
+        '"method":"off","source":"media:a.mp4","camera":null,"best":false,"unchanged":false,"size":9,'
+        '"error":null,"download":"exports/0123456789abcdef/video.mp4"}'
+    )
+    with closing(Exports(tmp_path)) as exports:
+        (export,) = exports.all()
+        assert (export.state, len(seen(exports.video(export)))) == ("done", 25)

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.support.browser import PHONE, fits_the_width, on_screen, playing
+from tests.support.browser import PHONE, drop, fits_the_width, on_screen, playing
 from tests.support.clips import make_clip, tags_of
 from tests.support.service import Service
 from tests.support.waiting import wait_for
@@ -53,7 +53,7 @@ def card(tmp_path_factory):
     for number, name in enumerate(["2024_0204_221500", "RO/2024_0204_221502", "2024_0205_080000"]):
         make_clip(movies / f"{name}_00{number}F.MP4", 2, first=50 * number)
         record_at_night(movies / f"{name}_00{number}R.MP4", number)
-        (movies / f"{name}_00{number}F.gpx").write_text("<gpx/>")
+        (movies / f"{name}_00{number}F.3gf").write_text("no track")
     Image.new("RGB", (16, 16)).save(movies / "thumbnail.jpg")
     return card
 
@@ -69,14 +69,6 @@ def media(tmp_path_factory):
 def service(media):
     with Service("demo", "--media-dir", media) as running:
         yield running
-
-
-def drop(page, folder):
-    """As from a file manager, so that the browser itself walks the folder."""
-    devtools = page.context.new_cdp_session(page)
-    data = {"items": [], "files": [str(folder)], "dragOperationsMask": 1}
-    for kind in ("dragEnter", "dragOver", "drop"):
-        devtools.send("Input.dispatchDragEvent", {"type": kind, "x": 300, "y": 300, "data": data})
 
 
 def point(page, across, down):

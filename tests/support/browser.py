@@ -84,6 +84,14 @@ def playing(page, transport="webrtc", view=None):
     expect(page.locator(".veil")).to_be_hidden()
 
 
+def drop(page, folder):
+    """As from a file manager, so that the browser itself walks the folder."""
+    devtools = page.context.new_cdp_session(page)
+    data = {"items": [], "files": [str(folder)], "dragOperationsMask": 1}
+    for kind in ("dragEnter", "dragOver", "drop"):
+        devtools.send("Input.dispatchDragEvent", {"type": kind, "x": 300, "y": 300, "data": data})
+
+
 def tab_to(page, locator):
     """Reach a control by the Tab key alone."""
     expect(locator).to_be_visible()

@@ -1,12 +1,17 @@
-"""Exports: a range of a file as enhanced MP4, or unchanged."""
+"""Exports: a range of a file as enhanced MP4, unchanged, or as an incident's zip."""
 
+import os
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Request
 from fastapi.responses import FileResponse
 from pydantic import BaseModel, ConfigDict, Field
 
-from stream_enhance.files.exports import Export, Exports, Order
+from stream_enhance.files.evidence.captions import Labelling, Units
+from stream_enhance.files.evidence.incident import Chosen
+from stream_enhance.files.exports import TRACK_NAME, Export, Exports, Order
 from stream_enhance.files.footage import Framing
 from stream_enhance.files.labels import saved_name
 from stream_enhance.files.remux import remux_suffix
@@ -15,14 +20,30 @@ from stream_enhance.frames.errors import SourceError
 from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.server.dependencies import Streams
 from stream_enhance.server.routes.playback import framing_of, recording_of
-from stream_enhance.sources.recordings.loading import load_timeline
+from stream_enhance.sources.recordings.loading import files_of, load_timeline
 from stream_enhance.sources.recordings.media import MediaError, resolve_media
+from stream_enhance.sources.recordings.timeline import Timeline
 from stream_enhance.sources.redaction import shown
 from stream_enhance.streams.collection import StreamSet
+from stream_enhance.streams.stream import Stream
 
 router = APIRouter(prefix="/exports", tags=["exports"])
 
-_MEDIA_TYPES = {".mkv": "video/x-matroska", ".mov": "video/quicktime"}
+_MEDIA_TYPES = {".mkv": "video/x-matroska", ".mov": "video/quicktime", ".zip": "application/zip"}
+_MOST_PICTURES = 24
+
+
+class Picture(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    position: float = Field(ge=0, description="Seconds, on the timeline of its camera")
+    camera: str | None = Field(None, description="By default the export's")
+    mirrored: list[str] | None = None
+    crop: str | None = None
+    merge: bool = False
+    closeup: bool = Field(False, description="Rebuild the `crop` larger from many frames")
+    sharpness: float = Field(0.0, description="Of a close-up")
+    corners: list[float] | None = Field(None, min_length=8, max_length=8, description="Of a close-up")
 
 
 class ExportRequest(BaseModel):
@@ -42,6 +63,12 @@ class ExportRequest(BaseModel):
     unchanged: bool = Field(
         False, description="Copy the recording as it is, from the keyframe before `start`"
     )
+    mirrored: list[str] | None = Field(None, description="Cameras to mirror; by default the stream's")
+    caption: bool = Field(False, description="Add a strip below the picture with time, speed and camera")
+    units: Units = "km/h"
+    location: bool = Field(False, description="Put the position into the caption and the tags, and add a GPX")
+    incident: bool = Field(False, description="Give a zip with the originals, the video, a GPX and a report")
+    pictures: list[Picture] = Field([], max_length=_MOST_PICTURES, description="For an incident")
 
 
 def _exports(request: Request) -> Exports:
@@ -68,11 +95,13 @@ def _order(wanted: ExportRequest, streams: StreamSet) -> Order:
         recording, enhancer = recording_of(stream), Enhancer(stream.enhancer.method, **stream.enhancer.params)
         path, timeline, framing = recording.played, recording.timeline, framing_of(stream, crop)
         origin = shown(stream.settings.source).encode(errors="replace").decode()
-        if wanted.camera is not None:
-            timeline = load_timeline(path, max_pixels, wanted.camera)
+        mirrored = list(recording.mirrored) if wanted.mirrored is None else wanted.mirrored
+        if wanted.camera is not None or wanted.mirrored is not None:
+            timeline = load_timeline(path, max_pixels, wanted.camera or timeline.chosen_camera, mirrored)
     elif wanted.stream is None and wanted.source is not None and wanted.source.startswith("media:"):
         path = resolve_media(streams.media_dir, wanted.source.removeprefix("media:"))
-        timeline = load_timeline(path, max_pixels, wanted.camera)
+        mirrored = wanted.mirrored or []
+        timeline = load_timeline(path, max_pixels, wanted.camera, mirrored)
         enhancer, framing, origin = Enhancer(), Framing(crop=crop), wanted.source
     else:
         raise ValueError("give either `stream`, or `source` as media:NAME")
@@ -82,10 +111,17 @@ def _order(wanted: ExportRequest, streams: StreamSet) -> Order:
     if not 0 <= wanted.start < min(end, duration) or end > duration + 0.05:
         raise ValueError(f"start must come before end, both from 0 to {duration:.3f} seconds")
     end = min(end, duration)
+    if wanted.pictures and not wanted.incident:
+        raise ValueError("`pictures` go only into an `incident`")
     if not wanted.unchanged:
-        ending = f"{enhancer.method}{'_merged' * wanted.best}.mp4"
-    elif wanted.method or wanted.params or wanted.best or crop:
-        raise ValueError("an unchanged export takes no `method`, `params`, `crop` or `best`")
+        ending = "incident.zip" if wanted.incident else f"{enhancer.method}{'_merged' * wanted.best}.mp4"
+    elif any(
+        (wanted.method, wanted.params, wanted.best, crop, wanted.mirrored, wanted.caption, wanted.incident)
+    ):
+        raise ValueError(
+            "an unchanged export takes no `method`, `params`, `crop`, `best`, `mirrored` or `caption`, "
+            "and is no `incident`"
+        )
     else:
         enhancer, ending = Enhancer("off"), f"unchanged{remux_suffix(timeline, wanted.start, end)}"
     return Order(
@@ -98,11 +134,28 @@ def _order(wanted: ExportRequest, streams: StreamSet) -> Order:
         params=enhancer.params,
         name=f"{saved_name(path, timeline, wanted.start, end)}_{ending}",
         origin=origin,
-        camera=timeline.camera if timeline.cameras else None,
+        camera=timeline.chosen_camera,
         framing=framing,
         best=wanted.best,
         unchanged=wanted.unchanged,
+        mirrored=mirrored,
+        labelling=Labelling(wanted.caption, wanted.units, wanted.location),
+        incident=wanted.incident,
+        pictures=[_chosen(picture, path, timeline, mirrored) for picture in wanted.pictures],
+        files=timeline.paths_between(wanted.start, end),
     )
+
+
+def _chosen(picture: Picture, path: Path, timeline: Timeline, mirrored: list[str]) -> Chosen:
+    if picture.camera not in (None, timeline.camera):
+        timeline = load_timeline(path, timeline.clips[0].max_pixels, picture.camera)
+    if picture.position > timeline.duration + 0.05:
+        raise ValueError(f"a picture's position must be from 0 to {timeline.duration:.3f} seconds")
+    crop = parse_crop(picture.crop)
+    if picture.closeup and crop is None:
+        raise ValueError("a close-up needs a `crop`")
+    own = mirrored if picture.mirrored is None else picture.mirrored
+    return Chosen(**dict(picture) | {"camera": timeline.chosen_camera, "mirrored": own, "crop": crop})
 
 
 @router.post("", status_code=202)
@@ -120,9 +173,33 @@ def start_export(wanted: ExportRequest, streams: Streams, exports: AllExports) -
 
 
 @router.get("")
-def list_exports(exports: AllExports, source: str | None = None) -> list[Export]:
-    """All exports, or those of one `source`."""
-    return [export for export in exports.all() if source in (None, export.source)]
+def list_exports(
+    exports: AllExports, streams: Streams, source: str | None = None, stream: str | None = None
+) -> list[Export]:
+    """All exports, or those made from any file of a `source` or of what a `stream` plays."""
+    if source is None and stream is None:
+        return exports.all()
+    files = _files_of(source or "", streams) if stream is None else _files_played_by(streams[stream])
+    listed = []
+    for export in exports.all():
+        if export.id not in exports.files:
+            exports.files[export.id] = list(_files_of(export.source or "", streams))
+        if (source and source == export.source) or not files.isdisjoint(exports.files[export.id]):
+            listed.append(export)
+    return listed
+
+
+def _files_played_by(stream: Stream) -> frozenset[str]:
+    return stream.recording.timeline.real_paths if stream.recording else frozenset()
+
+
+def _files_of(source: str, streams: StreamSet) -> frozenset[str]:
+    """The real paths of the videos that a source in the media folder stands for."""
+    with suppress(MediaError, SourceError):
+        if source.startswith("media:"):
+            path = resolve_media(streams.media_dir, source.removeprefix("media:"))
+            return frozenset(os.path.realpath(file.path) for file in files_of(path, streams.limits.pixels))
+    return frozenset()
 
 
 @router.get("/{export_id}")
@@ -130,6 +207,14 @@ def get_export(export: NamedExport) -> Export:
     return export
 
 
+@router.get(f"/{{export_id}}/{TRACK_NAME}", response_class=FileResponse)
+def download_track(export: NamedExport, exports: AllExports) -> FileResponse:
+    if not (export.track and (track := exports.video(export).with_name(TRACK_NAME)).exists()):
+        raise HTTPException(404, "the export has no GPS track")
+    return FileResponse(track, media_type="application/gpx+xml", filename=f"{Path(export.name).stem}.gpx")
+
+
+@router.get("/{export_id}/incident.zip", response_class=FileResponse)
 @router.get("/{export_id}/video.mov", response_class=FileResponse, include_in_schema=False)
 @router.get("/{export_id}/video.mkv", response_class=FileResponse, include_in_schema=False)
 @router.get("/{export_id}/video.mp4", response_class=FileResponse)

@@ -31,6 +31,7 @@ def add_file_routes(
     app.state.uploaded = Uploaded(state_dir and state_dir / "uploads.jsonl")
     app.state.merging = asyncio.Lock()  # a merge holds some thirty decoded frames, so one runs at a time
     app.state.closeups = CloseUpProcess()
+    app.state.previewing = asyncio.Lock()
     app.state.max_upload_bytes = max_upload_bytes
     streams, app.state.library = app.state.streams, None
     if streams.media_dir is not None:

@@ -2,18 +2,21 @@
 
 import asyncio
 import os
+import re
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
-from stream_enhance.files.library import MOST_OPENED, FolderContents, Item, Library
+from stream_enhance.files.library import MOST_OPENED, Deletion, FolderContents, Item, Library
 from stream_enhance.files.upload import Upload
 from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES, VIDEO_SUFFIXES
+from stream_enhance.sources.recordings.gps.mai import LOG_NAME
+from stream_enhance.sources.recordings.gps.sidecars import SIDECAR_SUFFIXES
 from stream_enhance.sources.recordings.media import NO_MEDIA_FOLDER, MediaError
 
 router = APIRouter(tags=["media"])
@@ -39,7 +42,9 @@ class Uploads(BaseModel):
     max_upload_bytes: int
     video_suffixes: list[str]
     photo_suffixes: list[str]
+    log_pattern: str = Field(description="A regular expression for the lower-case names of GPS logs")
     files: list[StoredFile]
+    places: dict[str, str] = Field(description="For each `folder`, an unused path at which to store it")
 
 
 def library_of(request: Request) -> Library:
@@ -70,7 +75,11 @@ def list_media(
 
 
 @router.get("/uploads")
-def list_uploads(request: Request, library: MediaLibrary) -> Uploads:
+def list_uploads(
+    request: Request,
+    library: MediaLibrary,
+    folder: Annotated[list[str] | None, Query(description="The names of folders to be uploaded")] = None,
+) -> Uploads:
     """What can be uploaded, and what has been, so that a client need not send it again."""
     files = []
     for file in library.uploaded.under(library.folder):
@@ -81,8 +90,16 @@ def list_uploads(request: Request, library: MediaLibrary) -> Uploads:
         max_upload_bytes=request.app.state.max_upload_bytes,
         video_suffixes=sorted(VIDEO_SUFFIXES),
         photo_suffixes=sorted(PHOTO_SUFFIXES),
+        log_pattern=f"({'|'.join(map(re.escape, SIDECAR_SUFFIXES))}|^{LOG_NAME.pattern})$",
         files=files,
+        places=library.places_for(folder or []),
     )
+
+
+@router.get("/uploads/{file:path}")
+def describe_deletion(file: str, library: MediaLibrary) -> Deletion:
+    """All that `DELETE /media/{file}` would delete."""
+    return library.deletion(file)
 
 
 @router.delete("/media/{file:path}", status_code=204)
@@ -115,7 +132,7 @@ async def upload(
         float | None, Query(ge=0, lt=2**32, description="The file's date, in Unix time")
     ] = None,
 ) -> Item:
-    """Store the raw body as a new video. With `rename`, a name that another video has gets a number."""
+    """Store the raw body as a new video or GPS log. With `rename`, a name that is taken gets a number."""
     stated = request.headers.get("content-length", "")
     length = int(stated) if stated.isdecimal() else None
     limit = request.app.state.max_upload_bytes

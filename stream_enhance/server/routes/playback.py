@@ -1,4 +1,4 @@
-"""Controls of a stream that plays a file, and stills."""
+"""Controls of a stream that plays a file, its track, and stills."""
 
 import asyncio
 import re
@@ -12,26 +12,37 @@ from urllib.parse import quote
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
+from stream_enhance.files.evidence.captions import Facts, Labelling, Units
+from stream_enhance.files.evidence.photos import labelled_jpeg
 from stream_enhance.files.footage import Framing, read_moments
-from stream_enhance.files.labels import saved_name
-from stream_enhance.files.library import DriveSummary
+from stream_enhance.files.labels import processing_note, saved_name
+from stream_enhance.files.library import CameraClip, DriveSummary
+from stream_enhance.files.thumbnails import thumbnail_at
 from stream_enhance.frames.crop import Crop
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.outputs.composing import Composer, FramePair
 from stream_enhance.outputs.encoding.encoders import encode_jpeg
 from stream_enhance.outputs.rendition import Rendition
-from stream_enhance.server.dependencies import CropQuery, NamedStream, ViewQuery
+from stream_enhance.server.dependencies import CropQuery, NamedStream, Streams, ViewQuery
 from stream_enhance.sources.recordings.card.drives import Drive, find_drives
+from stream_enhance.sources.recordings.card.naming import saved_camera_name
 from stream_enhance.sources.recordings.card.scanning import scan
 from stream_enhance.sources.recordings.clip import name_of
+from stream_enhance.sources.recordings.gps.fix import Fix
+from stream_enhance.sources.recordings.gps.gpx import gpx_text
 from stream_enhance.sources.recordings.playback import FASTEST, SLOWEST, Recording
 from stream_enhance.sources.recordings.timeline import Timeline
+from stream_enhance.sources.recordings.track import track_between
+from stream_enhance.streams.collection import StreamSet
 from stream_enhance.streams.stream import Stream
 
 router = APIRouter(prefix="/streams/{name}", tags=["playback"])
 
 _LONGEST_SEEK = 20.0  # seconds; past this the answer no longer waits for the picture
+_PREVIEW_SLACK = 2.0  # seconds
+
+Seconds = Annotated[float, Field(ge=0, le=1e9)]
 
 
 class Segment(BaseModel):
@@ -39,6 +50,18 @@ class Segment(BaseModel):
     start: float
     duration: float
     recorded: datetime | None = Field(description="When it starts, by the camera's own clock")
+    recovered: bool = Field(description="Its file has no index, and plays by one that was rebuilt")
+
+
+class SavedFrom(CameraClip):
+    stream: str | None = Field(description="That camera's stream, if it is still there")
+
+
+class TrackPoint(BaseModel):
+    position: float
+    latitude: float
+    longitude: float
+    speed: float | None = Field(description="Metres a second")
 
 
 class Stretch(BaseModel):
@@ -68,6 +91,8 @@ class Playback(BaseModel):
     camera: str | None
     drive: str | None = Field(description="The one drive of a folder that was chosen")
     locked: list[Stretch] = Field(description="What the camera protected from being recorded over")
+    mirrored: list[str]
+    saved_from: SavedFrom | None = Field(description="If it is a live camera's saved clip")
 
 
 class PlaybackChange(BaseModel):
@@ -78,7 +103,12 @@ class PlaybackChange(BaseModel):
     rate: float | None = Field(None, description=f"From {SLOWEST:g} to {FASTEST:g}")
     loop: bool | None = None
     step: int = Field(0, ge=-100, le=100, description="Frames to step forward or back, which also pauses")
-    camera: str | None = Field(None, description="Show the same moment from this camera")
+    camera: str | None = Field(
+        None, description="Show the same moment from this camera, or two as front+rear"
+    )
+    mirrored: list[str] | None = Field(
+        None, description="The cameras to mirror; an empty text is the only one"
+    )
     drive: str | None = Field(None, description="Play only this drive of a folder; an empty text plays all")
 
 
@@ -101,19 +131,21 @@ async def list_drives(stream: NamedStream) -> list[DriveSummary]:
 
 
 @router.get("/playback")
-async def get_playback(stream: NamedStream) -> Playback:
-    return _describe(recording_of(stream))
+async def get_playback(stream: NamedStream, streams: Streams) -> Playback:
+    return _describe(recording_of(stream), streams)
 
 
 @router.patch("/playback")
-async def change_playback(stream: NamedStream, change: PlaybackChange) -> Playback:
+async def change_playback(stream: NamedStream, streams: Streams, change: PlaybackChange) -> Playback:
     """Seek, pause, step, or set the rate, looping or camera. The answer waits for the new picture."""
     recording = recording_of(stream)
-    controls = change.model_dump(exclude={"camera", "drive"})
+    controls = change.model_dump(exclude={"camera", "drive", "mirrored"})
     try:
-        if change.drive is not None or change.camera is not None:
+        if any(chosen is not None for chosen in (change.drive, change.camera, change.mirrored)):
             await asyncio.to_thread(
-                lambda: recording.choose(_drive_named(recording, change.drive), change.camera, **controls)
+                lambda: recording.choose(
+                    _drive_named(recording, change.drive), change.camera, change.mirrored, **controls
+                )
             )
         else:
             recording.control(**controls)
@@ -123,7 +155,48 @@ async def change_playback(stream: NamedStream, change: PlaybackChange) -> Playba
     while not recording.settled and time.monotonic() < deadline:
         stream.touch()
         await asyncio.sleep(0.005)
-    return _describe(recording)
+    return _describe(recording, streams)
+
+
+@router.get("/track")
+async def track(stream: NamedStream, start: Seconds = 0, end: Seconds | None = None) -> list[TrackPoint]:
+    """The GPS fixes along the recording, or along a range of it. There are none while the fix was lost."""
+    fixes = await _fixes(recording_of(stream), start, end)
+    return [
+        TrackPoint(
+            position=round(fix.seconds, 3), latitude=fix.latitude, longitude=fix.longitude, speed=fix.speed
+        )
+        for fix in fixes
+    ]
+
+
+@router.get("/track.gpx", response_class=Response)
+async def track_as_gpx(stream: NamedStream, start: Seconds = 0, end: Seconds | None = None) -> Response:
+    recording = recording_of(stream)
+    if not (fixes := await _fixes(recording, start, end)):
+        raise HTTPException(404, "no GPS was recorded here, or its format is not known")
+    name = saved_name(recording.played, recording.timeline, start)
+    return _download(gpx_text(fixes, name).encode(), "application/gpx+xml", f"{name}.gpx")
+
+
+@router.get("/preview.jpg", response_class=Response)
+async def preview(request: Request, stream: NamedStream, position: Seconds) -> Response:
+    """A small picture from up to two seconds before `position`. The playback does not move."""
+    timeline = recording_of(stream).timeline
+    try:
+        async with request.app.state.previewing:
+            jpeg = await asyncio.to_thread(
+                thumbnail_at, timeline, min(position, timeline.duration), _PREVIEW_SLACK
+            )
+    except SourceError as error:
+        raise HTTPException(422, str(error)) from error
+    return Response(jpeg, media_type="image/jpeg", headers={"Cache-Control": "no-store"})
+
+
+async def _fixes(recording: Recording, start: float, end: float | None) -> list[Fix]:
+    timeline = recording.timeline
+    end = timeline.duration if end is None else end
+    return await asyncio.to_thread(track_between, recording.played, timeline, start, end)
 
 
 @router.get("/still.jpg", response_class=Response)
@@ -135,26 +208,40 @@ async def still(
     merge: Annotated[
         bool, Query(description="Average a recording's frame with its aligned neighbours")
     ] = False,
+    caption: Annotated[bool, Query(description="Add a strip below with time, speed and camera")] = False,
+    units: Units = "km/h",
+    location: Annotated[bool, Query(description="Put the position into the caption and the EXIF")] = False,
 ) -> Response:
     """The present picture at full size and high quality, as a download named after its time or place."""
     rendition = Rendition(view=view, quality=95, crop=crop)
     jpeg = None if merge else await stream.snapshot(rendition)
-    name = f"{stream.name}_{time.strftime('%Y-%m-%d_%H-%M-%S')}"
+    facts, timeline = Facts(datetime.now().astimezone(), stream.name), None
+    name = f"{stream.name}_{facts.time:%Y-%m-%d_%H-%M-%S}"
+    enhancer, framing = Enhancer(stream.enhancer.method, **stream.enhancer.params), framing_of(stream, crop)
     if merge or stream.recording:
         recording = recording_of(stream)
         timeline, position = recording.timeline, recording.controls.position
         name = saved_name(recording.played, timeline, position)
-    if jpeg is None:
-        enhancer = Enhancer(stream.enhancer.method, **stream.enhancer.params)
-        async with request.app.state.merging:
-            jpeg = await asyncio.to_thread(
-                _merged_still, timeline, position, framing_of(stream, crop), enhancer, rendition
-            )
+        fixes = await _fixes(recording, position, position) if caption or location else []
+        facts = Facts.at(timeline, fixes, position)
+        if merge:
+            async with request.app.state.merging:
+                jpeg = await asyncio.to_thread(
+                    _merged_still, timeline, position, framing, enhancer, rendition
+                )
+    assert jpeg is not None
+    changed = view != "original"
+    note = processing_note(enhancer if changed else Enhancer("off"), framing, merge and changed, timeline)
+    jpeg = await asyncio.to_thread(labelled_jpeg, jpeg, facts, Labelling(caption, units, location), note)
     name += f"_{'merged' if merge and view == 'enhanced' else view}.jpg"
+    return _download(jpeg, "image/jpeg", name)
+
+
+def _download(body: bytes, media_type: str, name: str) -> Response:
     plain = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)  # for clients such as curl, which read only this
     disposition = f"attachment; filename=\"{plain}\"; filename*=utf-8''{quote(name, safe='')}"
     headers = {"Content-Disposition": disposition, "Cache-Control": "no-store"}
-    return Response(jpeg, media_type="image/jpeg", headers=headers)
+    return Response(body, media_type=media_type, headers=headers)
 
 
 def _merged_still(
@@ -193,7 +280,14 @@ def _drive_named(recording: Recording, name: str | None) -> Path | Literal["all"
     return drives[name].path
 
 
-def _describe(recording: Recording) -> Playback:
+def _saved_from(path: Path, streams: StreamSet) -> SavedFrom | None:
+    if (clip := CameraClip.named(path)) is None:
+        return None
+    names = (stream.name for stream in streams if saved_camera_name(stream.name) == clip.camera)
+    return SavedFrom(**dict(clip), stream=next(names, None))
+
+
+def _describe(recording: Recording, streams: StreamSet) -> Playback:
     timeline, controls = recording.timeline, recording.controls
     return Playback(
         position=round(controls.position, 4),
@@ -210,13 +304,16 @@ def _describe(recording: Recording) -> Playback:
                 start=round(start, 4),
                 duration=round(clip.duration, 4),
                 recorded=clip.recorded,
+                recovered=bool(clip.rebuilt),
             )
             for clip, start in zip(timeline.clips, timeline.starts, strict=True)
         ],
         file=name_of(timeline.clip_at(controls.position)[0].path),
         time=timeline.time_of_day(controls.position),
         cameras=list(timeline.cameras),
-        camera=timeline.camera if timeline.cameras else None,
+        camera=timeline.chosen_camera,
+        mirrored=list(recording.mirrored),
+        saved_from=_saved_from(recording.path, streams),
         drive=_drive_name(recording, recording.drive) if recording.drive else None,
         locked=[Stretch(start=round(start, 4), end=round(end, 4)) for start, end in timeline.locked],
         skipped=[Skipped(name=name, cause=cause) for name, cause in timeline.skipped],

@@ -17,7 +17,8 @@ class Cursor:
         self._reader = PictureReader(timeline)
         self._window: list[TimedFrame] = []  # consecutive, ending with the last one read
         self._index = 0
-        self._kept = min(max(_KEPT_PIXELS // max(clip.width * clip.height for clip in timeline.clips), 2), 30)
+        pixels = sum(max(clip.width * clip.height for clip in view.clips) for view in timeline.views)
+        self._kept = min(max(_KEPT_PIXELS // pixels, 2), 30)
 
     @property
     def picture(self) -> TimedFrame:

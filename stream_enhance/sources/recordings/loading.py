@@ -1,10 +1,12 @@
 """From a file, a folder or a drive to the timeline of one of its cameras."""
 
 import os
+from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import chain
 from pathlib import Path
 
 from stream_enhance.frames.errors import SourceError
@@ -23,7 +25,7 @@ from stream_enhance.sources.recordings.formats import UNREAD_PHOTOS
 from stream_enhance.sources.recordings.joined import recordings_in
 from stream_enhance.sources.recordings.overlap import repeat_start
 from stream_enhance.sources.recordings.pictures import SAME_TIME
-from stream_enhance.sources.recordings.timeline import Timeline
+from stream_enhance.sources.recordings.timeline import PAIRED, Timeline
 
 Skipped = list[tuple[str, str]]
 
@@ -32,9 +34,30 @@ class UnknownCamera(SourceError):
     pass
 
 
-def load_timeline(path: Path, max_pixels: int = MAX_PIXELS, camera: str | None = None) -> Timeline:
-    """Probe one camera's files, by default the main one's. Raises `SourceError` if nothing plays."""
+def load_timeline(
+    path: Path, max_pixels: int = MAX_PIXELS, camera: str | None = None, mirrored: Collection[str] = ()
+) -> Timeline:
+    """Probe one camera's files, by default the main one's. Raises `SourceError` if nothing plays.
+
+    `camera` may be two, as in "front+rear". `mirrored` names cameras; the only one of a recording is "".
+    """
     groups, skipped = _files_by_camera(path, max_pixels)
+    views = (_load(path, groups, list(skipped), max_pixels, name) for name in (camera or "").split(PAIRED, 1))
+    first, *second = (
+        replace(view, mirrored=(view.camera if view.cameras else "") in mirrored) for view in views
+    )
+    if not second:
+        return first
+    if second[0].camera == first.camera:
+        raise UnknownCamera(f"side by side needs two different cameras, as in front{PAIRED}rear")
+    both = PAIRED.join((first.camera, second[0].camera))
+    skipped = list(dict.fromkeys(first.skipped + second[0].skipped))
+    return replace(first, camera=both, beside=second[0], skipped=tuple(skipped))
+
+
+def _load(
+    path: Path, groups: dict[str, list[CardFile]], skipped: Skipped, max_pixels: int, camera: str
+) -> Timeline:
     # Each video track of a camera's files is a camera too.
     tracks = {
         _track_name(name, track, count): (files, track)
@@ -50,9 +73,15 @@ def load_timeline(path: Path, max_pixels: int = MAX_PIXELS, camera: str | None =
         skipped += unplayable
         if clips:
             played, locked = _join(clips)
-            return Timeline(played, tuple(skipped), tuple(tracks) if len(tracks) > 1 else (), name, locked)
+            cameras, every_file = tuple(tracks) if len(tracks) > 1 else (), tuple(chain(*groups.values()))
+            return Timeline(played, tuple(skipped), cameras, name, locked, every_file)
     example = " ({}: {})".format(*skipped[0]) if skipped else ""
     raise SourceError(f"the folder {name_of(path)} holds no video that can be played{example}")
+
+
+def files_of(path: Path, max_pixels: int) -> list[CardFile]:
+    """Those of all its cameras. Raises `SourceError`."""
+    return list(chain(*_files_by_camera(path, max_pixels)[0].values()))
 
 
 def _files_by_camera(path: Path, max_pixels: int) -> tuple[dict[str, list[CardFile]], Skipped]:

@@ -1,9 +1,10 @@
 """Read a timeline's pictures in order, from any exact place."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from itertools import chain
 
 import av
@@ -17,10 +18,12 @@ from stream_enhance.sources.recordings.clip import (
     is_timed_by_order,
     read_packets,
 )
+from stream_enhance.sources.recordings.pairing import mirrored, side_by_side
 from stream_enhance.sources.recordings.timeline import Continuity, Timeline
 
 TIME_BASE = Fraction(1, 90000)
 SAME_TIME = 0.0006  # seconds; Matroska rounds timestamps to the millisecond
+_READ_ON = 2.0  # seconds, past which the second camera seeks
 _MOST_REORDERED = 16  # frames; some phones stamp a packet to be decoded after it is shown
 # One more than FFmpeg would take. Pictures wait for those they refer to, which leaves cores idle in a seek.
 _DECODER_THREADS = min(CORES + 2, 16)
@@ -37,10 +40,12 @@ class TimedFrame:
     _aspect: Fraction
     _normaliser: Normaliser
     _frame: av.VideoFrame | None = None
+    lay_out: Callable[[av.VideoFrame], av.VideoFrame] | None = None
 
     def frame(self) -> av.VideoFrame:
         if self._frame is None:
-            self._frame = self._normaliser.convert(self._decoded, self._aspect)
+            own = self._normaliser.convert(self._decoded, self._aspect)
+            self._frame = self.lay_out(own) if self.lay_out else own
             self._frame.pts, self._frame.time_base = round(self.time / TIME_BASE), TIME_BASE
         return self._frame
 
@@ -52,6 +57,7 @@ class PictureReader:
         self._timeline = timeline
         self._index = -1
         self._file: _FileReader | None = None
+        self._second = _SecondCamera(timeline.beside) if timeline.beside else None
 
     def seek(self, position: float, slack: float = 0.0) -> float:
         """Make the picture that is on screen at `position` the next one read, and return its time.
@@ -60,7 +66,7 @@ class PictureReader:
         """
         index = self._timeline.index_at(position + SAME_TIME)
         if self._file is None or index != self._index:
-            self.close()
+            self._close_file()
             self._index, self._file = index, _FileReader(self._timeline.clips[index])
         start = self._timeline.starts[index]
         return start + self._file.seek(position - start, slack)
@@ -71,6 +77,9 @@ class PictureReader:
             clip, picture = self._timeline.clips[self._index], next(self._file.pictures, None)
             if picture and not (clip.trimmed and picture.time > clip.duration - SAME_TIME):
                 picture.time += self._timeline.starts[self._index]
+                if self._second or self._timeline.mirrored:
+                    second = self._second.picture_at(self._timeline, picture.time) if self._second else None
+                    picture.lay_out = partial(_laid_out, self._timeline, second)
                 return picture
             if self._index + 1 == len(self._timeline.clips):
                 break
@@ -78,9 +87,46 @@ class PictureReader:
         return None
 
     def close(self) -> None:
+        self._close_file()
+        if self._second:
+            self._second.close()
+
+    def _close_file(self) -> None:
         if self._file is not None:
             self._file.close()
             self._file = None
+
+
+def _laid_out(timeline: Timeline, second: TimedFrame | None, frame: av.VideoFrame) -> av.VideoFrame:
+    frame = mirrored(frame) if timeline.mirrored else frame
+    if timeline.beside is None:
+        return frame
+    usual = timeline.beside.clips[0]
+    return side_by_side(frame, second.frame() if second else None, (usual.width, usual.height))
+
+
+class _SecondCamera:
+    """Follows the first camera's pictures, whatever its own frame rate."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline, self._reader = timeline, PictureReader(timeline)
+        self._shown: TimedFrame | None = None
+        self._next: TimedFrame | None = None
+
+    def picture_at(self, first: Timeline, time: float) -> TimedFrame | None:
+        position = self._timeline.position_of(first, time + SAME_TIME)
+        if position is None:
+            return None
+        if self._shown is None or not self._shown.time <= position + SAME_TIME <= self._shown.time + _READ_ON:
+            self._reader.seek(position)
+            self._shown, self._next = self._reader.read(), self._reader.read()
+        while self._next and self._next.time <= position + SAME_TIME:
+            self._shown, self._next = self._next, self._reader.read()
+        return self._shown
+
+    def close(self) -> None:
+        self._shown = self._next = None
+        self._reader.close()
 
 
 class _FileReader:

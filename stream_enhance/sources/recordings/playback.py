@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -55,6 +55,7 @@ class Recording:
         self.timeline = load_timeline(path, max_pixels)
         self.drive: Path | None = None
         """The one drive of the folder that is played, if not all are."""
+        self.mirrored: tuple[str, ...] = ()
         self.controls = Controls(loop=loop)
         self._loading = threading.Lock()
         self._changed = threading.Condition()
@@ -73,30 +74,39 @@ class Recording:
     def played(self) -> Path:
         return self.drive or self.path
 
-    def choose(self, drive: Path | Literal["all"] | None, camera: str | None, **controls: Any) -> None:
+    def choose(
+        self,
+        drive: Path | Literal["all"] | None,
+        camera: str | None,
+        mirrored: Collection[str] | None = None,
+        **controls: Any,
+    ) -> None:
         """Another drive from its start, or the same moment from another camera, and then `control`.
 
         All or nothing. It blocks, and raises `SourceError` and `ValueError`.
         """
         with self._loading:
             chosen = self.drive if drive is None else None if drive == "all" else drive
-            before = self.timeline if drive is None else load_timeline(chosen or self.path, self.max_pixels)
-            timeline = (
-                before if camera is None else load_timeline(chosen or self.path, self.max_pixels, camera)
-            )
+            path, flipped = chosen or self.path, self.mirrored if mirrored is None else tuple(mirrored)
+            before = self.timeline if drive is None else load_timeline(path, self.max_pixels)
+            timeline = load_timeline(path, self.max_pixels, camera or before.chosen_camera, flipped)
             _check(timeline, controls.get("position"), controls.get("rate"))
+            if unknown := set(mirrored or ()) - {"", *timeline.cameras}:
+                raise ValueError(f"there is no camera {min(unknown)!r} to mirror")
             with self._changed:
                 position = self.controls.position if drive is None else 0.0
-                position = position if camera is None else timeline.same_moment(before, position)
-                self.drive, self.timeline, self._move = chosen, timeline, _Move(position, 0)
+                if timeline.main_camera != before.main_camera:
+                    position = timeline.same_moment(before, position)
+                self.drive, self.mirrored = chosen, flipped
+                self.timeline, self._move = timeline, _Move(position, 0)
                 self.controls = replace(self.controls, position=position, ended=False)
                 self.control(**controls)
 
     def _reload(self) -> None:
         """Cameras add and overwrite segments, so each new source looks at the folder again."""
         with self._loading:
-            chosen = self.timeline.camera if self.timeline.cameras else None
-            self.timeline = load_timeline(self.played, self.max_pixels, chosen)
+            camera = self.timeline.chosen_camera
+            self.timeline = load_timeline(self.played, self.max_pixels, camera, self.mirrored)
 
     def open(self) -> Source:
         """A source that starts with the picture at the present position, even when paused."""

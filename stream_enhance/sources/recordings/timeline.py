@@ -1,14 +1,19 @@
 """The segments of one camera as one stretch of time."""
 
+import os
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import accumulate
 
+from stream_enhance.sources.recordings.card.scanning import CardFile
 from stream_enhance.sources.recordings.clip import Clip
 
+PAIRED = "+"  # between the names of two cameras that are shown side by side
+_HELD = 0.5  # seconds for which a last picture stands in, where one camera's file is a little shorter
 _SAME_SEGMENT = 2.0  # seconds; two cameras' files of one minute may be named this far apart
+_NEAR_CLIPS = 8  # on either side of a time, among which the one that shows it is looked for
 _ROUNDING = 1e-4  # seconds; the API gives positions with four decimals
 
 
@@ -19,6 +24,26 @@ class Timeline:
     cameras: tuple[str, ...] = ()  # all that there are to choose from; empty if there is only one
     camera: str = ""
     locked: tuple[tuple[float, float], ...] = ()  # start and end of each stretch that the camera protected
+    files: tuple[CardFile, ...] = field(default=(), repr=False)  # those of all the cameras
+    mirrored: bool = False
+    beside: "Timeline | None" = None  # a second camera, shown to the right. Then `camera` names both
+
+    @property
+    def chosen_camera(self) -> str | None:
+        """What asks for this timeline again. None if there is nothing to choose."""
+        return self.camera if self.cameras else None
+
+    @property
+    def main_camera(self) -> str:
+        return self.camera.partition(PAIRED)[0]
+
+    @property
+    def views(self) -> "tuple[Timeline, ...]":
+        return (self, self.beside) if self.beside else (self,)
+
+    @cached_property
+    def real_paths(self) -> frozenset[str]:
+        return frozenset(os.path.realpath(file.path) for file in self.files)
 
     @cached_property
     def starts(self) -> tuple[float, ...]:
@@ -44,19 +69,50 @@ class Timeline:
         clip, offset = self.clip_at(position)
         return clip.recorded and clip.recorded + timedelta(seconds=offset)
 
+    def between(self, start: float, end: float) -> list[tuple[Clip, float]]:
+        """The clips that show some of that range, each with its position."""
+        first = self.index_at(start + _ROUNDING)
+        indices = slice(first, max(self.index_at(end - _ROUNDING), first) + 1)
+        return list(zip(self.clips[indices], self.starts[indices], strict=True))
+
+    def paths_between(self, start: float, end: float) -> list[str]:
+        return list(dict.fromkeys(os.path.realpath(clip.path) for clip, _ in self.between(start, end)))
+
     def same_moment(self, other: "Timeline", position: float) -> float:
         """The position that shows what happened at `position` of another camera, or the nearest there is."""
+        return self._nearest(other, position)[1]
+
+    def position_of(self, other: "Timeline", position: float) -> float | None:
+        """As `same_moment`, but None if this camera did not record that moment."""
+        missed, nearest = self._nearest(other, position)
+        if missed > _HELD:
+            return None
+        return max(nearest - 20 * _ROUNDING, 0.0) if missed > _ROUNDING else nearest  # still in its own clip
+
+    @cached_property
+    def _by_clock(self) -> list[tuple[datetime, int]]:
+        """Empty unless every clip has a time."""
+        timed = sorted((clip.recorded, index) for index, clip in enumerate(self.clips) if clip.recorded)
+        return timed if len(timed) == len(self.clips) else []
+
+    def _nearest(self, other: "Timeline", position: float) -> tuple[float, float]:
+        """By how many seconds the moment is missed, and the position."""
         shown, offset = other.clip_at(position)
-        if shown.recorded is None or not all(clip.recorded for clip in self.clips):
-            return min(position, self.duration)
+        if shown.recorded is None or not self._by_clock:
+            return max(position - self.duration, 0.0), min(position, self.duration)
+        around = bisect_right(self._by_clock, (shown.recorded + timedelta(seconds=offset), len(self.clips)))
         places = []
-        for clip, start in zip(self.clips, self.starts, strict=True):
-            lead = (shown.recorded - (clip.recorded or shown.recorded)).total_seconds()
+        for recorded, index in self._by_clock[max(around - _NEAR_CLIPS, 0) : around + _NEAR_CLIPS]:
+            length, start = self.clips[index].duration, self.starts[index]
+            lead = (shown.recorded - recorded).total_seconds()
             paired = abs(lead) <= min(_SAME_SEGMENT, shown.duration / 2)
             wanted = offset if paired else offset + lead
-            within = min(max(wanted, 0.0), clip.duration)
-            places.append((abs(wanted - within), within == clip.duration, abs(lead), start + within))
-        return min(places)[-1]
+            within = min(max(wanted, 0.0), length)
+            # After the clock was set back, two clips may bear one time.
+            ties = within == length, abs(lead), abs(start + within - position)
+            places.append((abs(wanted - within), ties, start + within))
+        missed, _, nearest = min(places)
+        return missed, nearest
 
 
 class Continuity:

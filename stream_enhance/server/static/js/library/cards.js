@@ -1,9 +1,10 @@
 // One drive, folder or video of the media folder, as a card.
 
-import { encodePath, send } from "../api.js";
-import { complain, el, iconButton, openDialog } from "../dom.js";
+import { encodePath } from "../api.js";
+import { el } from "../dom.js";
 import { bytes, cameraTime, clock, day, plural, roughly, timeOfDay } from "../format.js";
 import { icon } from "../icons.js";
+import { deleteButton } from "./confirm.js";
 
 export function driveFacts({ cameras, videos, locked }) {
   const facts = [
@@ -14,14 +15,17 @@ export function driveFacts({ cameras, videos, locked }) {
   return facts.filter(Boolean).join(" · ");
 }
 
-export function driveCard(drive, onDeleted) {
+/** With `named`, it says which memory card it is from. */
+export function driveCard(drive, named, onDeleted) {
   const [start, end] = [drive.start, drive.end].map(cameraTime);
-  const title = [...new Set([start, end].map((time) => timeOfDay(time)))].join(" – ");
+  const title = [...new Set([start, end].map((time) => timeOfDay(time)))].join(drive.estimated ? " – about " : " – ");
+  const length = drive.estimated ? `about ${roughly(drive.duration)}` : clock(Math.round(drive.duration));
+  const from = named && el("p.hint.clip", {}, drive.path.split("/").slice(0, -1).join("/"));
   const badges = [
-    drive.duration > 0 && el("span.badge", {}, roughly(drive.duration)),
+    drive.duration > 0 && el("span.badge", {}, length),
     drive.locked > 0 && el("span.badge.locked", {}, icon("lock"), "Locked"),
   ];
-  const about = el("div.about", {}, el("strong.clip", {}, title), el("p.hint", {}, driveFacts(drive)));
+  const about = el("div.about", {}, el("strong.clip", {}, title), el("p.hint", {}, driveFacts(drive)), from);
   const name = `the drive of ${day(start)}, ${timeOfDay(start)}`;
   return el(
     "article.card.drive",
@@ -31,19 +35,26 @@ export function driveCard(drive, onDeleted) {
   );
 }
 
-export function itemCard(item, onDeleted) {
+/** A live camera's saved clip. */
+export function clipCard(item, onDeleted) {
+  const { start, substream } = item.saved_from;
+  const title = start ? `${day(cameraTime(start))}, ${timeOfDay(cameraTime(start), true)}` : item.name;
+  return itemCard(item, onDeleted, title, substream && "substream");
+}
+
+export function itemCard(item, onDeleted, title = item.name, remark = "") {
   const isFolder = item.kind === "folder";
   const href = `#/${isFolder ? "recordings" : "play"}/${encodePath(item.path)}`;
   const facts = isFolder
     ? [item.videos ? `Folder of ${plural(item.videos, "video")}` : "Folder"]
-    : [item.width && `${item.width}×${item.height}`, bytes(item.size)];
+    : [item.width && `${item.width}×${item.height}`, bytes(item.size), remark, item.recovered && "recovered"];
   const badge = isFolder
     ? item.thumbnail && el("span.badge", {}, icon("folder"))
     : item.duration > 0 && el("span.badge", {}, clock(item.duration));
   const about = el(
     "div.about",
     {},
-    el("strong.clip", { title: item.name }, item.name),
+    el("strong.clip", { title: item.name }, title),
     el("p.hint", {}, facts.filter(Boolean).join(" · ")),
     el("p.problem", {}, item.problem),
   );
@@ -59,28 +70,4 @@ export function itemCard(item, onDeleted) {
 function poster(iconName, src, badges) {
   const thumbnail = src && el("img", { src, alt: "", loading: "lazy", onerror: () => thumbnail.remove() });
   return el("div.poster", {}, icon(iconName), thumbnail, badges);
-}
-
-function deleteButton({ path, uploaded }, name, onDeleted) {
-  function ask() {
-    const remove = () => {
-      dialog.close();
-      send("DELETE", `media/${encodePath(path)}`).then(onDeleted, complain);
-    };
-    const dialog = openDialog(
-      `Delete ${name}?`,
-      el(
-        "p",
-        {},
-        `This deletes ${plural(uploaded, "uploaded file")} from the service for good. No other file is touched.`,
-      ),
-      el(
-        "div.row",
-        {},
-        el("button.push", { autofocus: true, onclick: () => dialog.close() }, "Keep"),
-        el("button.danger", { onclick: remove }, "Delete"),
-      ),
-    );
-  }
-  return uploaded > 0 && iconButton("bin", `Delete ${name}`, ask, "");
 }

@@ -1,6 +1,6 @@
 // Uploads, one file at a time, with progress in the tray. They go on while the user changes view.
 
-import { encodePath, get, refusal } from "../api.js";
+import { ApiError, encodePath, get, refusal } from "../api.js";
 import { el, iconButton, relabel } from "../dom.js";
 import { bytes, plural } from "../format.js";
 import { onAbort } from "../tasks.js";
@@ -29,92 +29,123 @@ export function passedOver(sidecars, photos, photoNames) {
 }
 
 /**
- * Stores the videos among `[{file, path}]` in the folder on screen. Then it lists a folder's drives, or plays
- * loose files, of which several get a folder of their own.
+ * Stores the videos and GPS logs among `[{file, path}]`. A folder becomes a card at the top of the media folder,
+ * and is then listed. Loose files go into the folder on screen and are played; several get a folder of their own.
  */
 export function upload(entries) {
   const visible = entries.filter(({ path }) => !path.split("/").some(isHidden));
   if (!visible.length) return;
+  const onScreen = decodeURIComponent(/^#\/recordings\/(.*)/.exec(location.hash)?.[1] ?? "");
+  enqueue(visible, onScreen, new Map());
+}
+
+/** `places` holds where each dropped folder goes, so that another try goes on in the same place. */
+function enqueue(entries, onScreen, places) {
   const startedAt = location.hash;
-  const onScreen = decodeURIComponent(/^#\/recordings\/(.*)/.exec(startedAt)?.[1] ?? "");
-  const card = progressCard(visible[0].file.name);
+  const card = progressCard(entries[0].file.name, () => enqueue(entries, onScreen, places));
   unfinished++;
   queue = queue.then(async () => {
-    const stored = await storeVideos(visible, onScreen, card).catch((error) => {
-      card.fail(error.message);
-      return [];
+    const { stored, wanted } = await storeAll(entries, onScreen, places, card).catch((error) => {
+      card.fail(error.message, error.unreachable);
+      return { stored: [] };
     });
-    card.finish(stored.length);
+    card.finish(stored.length, wanted);
     unfinished--;
     if (!stored.length) return;
-    const route = visible.some(({ path }) => path.includes("/")) ? "recordings" : "play";
+    const route = places.size ? "recordings" : "play";
     const next = `#/${route}/${encodePath(destination(stored, route))}`;
     if (location.hash === startedAt && !unfinished && next !== startedAt) location.hash = next;
     else dispatchEvent(new Event("uploaded"));
   });
 }
 
-/** The one file to play, or the innermost folder that holds them all. */
+/** The one card to list, or the one file or the folder of them to play. */
 function destination(paths, route) {
-  if (paths.length === 1 && route === "play") return paths[0];
-  const [first, ...others] = paths.map((path) => path.split("/").slice(0, -1));
-  const parting = first.findIndex((part, i) => others.some((other) => other[i] !== part));
-  return first.slice(0, parting < 0 ? undefined : parting).join("/");
+  if (route === "play") return paths.length === 1 ? paths[0] : paths[0].split("/").slice(0, -1).join("/");
+  return new Set(paths.map(topOf)).size === 1 ? topOf(paths[0]) : "";
 }
 
-/** Gives the paths at which the videos now are, whether they were sent or were there already. */
-async function storeVideos(entries, onScreen, card) {
-  const service = await get("uploads", card.signal);
+const topOf = (path) => path.slice(0, Math.max(path.indexOf("/"), 0));
+const belowTop = (path) => path.slice(path.indexOf("/") + 1);
+
+/** Gives how many videos were `wanted`, and the paths of those that are now `stored`, if only from before. */
+async function storeAll(entries, onScreen, places, card) {
+  const folders = [...new Set(entries.map(({ path }) => topOf(path)))].filter(Boolean);
+  const service = await get(`uploads?${new URLSearchParams(folders.map((name) => ["folder", name]))}`, card.signal);
   const suffix = ({ file }) => /\.[^.]*$/.exec(file.name.toLowerCase())?.[0];
   const isVideo = (entry) =>
     service.video_suffixes.includes(suffix(entry)) ||
     (suffix(entry) === ".dat" && entry.file.size > LARGEST_LOG);
   const videos = entries.filter(isVideo).sort((a, b) => a.path.localeCompare(b.path));
+  const logs = entries.filter(({ file }) => new RegExp(service.log_pattern).test(file.name.toLowerCase()));
   const photos = entries
     .filter((entry) => service.photo_suffixes.includes(suffix(entry)))
     .map(({ file }) => file.name);
-  if (entries.length === 1 && !videos.length)
+  if (entries.length === 1 && !videos.length && !logs.length)
     throw new Error(`${entries[0].file.name} is ${photos.length ? "a photo, " : ""}not a video.`);
-  card.note(passedOver(entries.length - videos.length - photos.length, photos.length, photos));
 
-  const loose = videos.filter(({ path }) => !path.includes("/"));
-  const looseFolder = loose.length > 1 && !onScreen ? driveFolder(loose[0].file) : "";
-  const total = videos.reduce((sum, { file }) => sum + file.size, 0);
+  const earlier = uploadsByName(service.files);
+  for (const folder of folders.filter((each) => !places.has(each)))
+    places.set(folder, earlierPlace(earlier, videos, folder) ?? service.places[folder]);
+  const loose = videos.filter(({ path }) => !topOf(path));
+  const looseFolder = loose.length > 1 && !onScreen ? driveFolder(loose[0].file) : onScreen;
+  const targetOf = (path) => [places.get(topOf(path)) ?? looseFolder, belowTop(path)].filter(Boolean).join("/");
+
+  const total = [...videos, ...logs].reduce((sum, { file }) => sum + file.size, 0);
   const stored = [];
-  let done = 0;
-  for (const { file, path } of videos) {
+  let [done, storedLogs] = [0, 0];
+  for (const [index, { file, path }] of [...videos, ...logs].entries()) {
+    const isLog = index >= videos.length;
     try {
       card.signal.throwIfAborted();
       // Browsers hide a refusal that comes while they are still sending, so the size is checked first.
       const limit = service.max_upload_bytes;
       if (file.size > limit) throw new Error(`it is ${bytes(file.size)}, and the limit is ${bytes(limit)}`);
-      const target = [onScreen, !path.includes("/") && looseFolder, path].filter(Boolean).join("/");
-      const show = (sent) => card.show(file.name, done + sent, total);
-      stored.push(earlierUpload(service.files, file, path) ?? (await store(file, target, card.signal, show)));
+      const [target, show] = [targetOf(path), (sent) => card.show(file.name, done + sent, total)];
+      const there = earlier(file).find((other) => other.path === target);
+      const result = there ?? (await store(file, target, card.signal, show));
+      if (isLog) storedLogs++;
+      else stored.push(result);
     } catch (error) {
       if (card.signal.aborted) break;
-      card.fail(`${file.name} was not stored: ${error.message}`);
+      // A card's subtitles and logs need not be GPS.
+      const mayPass = [0, 408, 429].includes(error.status) || error.status >= 500;
+      if (!(isLog && error.status === 415)) card.fail(`${file.name} was not stored: ${error.message}`, mayPass);
     }
     done += file.size;
   }
+  const others = entries.length - videos.length - photos.length - storedLogs;
+  if (!card.broke()) card.note(passedOver(others, photos.length, photos));
+  if (storedLogs) card.note(`With ${plural(storedLogs, "GPS log")}.`);
   const known = stored.filter(({ isNew }) => !isNew).length;
   if (known) card.note(`${plural(known, "video")} ${known === 1 ? "was" : "were"} here already.`);
-  return stored.map(({ path }) => path);
+  return { stored: stored.map(({ path }) => path), wanted: videos.length };
 }
 
 /** The same files always get the same folder, so that dropping them again adds nothing. */
 const driveFolder = ({ name, size }) =>
   `Drive ${name.replace(/\.[^.]*$/, "").slice(0, 50)} ${size.toString(36)}`;
 
-/** Found by name, size and date, which spares sending a card again. The service compares the bytes of the rest. */
-function earlierUpload(stored, file, path) {
-  const ending = `/${path.split("/").slice(-2).join("/")}`;
-  return stored.find(
-    (other) =>
-      other.size === file.size &&
-      Math.abs(1000 * other.modified - file.lastModified) < 1 &&
-      `/${other.path}`.endsWith(ending),
-  );
+/** Gives a function that finds a file's earlier uploads by name, size and date, which spares sending a card again. */
+function uploadsByName(stored) {
+  const named = new Map();
+  for (const other of stored) {
+    const name = other.path.split("/").pop();
+    named.set(name, [...(named.get(name) ?? []), other]);
+  }
+  return (file) =>
+    (named.get(file.name) ?? []).filter(
+      (other) => other.size === file.size && Math.abs(1000 * other.modified - file.lastModified) < 1,
+    );
+}
+
+/** Where this folder went before. Two cards may have one name, so only a video that both hold tells. */
+function earlierPlace(earlier, videos, folder) {
+  for (const { file, path } of videos.filter((video) => topOf(video.path) === folder)) {
+    const ending = `/${belowTop(path)}`;
+    const same = earlier(file).find((other) => other.path.endsWith(ending));
+    if (same) return same.path.slice(0, -ending.length);
+  }
 }
 
 /** XMLHttpRequest, because fetch reports no upload progress. */
@@ -130,20 +161,22 @@ function store(file, path, signal, onProgress) {
       xhr.status < 300
         ? resolve({ path: JSON.parse(xhr.response).path, isNew: xhr.status === 201 })
         : reject(refusal(xhr.status, xhr.response));
-    xhr.onerror = xhr.onabort = () => reject(new Error("the connection broke during the upload"));
+    xhr.onerror = xhr.onabort = () => reject(new ApiError(0, "the connection broke during the upload"));
     xhr.send(file);
     onAbort(signal, () => xhr.abort());
   });
 }
 
-function progressCard(title) {
+function progressCard(title, tryAgain) {
   const cancelling = new AbortController();
   const name = el("strong.clip", {}, title);
   const progress = el("progress", { value: 0, "aria-label": "Upload" });
   const amount = el("p.hint", { "aria-hidden": "true" }, "Waiting");
   const [notes, more] = [el("p.hint"), el("p.problem")];
   const close = iconButton("close", "Cancel upload", () => cancelling.abort(), ".plain.push");
-  const element = el("div.panel.job", {}, el("div.row", {}, name, close), progress, amount, more, notes);
+  const retry = el("button.primary", { hidden: true, onclick: () => (element.remove(), tryAgain()) }, "Retry");
+  const element = el("div.panel.job", {}, el("div.row", {}, name, close), progress, amount, more, notes, retry);
+  let broke = false;
   let failures = 0;
   onAbort(cancelling.signal, () => element.remove());
   document.getElementById("tray").append(element);
@@ -157,18 +190,20 @@ function progressCard(title) {
     note(text) {
       notes.textContent = `${notes.textContent} ${text}`.trim();
     },
-    fail(cause) {
+    broke: () => broke,
+    /** `mayPass` says that another try could succeed. */
+    fail(cause, mayPass) {
+      broke ||= mayPass;
       element.classList.add("failure");
       if (++failures > MOST_NAMED) more.textContent = `And ${failures - MOST_NAMED} more.`;
       else more.before(el("p.problem", { role: "alert" }, cause));
     },
-    finish(stored) {
+    finish(stored, wanted) {
       if (!failures && !notes.textContent) return element.remove();
-      name.textContent = stored
-        ? `${plural(stored, "video")} ready`
-        : failures
-          ? "Upload failed"
-          : "No video found";
+      const whole = stored ? `${plural(stored, "video")} ready` : "No video found";
+      const part = stored ? `Upload incomplete: ${stored} of ${plural(wanted, "video")}` : "Upload failed";
+      name.textContent = failures ? part : whole;
+      retry.hidden = !broke;
       progress.hidden = amount.hidden = true;
       relabel(close, "close", "Dismiss");
       if (!failures) setTimeout(() => element.remove(), NOTE_MS);

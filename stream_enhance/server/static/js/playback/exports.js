@@ -4,10 +4,11 @@ import { get, send } from "../api.js";
 import { complain, el, iconButton, relabel, setText } from "../dom.js";
 import { bytes } from "../format.js";
 import { icon } from "../icons.js";
+import { confirmDeleting } from "../library/confirm.js";
 import { poll } from "../tasks.js";
 
-/** With a `source`, only the exports that were made from it. */
-export function exportList(signal, { source, onCount = () => {} }) {
+/** With the name of a `stream`, only the exports that were made from the files that it plays. */
+export function exportList(signal, { stream, onCount = () => {} }) {
   const element = el("div.jobs.stack");
   const rows = new Map();
   const removed = new Set();
@@ -30,7 +31,7 @@ export function exportList(signal, { source, onCount = () => {} }) {
     if (!rows.has(job.id)) {
       rows.set(
         job.id,
-        exportRow(job, () => remove(job.id).catch(complain)),
+        exportRow(job, () => remove(job.id)),
       );
       element.prepend(rows.get(job.id).element);
       onCount(rows.size);
@@ -40,7 +41,7 @@ export function exportList(signal, { source, onCount = () => {} }) {
 
   poll(1000, signal, async () => {
     const asked = performance.now();
-    const jobs = await get(source ? `exports?${new URLSearchParams({ source })}` : "exports", signal);
+    const jobs = await get(stream ? `exports?${new URLSearchParams({ stream })}` : "exports", signal);
     jobs.forEach(show);
     if (asked > lastAdded) for (const id of rows.keys()) if (!jobs.some((job) => job.id === id)) drop(id);
   });
@@ -54,8 +55,8 @@ export function exportList(signal, { source, onCount = () => {} }) {
   };
 }
 
-const kindOf = ({ unchanged, best, method }) =>
-  unchanged ? "unchanged" : best ? `${method}, merged` : method;
+const kindOf = ({ unchanged, incident, best, method }) =>
+  unchanged ? "unchanged" : incident ? "incident" : best ? `${method}, merged` : method;
 
 function exportRow({ name }, onRemove) {
   const state = el("p.hint");
@@ -65,10 +66,16 @@ function exportRow({ name }, onRemove) {
     { download: name, title: "Download", "aria-label": `Download ${name}` },
     icon("download"),
   );
-  const remove = iconButton("close", "Cancel export", onRemove);
+  const track = el("a.button.small", { download: "", "aria-label": `GPS track of ${name}` }, "GPX");
+  const warning = "The export is deleted from the service for good. The recording stays as it is.";
+  const remove = iconButton("close", "Cancel export", () =>
+    element.dataset.state === "done"
+      ? confirmDeleting(name, [el("p", {}, warning)], onRemove)
+      : onRemove().catch(complain),
+  );
   const words = el("div.clip.grow", {}, el("p.clip", { title: name }, name), state);
   const problem = el("p.problem");
-  const element = el("div.job", {}, el("div.row", {}, words, download, remove), progress, problem);
+  const element = el("div.job", {}, el("div.row", {}, words, track, download, remove), progress, problem);
   return {
     element,
     show(job) {
@@ -84,7 +91,9 @@ function exportRow({ name }, onRemove) {
       Object.assign(progress, { hidden: !working, value: job.progress });
       download.hidden = !job.download;
       if (job.download) download.href = job.download;
-      relabel(remove, "close", working ? "Cancel export" : "Delete export");
+      track.hidden = !job.track;
+      if (job.track) track.href = job.track;
+      relabel(remove, ...(working ? ["close", "Cancel export"] : ["bin", "Delete export"]));
     },
   };
 }

@@ -6,6 +6,7 @@ import { clock, day, timeOfDay } from "../format.js";
 import { Changes, onAbort, poll, sleep } from "../tasks.js";
 import { drivesPanel } from "./drives.js";
 import { exportPanel } from "./marks.js";
+import { createRoute } from "./route.js";
 import { momentAt, samePlace } from "./segments.js";
 import { createTimeline } from "./timeline.js";
 
@@ -47,8 +48,18 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
   const togglePlay = () => change(state.ended ? { position: 0, paused: false } : { paused: !state.paused });
   const chooseCamera = (camera) => changes.push({ camera });
   const nextCamera = () => {
-    const { cameras, camera } = state;
-    if (cameras.length) chooseCamera(cameras[(cameras.indexOf(camera) + 1) % cameras.length]);
+    const views = viewsOf(state.cameras);
+    if (views.length) chooseCamera(views[(views.indexOf(state.camera) + 1) % views.length]);
+  };
+  // Of two side by side it is the second that may need it: a rear camera often records as a mirror shows.
+  const toMirror = () => state.camera?.split("+").at(-1) ?? "";
+  const toggleMirror = () => {
+    const others = state.mirrored.filter((name) => name !== toMirror());
+    change({ mirrored: others.length < state.mirrored.length ? others : [...others, toMirror()] });
+  };
+  const nextLocked = () => {
+    const stretch = state.locked.find(({ start }) => start > position() + 0.05) ?? state.locked[0];
+    if (stretch) seek(stretch.start);
   };
   const toggleLoop = () => change({ loop: !state.loop });
   const slower = () => change({ rate: RATES.findLast((rate) => rate < state.rate) ?? RATES[0] });
@@ -58,8 +69,11 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
     draw();
   };
 
-  const timeline = createTimeline(control, seek);
-  const exporting = control ? exportPanel(stream, { state: now, crop, timeline, memory }, signal) : null;
+  const timeline = createTimeline(stream.name, control, seek, signal);
+  const route = createRoute(stream.name, { state: now, seek: control ? seek : null }, signal);
+  const exporting = control
+    ? exportPanel(stream, { state: now, crop, timeline, memory, units: route.units }, signal)
+    : null;
   const [when, file, cameraRow, skipped] = [
     el("strong.when"),
     el("span.file.clip"),
@@ -67,7 +81,14 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
     el("p.hint.clip"),
   ];
   const lock = el("span.badge.locked", { title: "The camera protected this part" }, "Locked");
-  const tools = el("div.row.tools", {}, cameraRow);
+  const recovered = el(
+    "span.badge.recovered",
+    { title: "The camera never finished this file. Its pictures were found again, and the file is unchanged" },
+    "Recovered",
+  );
+  const mirror = el("button.small.mirror", { title: "Mirror this camera (X)", onclick: toggleMirror }, "Mirror");
+  const toLocked = iconButton("lock", "Next locked clip (N)", nextLocked);
+  const tools = el("div.row.tools", {}, cameraRow, mirror);
   const play = iconButton("pause", "Pause (Space)", togglePlay);
   const steps = [
     iconButton("previous", "Previous frame (,)", step(-1)),
@@ -84,7 +105,7 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
   );
   const loop = iconButton("loop", "Loop (R)", toggleLoop);
   const sound = iconButton("muted", "Turn sound on (M)", toggleSound);
-  for (const each of [play, ...steps, rate, loop]) each.disabled = !control;
+  for (const each of [play, ...steps, rate, loop, mirror, toLocked]) each.disabled = !control;
   sound.hidden = !hasSound;
   // Whoever opened a recording expects its sound. A looping file that greets every visitor stays quiet.
   stage.muted = !stream.temporary;
@@ -94,10 +115,13 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
     const [before, { cameras, camera, drive }] = [laidOut, state];
     laidOut = state;
     timeline.layOut(state);
+    route.forget();
+    exporting?.chosen.draw();
+    toLocked.hidden = !state.locked.length;
     exporting?.moveMarks((mark) => (before.drive === drive ? samePlace(before, state, mark) : null));
     if (cameraRow.dataset.names !== String(cameras)) {
       cameraRow.dataset.names = cameras;
-      const named = cameras.map((name) => [name, name[0].toUpperCase() + name.slice(1), "Camera (V)"]);
+      const named = viewsOf(cameras).map((name) => [name, viewLabel(name, cameras), "Camera (V)"]);
       cameraRow.replaceChildren(cameras.length ? choices("Camera", named, chooseCamera).element : "");
     }
     for (const input of cameraRow.querySelectorAll("input")) {
@@ -108,8 +132,8 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
   }
 
   function remember() {
-    const { position, paused, rate, loop, camera, drive } = now();
-    memory.save({ place: { position, paused, rate, loop, camera, drive } });
+    const { position, paused, rate, loop, camera, drive, mirrored } = now();
+    memory.save({ place: { position, paused, rate, loop, camera, drive, ...(mirrored.length && { mirrored }) } });
   }
 
   function draw() {
@@ -117,6 +141,9 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
     setText(when, moment.time ? `${day(moment.time)} ${timeOfDay(moment.time, true)}` : "");
     setText(file, (file.title = moment.file));
     lock.hidden = !state.locked.some(({ start, end }) => start <= position() && position() < end);
+    recovered.hidden = !moment.recovered;
+    mirror.ariaPressed = state.mirrored.includes(toMirror());
+    route.show(position());
     exporting?.draw();
     timeline.show(position());
     setText(time, `${clock(position(), 2)} / ${clock(state.duration)}`);
@@ -146,6 +173,8 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
     ["Jump to a tenth of the length", tenths, ["0 to 9"]],
     ["Loop", { r: toggleLoop }],
     ["Next camera", { v: nextCamera }],
+    ["Mirror the camera", { x: toggleMirror }],
+    ["Next locked clip", { n: nextLocked }],
   ];
   return {
     hasSound,
@@ -155,6 +184,9 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
     togglePlay: () => control && togglePlay(),
     pause: () => control && change({ paused: true }),
     tools,
+    stillOptions: () => exporting?.labelling(),
+    keepCloseUp: exporting?.chosen.keepCloseUp,
+    routePanel: route.element,
     drivesPanel: drivesPanel(
       stream.name,
       state.drive ?? "",
@@ -166,8 +198,8 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
       "div.transport",
       {},
       timeline.element,
-      el("div.row", {}, play, steps, time, rate, loop, sound),
-      el("div.row.whereabouts", {}, el("div.row.moment", {}, when, file, lock), tools),
+      el("div.row", {}, play, steps, time, rate, toLocked, loop, sound),
+      el("div.row.whereabouts", {}, el("div.row.moment", {}, when, route.speed, file, lock, recovered), tools),
       skipped,
     ),
     exportPanel: exporting?.element,
@@ -176,6 +208,14 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
       ["Sound on or off", { m: toggleSound }],
     ],
   };
+}
+
+/** Each camera, and then the main one beside the next. */
+const viewsOf = (cameras) => (cameras.length ? [...cameras, `${cameras[0]}+${cameras[1]}`] : []);
+
+function viewLabel(view, cameras) {
+  if (view.includes("+")) return cameras.length > 2 ? "First two" : "Both";
+  return view[0].toUpperCase() + view.slice(1);
 }
 
 const layoutOf = ({ camera, drive, duration, segments }) =>
