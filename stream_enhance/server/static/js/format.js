@@ -19,7 +19,7 @@ export const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"
 /** An estimated length, as "40 s", "12 min" or "1 h 5 min". */
 export function roughly(seconds) {
   const minutes = Math.round(seconds / 60);
-  if (seconds < 59.5) return `${Math.ceil(seconds)} s`;
+  if (seconds < 55) return `${10 * Math.max(Math.round(seconds / 10), 1)} s`;
   return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 

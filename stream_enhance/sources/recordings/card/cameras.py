@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from datetime import datetime, timedelta
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -163,9 +164,11 @@ def _in_name_order(files: list[CardFile]) -> list[CardFile]:
     repeats = Counter((file.card, file.naming.sort_name) for file in files if not file.naming.locked)
     restarts = max(repeats.values(), default=0) > 1
 
-    def key(file: CardFile) -> tuple[list[str | int], ...]:
+    folder_order = cache(lambda folder: natural_order(str(folder)))
+
+    def key(file: CardFile) -> tuple[list[str | int], list[str | int], int, str]:
         folder = file.path.parent if restarts else file.card
-        return tuple(map(natural_order, (str(folder), file.naming.sort_name, file.path.name)))
+        return folder_order(folder), natural_order(file.naming.sort_name), len(name := file.path.name), name.casefold()
 
     named = sorted(files, key=key)
     counters = [file.naming.counter for file in named]

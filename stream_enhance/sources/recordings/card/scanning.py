@@ -1,15 +1,15 @@
 """Find the videos in a folder and its subfolders, from names and sizes alone.
 
-What the names say is kept in an index in memory, so a card is never written to. Each scan still asks for
-every file's size and date: a camera's FAT file system does not date a folder when its files change.
+What the names say is kept in an index in memory, so a card is never written to. Each scan still lists every
+folder: a camera's FAT file system does not date a folder when its files change.
 """
 
 import os
+import time
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import takewhile
 from pathlib import Path
-from typing import NamedTuple
 
 from stream_enhance.sources.recordings.card.naming import Naming, read_folder_name, read_name
 from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES, is_video
@@ -17,6 +17,8 @@ from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES, is_video
 _DEEPEST = 8  # folders; Dahua's cards go five deep
 _SYSTEM_FOLDERS = ("$RECYCLE.BIN", "System Volume Information", "LOST.DIR", "lost+found", "@eaDir")
 _INDEXED_FOLDERS = 8192  # a recorder with a folder for each hour makes 720 a month
+# In a folder of this many files, sizes and dates are trusted for a while, as long as the names stay the same.
+_LARGE_FOLDER, _TRUSTED_SECONDS = 1000, 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +42,6 @@ class Contents:
     sidecars: int = 0
 
 
-class _Status(NamedTuple):
-    size: int
-    modified: float
-    read_only: bool
-
-
 class _Folder:
     """One folder's part of the index."""
 
@@ -53,9 +49,23 @@ class _Folder:
         self._path, self._card, self._names = path, card, names
         # A photo is known by its path, and any other file that is no video by None.
         self._known: dict[str, tuple[tuple[int, float, bool], CardFile | Path | None]] = {}
+        self._last: tuple[object, float, Contents] | None = None  # of a large one: its basis, and when
 
     def add_to(self, contents: Contents, entries: list[os.DirEntry[str]], top: Path) -> None:
-        before, known = self._known, {}
+        basis = [entry.name for entry in entries], any(entry.is_symlink() for entry in entries) and top
+        last, now = self._last, time.monotonic()
+        if last and last[0] == basis and now - last[1] < _TRUSTED_SECONDS:
+            own = last[2]
+        else:
+            own = self._examine(entries, top)
+            self._last = (basis, now, own) if len(entries) >= _LARGE_FOLDER else None
+        contents.videos += own.videos
+        contents.photos += own.photos
+        contents.outward_links += own.outward_links
+        contents.sidecars += own.sidecars
+
+    def _examine(self, entries: list[os.DirEntry[str]], top: Path) -> Contents:
+        before, known, contents = self._known, {}, Contents()
         # Beside its event.json, Tesla's event.mp4 is a thumbnail that moves.
         thumbnail = "event.mp4" if any(entry.name == "event.json" for entry in entries) else None
         videos, some_writable = [], False
@@ -67,7 +77,7 @@ class _Folder:
             name, status = entry.name, (found.st_size, found.st_mtime, not found.st_mode & 0o200)
             indexed = before.get(name)
             if indexed is None or indexed[0] != status:
-                indexed = status, self._read(name, _Status(*status))
+                indexed = status, self._read(name, found)
             known[name] = indexed
             file = indexed[1]
             if isinstance(file, Path):
@@ -82,15 +92,16 @@ class _Folder:
         self._known = known
         # A camera locks a clip by making it read-only, which says nothing where every file is.
         contents.videos += [_locked(file) if only and some_writable else file for file, only in videos]
+        return contents
 
-    def _read(self, name: str, status: _Status) -> CardFile | Path | None:
+    def _read(self, name: str, status: os.stat_result) -> CardFile | Path | None:
         path = self._path / name
         if path.suffix.lower() in PHOTO_SUFFIXES:
             return path
         if not is_video(path):
             return None
         naming = read_name(path.stem, self._names)
-        return CardFile(path, self._card, status.size, status.modified, naming, self._names)
+        return CardFile(path, self._card, status.st_size, status.st_mtime, naming, self._names)
 
 
 _indexed = lru_cache(maxsize=_INDEXED_FOLDERS)(_Folder)

@@ -38,16 +38,14 @@ export function driveCard(drive, named, onDeleted) {
 /** A live camera's saved clip. */
 export function clipCard(item, onDeleted) {
   const { start, substream } = item.saved_from;
-  const title = start ? `${day(cameraTime(start))}, ${timeOfDay(cameraTime(start), true)}` : item.name;
-  return itemCard(item, onDeleted, title, substream && "substream");
+  const title = start ? timeOfDay(cameraTime(start), true) : item.name;
+  const facts = [start && day(cameraTime(start)), substream && "substream"];
+  return itemCard(item, onDeleted, title, facts);
 }
 
-export function itemCard(item, onDeleted, title = item.name, remark = "") {
+export function itemCard(item, onDeleted, title = item.name, facts = factsOf(item)) {
   const isFolder = item.kind === "folder";
   const href = `#/${isFolder ? "recordings" : "play"}/${encodePath(item.path)}`;
-  const facts = isFolder
-    ? [item.videos ? `Folder of ${plural(item.videos, "video")}` : "Folder"]
-    : [item.width && `${item.width}×${item.height}`, bytes(item.size), remark, item.recovered && "recovered"];
   const badge = isFolder
     ? item.thumbnail && el("span.badge", {}, icon("folder"))
     : item.duration > 0 && el("span.badge", {}, clock(item.duration));
@@ -65,6 +63,11 @@ export function itemCard(item, onDeleted, title = item.name, remark = "") {
     el("a", { href: !item.problem && href }, picture, about),
     el("div.row.corner", {}, deleteButton(item, item.name, onDeleted)),
   );
+}
+
+function factsOf({ kind, videos, width, height, size, recovered }) {
+  if (kind === "folder") return [videos ? `Folder of ${plural(videos, "video")}` : "Folder"];
+  return [width && `${width}×${height}`, bytes(size), recovered && "recovered"];
 }
 
 function poster(iconName, src, badges) {

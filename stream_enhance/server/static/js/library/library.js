@@ -59,7 +59,8 @@ export async function showLibrary(page, folder) {
         el("p.dropzone", {}, invitation),
       ]
     : [emptyState("film", "No recordings yet", invitation)];
-  const others = el("p.hint", {}, passedOver(listing.sidecars, listing.photos, listing.photo_names));
+  const { sidecars, photos, photo_names: names } = listing;
+  const others = el("p.hint", {}, passedOver(sidecars, photos, names, "Also here, but not video"));
   const jobs = exportList(page.signal, { onCount: (count) => (exports.hidden = !count) });
   const exports = el("section.panel.stack", { hidden: true }, el("h2", {}, "Exports"), jobs.element);
   page.render(title, el("div.stack", {}, heading, content, others, exports));

@@ -19,13 +19,13 @@ addEventListener("beforeunload", (event) => unfinished && event.preventDefault()
 export const isHidden = (name) => /^(\.|\$RECYCLE\.BIN$|System Volume Information$|LOST\.DIR$)/.test(name);
 
 /** One line on the files that are not videos, or "". */
-export function passedOver(sidecars, photos, photoNames) {
+export function passedOver(sidecars, photos, photoNames, lead = "Not video, and passed over") {
   const named = photoNames.slice(0, MOST_NAMED).join(", ") + (photos > MOST_NAMED ? ", …" : "");
   const kinds = [
     photos && `${plural(photos, "photo")} (${named})`,
     sidecars && plural(sidecars, photos ? "other file" : "file"),
   ];
-  return photos + sidecars ? `Not video, and passed over: ${kinds.filter(Boolean).join(" and ")}.` : "";
+  return photos + sidecars ? `${lead}: ${kinds.filter(Boolean).join(" and ")}.` : "";
 }
 
 /**
