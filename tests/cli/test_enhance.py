@@ -12,7 +12,7 @@ from PIL import Image
 import stream_enhance
 from stream_enhance.cli.enhance import enhance
 from stream_enhance.methods.registry import METHODS
-from tests.support.clips import ffmpeg, heard, make_clip, seen, tags_of, two_tracks
+from tests.support.clips import ffmpeg, heard, make_clip, number_of, seen, tags_of, two_tracks
 from tests.support.commands import run
 from tests.support.waiting import wait_for
 
@@ -273,3 +273,12 @@ def test_help_lists_every_method_and_parameter():
     for name, method in METHODS.items():
         assert name in text
         assert all(f"{parameter}=" in text for parameter in method.Params.model_fields)
+
+
+def test_two_cameras_are_joined_mirrored_and_captioned(tmp_path):
+    options = "-m", "off", "--camera", "camera 1+camera 2", "--mirror", "--caption"
+    assert run(enhance, two_tracks(tmp_path / "both.mp4", 0.4), tmp_path / "out.mp4", *options).exit_code == 0
+    with av.open(tmp_path / "out.mp4") as container:
+        picture = next(container.decode(video=0)).to_ndarray(format="rgb24")
+    assert (number_of(picture[:96, :160]), number_of(picture[:96, :159:-1])) == (0, 500)
+    assert picture[96:].max() > 200

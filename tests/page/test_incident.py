@@ -74,8 +74,10 @@ def test_from_two_dropped_cards_to_a_zip_whose_hashes_check(service, media, new_
     button(page, "Mirror").click()
     expect(button(page, "Mirror")).to_have_attribute("aria-pressed", "true")
     button(page, "Add this picture").click()
+    page.get_by_role("radio", name="Off").click()
     page.get_by_role("switch", name="Caption").check()
     button(page, "Save the incident").click()
+    expect(page.locator(".job[data-state=done]")).to_be_visible(timeout=120_000)
     with page.expect_download() as download:
         page.get_by_role("link", name="Download").click()
 

@@ -120,6 +120,7 @@ def test_upload_play_still_and_export_by_keyboard(service, media, new_page, tmp_
     assert [number for _, number in seen(export.value.path())] == list(range(50, 150))
     assert heard(export.value.path()) == pytest.approx([0, 1, 2, 3], abs=0.08)
     page.get_by_role("button", name="Delete export").click()
+    page.get_by_role("dialog").get_by_role("button", name="Delete").click()
     expect(page.locator(".job")).to_have_count(0)
     assert (media / "dash cam.mov").read_bytes() == original.read_bytes()
 

@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 from PIL import Image
 
+from stream_enhance.files.closeups import closeup_png
 from stream_enhance.files.evidence.captions import Facts, Labelling, camera_text, place_text, speed_text
 from stream_enhance.files.evidence.photos import labelled_jpeg
 from stream_enhance.files.evidence.report import Entry, Report
@@ -160,6 +161,9 @@ def _picture(incident: Incident, chosen: Chosen) -> tuple[str, bytes, str]:
     timeline = load_timeline(incident.source, max_pixels, chosen.camera, chosen.mirrored)
     framing = replace(incident.framing, crop=chosen.crop)
     name = saved_name(incident.source, timeline, chosen.position)
+    if chosen.closeup:
+        png, note = closeup_png(timeline, chosen.position, framing, chosen.sharpness, chosen.corners)
+        return f"{name}_closeup.png", png, note
     with closing(read_moments(timeline, chosen.position, framing, chosen.merge)) as moments:
         moment = next(moments, None)
     if moment is None:

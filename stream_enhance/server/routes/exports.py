@@ -42,7 +42,7 @@ class Picture(BaseModel):
     crop: str | None = None
     merge: bool = False
     closeup: bool = Field(False, description="Rebuild the `crop` larger from many frames")
-    sharpness: float = Field(0.0, description="Of a close-up")
+    sharpness: float = Field(0.0, ge=-1, le=1, description="Of a close-up")
     corners: list[float] | None = Field(None, min_length=8, max_length=8, description="Of a close-up")
 
 

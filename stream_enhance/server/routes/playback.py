@@ -176,7 +176,7 @@ async def track_as_gpx(stream: NamedStream, start: Seconds = 0, end: Seconds | N
     if not (fixes := await _fixes(recording, start, end)):
         raise HTTPException(404, "no GPS was recorded here, or its format is not known")
     name = saved_name(recording.played, recording.timeline, start)
-    return _download(gpx_text(fixes, name).encode(), "application/gpx+xml", f"{name}.gpx")
+    return download(gpx_text(fixes, name).encode(), "application/gpx+xml", f"{name}.gpx")
 
 
 @router.get("/preview.jpg", response_class=Response)
@@ -234,10 +234,10 @@ async def still(
     note = processing_note(enhancer if changed else Enhancer("off"), framing, merge and changed, timeline)
     jpeg = await asyncio.to_thread(labelled_jpeg, jpeg, facts, Labelling(caption, units, location), note)
     name += f"_{'merged' if merge and view == 'enhanced' else view}.jpg"
-    return _download(jpeg, "image/jpeg", name)
+    return download(jpeg, "image/jpeg", name)
 
 
-def _download(body: bytes, media_type: str, name: str) -> Response:
+def download(body: bytes, media_type: str, name: str) -> Response:
     plain = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)  # for clients such as curl, which read only this
     disposition = f"attachment; filename=\"{plain}\"; filename*=utf-8''{quote(name, safe='')}"
     headers = {"Content-Disposition": disposition, "Cache-Control": "no-store"}

@@ -11,7 +11,7 @@ from stream_enhance.sources.recordings.card.scanning import CardFile
 from stream_enhance.sources.recordings.clip import Clip
 
 PAIRED = "+"  # between the names of two cameras that are shown side by side
-_HELD = 0.5  # seconds for which a last picture stands in, where one camera's file is a little shorter
+_HELD = 0.1  # seconds for which a last picture stands in, where one camera's file is a little shorter
 _SAME_SEGMENT = 2.0  # seconds; two cameras' files of one minute may be named this far apart
 _NEAR_CLIPS = 8  # on either side of a time, among which the one that shows it is looked for
 _ROUNDING = 1e-4  # seconds; the API gives positions with four decimals
@@ -24,7 +24,7 @@ class Timeline:
     cameras: tuple[str, ...] = ()  # all that there are to choose from; empty if there is only one
     camera: str = ""
     locked: tuple[tuple[float, float], ...] = ()  # start and end of each stretch that the camera protected
-    files: tuple[CardFile, ...] = field(default=(), repr=False)  # those of all the cameras
+    files: tuple[CardFile, ...] = field(default=(), repr=False, compare=False)  # those of all the cameras
     mirrored: bool = False
     beside: "Timeline | None" = None  # a second camera, shown to the right. Then `camera` names both
 
@@ -85,9 +85,10 @@ class Timeline:
     def position_of(self, other: "Timeline", position: float) -> float | None:
         """As `same_moment`, but None if this camera did not record that moment."""
         missed, nearest = self._nearest(other, position)
-        if missed > _HELD:
-            return None
-        return max(nearest - 20 * _ROUNDING, 0.0) if missed > _ROUNDING else nearest  # still in its own clip
+        if missed is None:
+            return nearest
+        # Just before its end, a position still lies in its own clip.
+        return max(nearest - 20 * _ROUNDING, 0.0) if 0 <= missed < _HELD else None
 
     @cached_property
     def _by_clock(self) -> list[tuple[datetime, int]]:
@@ -95,11 +96,13 @@ class Timeline:
         timed = sorted((clip.recorded, index) for index, clip in enumerate(self.clips) if clip.recorded)
         return timed if len(timed) == len(self.clips) else []
 
-    def _nearest(self, other: "Timeline", position: float) -> tuple[float, float]:
-        """By how many seconds the moment is missed, and the position."""
+    def _nearest(self, other: "Timeline", position: float) -> tuple[float | None, float]:
+        """How long after the nearest clip the moment is, or None if it is in one; and the position."""
         shown, offset = other.clip_at(position)
         if shown.recorded is None or not self._by_clock:
-            return max(position - self.duration, 0.0), min(position, self.duration)
+            return None if position < self.duration else position - self.duration, min(
+                position, self.duration
+            )
         around = bisect_right(self._by_clock, (shown.recorded + timedelta(seconds=offset), len(self.clips)))
         places = []
         for recorded, index in self._by_clock[max(around - _NEAR_CLIPS, 0) : around + _NEAR_CLIPS]:
@@ -110,9 +113,9 @@ class Timeline:
             within = min(max(wanted, 0.0), length)
             # After the clock was set back, two clips may bear one time.
             ties = within == length, abs(lead), abs(start + within - position)
-            places.append((abs(wanted - within), ties, start + within))
-        missed, _, nearest = min(places)
-        return missed, nearest
+            places.append((abs(wanted - within), ties, start + within, wanted - within, 0 <= wanted < length))
+        *_, nearest, missed, inside = min(places)
+        return None if inside else missed, nearest
 
 
 class Continuity:

@@ -153,6 +153,7 @@ def test_an_unchanged_export_comes_with_its_track_and_is_listed_by_any_path(serv
 def test_an_incident_holds_the_originals_and_all_that_was_made_from_them(service, media, tmp_path):
     play(service)
     pictures = [{"position": 4.4}, {"position": 4.4, "camera": "rear", "merge": True}]
+    pictures.append({"position": 4.4, "closeup": True, "crop": "0.1,0.3,0.3,0.3"})
     order = {"stream": "mine", "start": 3, "end": 5, "caption": True, "location": True, "pictures": pictures}
     assert service.http.post("/exports", json=order).status_code == 422
     export = exported(service, tmp_path / "a.zip", incident=True, **order)
@@ -164,6 +165,8 @@ def test_an_incident_holds_the_originals_and_all_that_was_made_from_them(service
     stills = [
         np.asarray(Image.open(io.BytesIO(data))) for name, data in files.items() if name.endswith(".jpg")
     ]
+    (closeup,) = (data for name, data in files.items() if name.endswith("_closeup.png"))
+    assert Image.open(io.BytesIO(closeup)).width > 0.3 * 160
     assert [number_of(still[:96]) for still in stills] == [110, 610]
     assert [fix.latitude for fix in read_gpx(files["track.gpx"])] == pytest.approx(
         [place(n)[0] for n in (3, 4, 5)]

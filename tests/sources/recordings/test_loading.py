@@ -110,3 +110,19 @@ def test_a_photo_is_not_a_video_under_any_name(tmp_path, kind):
     for name in (f"a.{kind}", "photo.mjpeg"):
         with pytest.raises(SourceError, match="a photo"):
             load_timeline((tmp_path / f"a.{kind}").rename(tmp_path / name))
+
+
+def test_a_second_camera_keeps_step_at_its_own_rate_and_is_black_where_it_has_no_file(tmp_path):
+    for second in (0, 2, 4):
+        segment(tmp_path, second, 2, 25 * second)
+    for second in (0, 4):
+        make_clip(tmp_path / f"20240204_1612{second:02}_R.mp4", 2, fps=5, first=500 + 5 * second, sound=None)
+    with closing(PictureReader(load_timeline(tmp_path, camera="front+rear"))) as reader:
+        reader.seek(0)
+        pictures = [picture.frame().to_ndarray(format="rgb24") for picture in iter(reader.read, None)]
+    assert [number_of(picture[:, :160]) for picture in pictures] == list(range(150))
+    rear = [number_of(picture[:, 160:]) for picture in pictures]
+    held = [509] * 3  # for a tenth of a second, since two cameras' files seldom end together
+    assert rear == [500 + n // 5 for n in range(50)] + held + [0] * 47 + [
+        500 + n // 5 for n in range(100, 150)
+    ]

@@ -237,7 +237,9 @@ def test_a_long_file_is_no_gap_and_a_listing_opens_one_file(tmp_path, monkeypatc
     for hours in (*range(1, 30), 40):
         (tmp_path / f"{START + timedelta(hours=hours):%Y%m%d%H%M%S}.mkv").hardlink_to(first)
     opened, real = [], av.open
-    monkeypatch.setattr(av, "open", lambda name, **options: opened.append(name) or real(name, **options))
+    monkeypatch.setattr(
+        av, "open", lambda name, *more, **options: opened.append(name) or real(name, *more, **options)
+    )
     assert ([len(drive.files) for drive in drives_in(tmp_path)], len(opened)) == ([30, 1], 1)
 
 

@@ -18,7 +18,9 @@ export function driveFacts({ cameras, videos, locked }) {
 /** With `named`, it says which memory card it is from. */
 export function driveCard(drive, named, onDeleted) {
   const [start, end] = [drive.start, drive.end].map(cameraTime);
-  const title = [...new Set([start, end].map((time) => timeOfDay(time)))].join(drive.estimated ? " – about " : " – ");
+  const title = [...new Set([start, end].map((time) => timeOfDay(time)))].join(
+    drive.estimated ? " – about " : " – ",
+  );
   const length = drive.estimated ? `about ${roughly(drive.duration)}` : clock(Math.round(drive.duration));
   const from = named && el("p.hint.clip", {}, drive.path.split("/").slice(0, -1).join("/"));
   const badges = [

@@ -29,7 +29,11 @@ export function deleteButton({ path, uploaded }, name, onDeleted) {
     const { videos, logs, size, locked, drives } = await get(`uploads/${encodePath(path)}`);
     const files = [plural(videos, "video"), logs && plural(logs, "GPS log")].filter(Boolean).join(" and ");
     const content = [
-      el("p", {}, `This deletes ${files} (${bytes(size)}) from the service for good. No other file is touched.`),
+      el(
+        "p",
+        {},
+        `This deletes ${files} (${bytes(size)}) from the service for good. No other file is touched.`,
+      ),
       listed(`They make up ${plural(drives.length, "drive")}:`, drives.map(driveLine)),
       listed(`${plural(locked.length, "locked clip")} will go too:`, locked, ".locked"),
     ];

@@ -158,7 +158,9 @@ function browser({ items, drives, folder }, onDeleted) {
   const driven = items.filter((item) => item.in_drive && !isCard(item));
   const loose = items.filter((item) => !item.in_drive && !item.saved_from);
   const folded = el("details", {}, el("summary", {}, "The drives' files and folders"));
-  folded.addEventListener("toggle", () => folded.append(el("div.library", {}, cards(driven))), { once: true });
+  folded.addEventListener("toggle", () => folded.append(el("div.library", {}, cards(driven))), {
+    once: true,
+  });
   const others = loose.length < items.length || drives.length;
   return [
     items.some(isCard) && section("Cards", cards(items.filter(isCard))),

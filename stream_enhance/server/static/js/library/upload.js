@@ -71,7 +71,10 @@ const belowTop = (path) => path.slice(path.indexOf("/") + 1);
 /** Gives how many videos were `wanted`, and the paths of those that are now `stored`, if only from before. */
 async function storeAll(entries, onScreen, places, card) {
   const folders = [...new Set(entries.map(({ path }) => topOf(path)))].filter(Boolean);
-  const service = await get(`uploads?${new URLSearchParams(folders.map((name) => ["folder", name]))}`, card.signal);
+  const service = await get(
+    `uploads?${new URLSearchParams(folders.map((name) => ["folder", name]))}`,
+    card.signal,
+  );
   const suffix = ({ file }) => /\.[^.]*$/.exec(file.name.toLowerCase())?.[0];
   const isVideo = (entry) =>
     service.video_suffixes.includes(suffix(entry)) ||
@@ -89,7 +92,8 @@ async function storeAll(entries, onScreen, places, card) {
     places.set(folder, earlierPlace(earlier, videos, folder) ?? service.places[folder]);
   const loose = videos.filter(({ path }) => !topOf(path));
   const looseFolder = loose.length > 1 && !onScreen ? driveFolder(loose[0].file) : onScreen;
-  const targetOf = (path) => [places.get(topOf(path)) ?? looseFolder, belowTop(path)].filter(Boolean).join("/");
+  const targetOf = (path) =>
+    [places.get(topOf(path)) ?? looseFolder, belowTop(path)].filter(Boolean).join("/");
 
   const total = [...videos, ...logs].reduce((sum, { file }) => sum + file.size, 0);
   const stored = [];
@@ -110,7 +114,8 @@ async function storeAll(entries, onScreen, places, card) {
       if (card.signal.aborted) break;
       // A card's subtitles and logs need not be GPS.
       const mayPass = [0, 408, 429].includes(error.status) || error.status >= 500;
-      if (!(isLog && error.status === 415)) card.fail(`${file.name} was not stored: ${error.message}`, mayPass);
+      if (!(isLog && error.status === 415))
+        card.fail(`${file.name} was not stored: ${error.message}`, mayPass);
     }
     done += file.size;
   }
@@ -174,8 +179,21 @@ function progressCard(title, tryAgain) {
   const amount = el("p.hint", { "aria-hidden": "true" }, "Waiting");
   const [notes, more] = [el("p.hint"), el("p.problem")];
   const close = iconButton("close", "Cancel upload", () => cancelling.abort(), ".plain.push");
-  const retry = el("button.primary", { hidden: true, onclick: () => (element.remove(), tryAgain()) }, "Retry");
-  const element = el("div.panel.job", {}, el("div.row", {}, name, close), progress, amount, more, notes, retry);
+  const retry = el(
+    "button.primary",
+    { hidden: true, onclick: () => (element.remove(), tryAgain()) },
+    "Retry",
+  );
+  const element = el(
+    "div.panel.job",
+    {},
+    el("div.row", {}, name, close),
+    progress,
+    amount,
+    more,
+    notes,
+    retry,
+  );
   let broke = false;
   let failures = 0;
   onAbort(cancelling.signal, () => element.remove());

@@ -40,7 +40,9 @@ export function chosenPictures({ state, crop, memory }) {
         "div.row",
         {},
         el("span.hint.clip.grow", {}, entry.label),
-        iconButton("close", `Leave out: ${entry.label}`, () => store(all().filter((other) => other !== entry))),
+        iconButton("close", `Leave out: ${entry.label}`, () =>
+          store(all().filter((other) => other !== entry)),
+        ),
       );
     list.replaceChildren(...all().map(row));
     add.disabled = all().length >= MOST_PICTURES;

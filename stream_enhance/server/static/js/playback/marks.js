@@ -21,7 +21,12 @@ export function exportPanel(stream, { state, crop, timeline, memory, units }, si
   const label = el("span");
   const [best, caption, location] = ["best", "caption", "location"].map((name) => {
     const save = () => memory.save({ [name]: input.checked });
-    const input = el("input", { type: "checkbox", role: "switch", checked: Boolean(memory.saved[name]), onchange: save });
+    const input = el("input", {
+      type: "checkbox",
+      role: "switch",
+      checked: Boolean(memory.saved[name]),
+      onchange: save,
+    });
     return input;
   });
   const option = (text, input, title) => el("label.row", { title }, el("span.grow", {}, text), input);
@@ -37,7 +42,8 @@ export function exportPanel(stream, { state, crop, timeline, memory, units }, si
     "Save unchanged",
   );
   const incident = {
-    title: "One zip with the camera's own files, the enhanced video, the chosen pictures, the route and a report",
+    title:
+      "One zip with the camera's own files, the enhanced video, the chosen pictures, the route and a report",
     onclick: () => begin({ incident: true, pictures: chosen.pictures(), best: best.checked, ...labelling() }),
   };
 
@@ -77,8 +83,8 @@ export function exportPanel(stream, { state, crop, timeline, memory, units }, si
       el("div.row", {}, el("h2", {}, "Export"), clear),
       el("div.pair.marking", {}, from, to),
       option("Merge every frame (slow)", best),
-      option("Caption with time and speed", caption, "Below the picture, on stills too"),
-      option("Include the position", location, "In the caption and in the file's tags, on stills too"),
+      option("Caption below the picture", caption, "Time, speed and camera, on stills too"),
+      option("Include the GPS location", location, "In the caption and in the file's tags, on stills too"),
       el("button.primary", { onclick: enhanced }, icon("download"), label),
       zoomed,
       unchanged,

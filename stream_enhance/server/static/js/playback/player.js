@@ -83,10 +83,16 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
   const lock = el("span.badge.locked", { title: "The camera protected this part" }, "Locked");
   const recovered = el(
     "span.badge.recovered",
-    { title: "The camera never finished this file. Its pictures were found again, and the file is unchanged" },
+    {
+      title: "The camera never finished this file. Its pictures were found again, and the file is unchanged",
+    },
     "Recovered",
   );
-  const mirror = el("button.small.mirror", { title: "Mirror this camera (X)", onclick: toggleMirror }, "Mirror");
+  const mirror = el(
+    "button.small.mirror",
+    { title: "Mirror this camera (X)", onclick: toggleMirror },
+    "Mirror",
+  );
   const toLocked = iconButton("lock", "Next locked clip (N)", nextLocked);
   const tools = el("div.row.tools", {}, cameraRow, mirror);
   const play = iconButton("pause", "Pause (Space)", togglePlay);
@@ -133,7 +139,9 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
 
   function remember() {
     const { position, paused, rate, loop, camera, drive, mirrored } = now();
-    memory.save({ place: { position, paused, rate, loop, camera, drive, ...(mirrored.length && { mirrored }) } });
+    memory.save({
+      place: { position, paused, rate, loop, camera, drive, ...(mirrored.length && { mirrored }) },
+    });
   }
 
   function draw() {
@@ -199,7 +207,12 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
       {},
       timeline.element,
       el("div.row", {}, play, steps, time, rate, toLocked, loop, sound),
-      el("div.row.whereabouts", {}, el("div.row.moment", {}, when, route.speed, file, lock, recovered), tools),
+      el(
+        "div.row.whereabouts",
+        {},
+        el("div.row.moment", {}, when, route.speed, file, lock, recovered),
+        tools,
+      ),
       skipped,
     ),
     exportPanel: exporting?.element,

@@ -11,7 +11,9 @@ export function createPreview(name, timeAt, signal) {
   // One picture is fetched at a time, and each is drawn as it comes, so that a moving pointer sees some.
   const pictures = new Changes({
     async send({ position }) {
-      const reply = await request(streamPath(name, `/preview.jpg?position=${position.toFixed(2)}`), { signal });
+      const reply = await request(streamPath(name, `/preview.jpg?position=${position.toFixed(2)}`), {
+        signal,
+      });
       const bitmap = await createImageBitmap(await reply.blob());
       Object.assign(canvas, { width: bitmap.width, height: bitmap.height, hidden: element.hidden });
       canvas.getContext("2d").drawImage(bitmap, 0, 0);

@@ -22,7 +22,11 @@ export function createRoute(name, { state, seek }, signal) {
   const [line, dot, drawing] = [
     shape("path", { class: "line" }),
     shape("circle", { class: "dot", r: 5 }),
-    shape("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": "The route, with north up" }),
+    shape("svg", {
+      viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
+      role: "img",
+      "aria-label": "The route, with north up",
+    }),
   ];
   drawing.append(line, dot);
   drawing.addEventListener("click", (event) => seek?.(nearestTo(event).position));
@@ -48,7 +52,10 @@ export function createRoute(name, { state, seek }, signal) {
   async function fetchNext() {
     const { segments, position, duration } = state();
     const here = Math.floor(segments.findLastIndex(({ start }) => start <= position) / FILES_A_BATCH);
-    const wanted = Array.from({ length: 2 * BATCHES_AROUND }, (_, i) => here + (i % 2 ? (i + 1) / 2 : -i / 2));
+    const wanted = Array.from(
+      { length: 2 * BATCHES_AROUND },
+      (_, i) => here + (i % 2 ? (i + 1) / 2 : -i / 2),
+    );
     const batch = wanted.find((each) => segments[each * FILES_A_BATCH] && !batches.has(each));
     if (batch === undefined) return;
     const [start, end] = [batch, batch + 1].map((each) => segments[each * FILES_A_BATCH]?.start ?? duration);
@@ -94,7 +101,10 @@ export function createRoute(name, { state, seek }, signal) {
       const [fix] = [points.at(after), after > 0 && points[after - 1]]
         .filter((point) => point && away(point) <= STALE_SECONDS)
         .sort((a, b) => away(a) - away(b));
-      setText(speed, fix?.speed == null ? "" : `${Math.round(fix.speed * PER_METRE_A_SECOND[units])} ${units}`);
+      setText(
+        speed,
+        fix?.speed == null ? "" : `${Math.round(fix.speed * PER_METRE_A_SECOND[units])} ${units}`,
+      );
       const [latitude, longitude] = fix ? [fix.latitude.toFixed(5), fix.longitude.toFixed(5)] : [];
       setText(place, fix ? `${latitude}, ${longitude}` : "No GPS fix here");
       link.hidden = !fix;
@@ -116,7 +126,9 @@ function shape(tag, attributes) {
 function projected(fixes) {
   if (!fixes.length) return [];
   const narrowing = Math.cos((fixes[0].latitude * Math.PI) / 180);
-  const east = fixes.map(({ longitude }) => (((longitude - fixes[0].longitude + 540) % 360) - 180) * narrowing);
+  const east = fixes.map(
+    ({ longitude }) => (((longitude - fixes[0].longitude + 540) % 360) - 180) * narrowing,
+  );
   const south = fixes.map(({ latitude }) => -latitude);
   const [across, down] = [east, south].map((values) => {
     const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));

@@ -41,8 +41,11 @@ export function createTimeline(name, enabled, seek, signal) {
     layOut({ duration: seconds, segments, locked }) {
       input.max = duration = seconds;
       files = segments;
-      const label = (_, i) => el("span", {}, timeAt(files, (duration * i) / (LABELS - 1), duration < LONG_SECONDS));
-      labels.replaceChildren(...(files.some(({ recorded }) => recorded) ? Array.from({ length: LABELS }, label) : []));
+      const label = (_, i) =>
+        el("span", {}, timeAt(files, (duration * i) / (LABELS - 1), duration < LONG_SECONDS));
+      labels.replaceChildren(
+        ...(files.some(({ recorded }) => recorded) ? Array.from({ length: LABELS }, label) : []),
+      );
       const ticks = segments.length > MOST_TICKS ? [] : segments.slice(1);
       marks.replaceChildren(
         ...locked.map(({ start, end }) => stretch(el("div.locked"), start, end)),
