@@ -61,7 +61,10 @@ export function exportPanel(stream, { state, crop, timeline, memory, units }, si
 
   function begin(how) {
     const range = { start: start ?? undefined, end: end ?? undefined };
-    send("POST", "exports", { stream: stream.name, ...range, ...how }).then(list.add, complain);
+    // What the controls show counts, though a change may still be on its way to the service.
+    const { camera, mirrored } = state();
+    const shown = { camera, mirrored: how.unchanged ? [] : mirrored };
+    send("POST", "exports", { stream: stream.name, ...range, ...shown, ...how }).then(list.add, complain);
   }
 
   const enhanced = () => begin({ best: best.checked, crop: crop()?.join(), ...labelling() });
