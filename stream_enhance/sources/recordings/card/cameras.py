@@ -168,7 +168,12 @@ def _in_name_order(files: list[CardFile]) -> list[CardFile]:
 
     def key(file: CardFile) -> tuple[list[str | int], list[str | int], int, str]:
         folder = file.path.parent if restarts else file.card
-        return folder_order(folder), natural_order(file.naming.sort_name), len(name := file.path.name), name.casefold()
+        return (
+            folder_order(folder),
+            natural_order(file.naming.sort_name),
+            len(name := file.path.name),
+            name.casefold(),
+        )
 
     named = sorted(files, key=key)
     counters = [file.naming.counter for file in named]
