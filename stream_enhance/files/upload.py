@@ -23,7 +23,7 @@ from stream_enhance.sources.recordings.formats import (
 from stream_enhance.sources.recordings.gps.reading import holds_track
 from stream_enhance.sources.recordings.gps.sidecars import SIDECAR_SUFFIXES, is_sidecar
 from stream_enhance.sources.recordings.media import MediaError, media_path
-from stream_enhance.sources.recordings.mp4_boxes import lacks_index
+from stream_enhance.sources.recordings.mp4_boxes import has_index, media_span
 
 MAX_UPLOAD_BYTES = 8 << 30
 _SPARE_BYTES = 64 << 20  # left free, so that settings can still be saved
@@ -117,7 +117,7 @@ class Upload:
         max_pixels, naming = self._library.max_pixels, read_name(self._target.stem)
         # What a camera left unfinished on a card is kept: the clip that recovers it may be the next to come.
         on_card = "/" in self._name and bool(naming.time or naming.counter)
-        if lacks_index(self._partial):
+        if media_span(self._partial) and not has_index(self._partial):
             if not on_card:
                 check_recoverable(self._partial, max_pixels, self._target)
         else:

@@ -120,6 +120,14 @@ def test_the_listing_has_thumbnails_and_causes(http):
     assert shown == [12, 12, 62]
 
 
+def test_the_thumbnail_of_a_night_drive_is_not_black(root, http):
+    night = root / "media/night.mp4"
+    ffmpeg(
+        "-f", "lavfi", "-i", "testsrc2=s=320x180:d=1", "-vf", "colorlevels=romax=.1:gomax=.1:bomax=.1", night
+    )
+    assert picture(http.get("/media/night.mp4/thumbnail.jpg")).mean() > 2 * 0.1 * 128
+
+
 def test_an_upload_plays_and_never_replaces_an_original(root, http, tmp_path):
     name = "new drive/12:30 café.mkv"
     first, second = (make_clip(tmp_path / f"{n}.mkv", 1, first=n).read_bytes() for n in (0, 100))

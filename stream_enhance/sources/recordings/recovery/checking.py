@@ -75,15 +75,15 @@ def own_pictures(
         return _is_torn(Decoder(file, syntax, max_pixels), _track_up_to(pictures, index), doubtful)
 
     odd = _odd_gaps(gaps[:count])
-    doubted = (
-        odd if len(odd) <= _MOST_DOUBTED else _largest(gaps, odd)
-    )  # then the sound is of an unknown kind
+    # Where the sound is of an unknown kind, every gap is odd, and only the largest are looked into.
+    understood = bool(layout.sound or layout.silent) and len(odd) <= _MOST_DOUBTED
+    doubted = odd if understood else _largest(gaps, odd)
     for index in doubted:
         if is_torn(index - 1):
             return index - 1
         if _breaks_habit(_track_up_to(pictures, index), layout):
             return index
-        if len(odd) <= _MOST_DOUBTED and _is_part_of_a_sample(gaps[index].unknown):
+        if understood and _is_part_of_a_sample(gaps[index].unknown):
             return index
         # A camera writes PCM in runs of the same few sizes, so a single odd one is two halves.
         if odd == [index] and layout.sound and layout.sound.runs and not _TEXT.search(gaps[index].unknown):
@@ -104,7 +104,7 @@ def _odd_gaps(gaps: list[Gap]) -> list[int]:
 
 def _largest(gaps: list[Gap], some: list[int]) -> list[int]:
     sizes = {index: len(gaps[index].unknown) for index in some}
-    least = 2 * median(sizes.values())
+    least = 2 * median(len(gap.unknown) for gap in gaps if gap.unknown) if some else 0
     return sorted(
         index for index in nlargest(_MOST_DOUBTED, sizes, sizes.__getitem__) if sizes[index] > least
     )

@@ -14,8 +14,8 @@ _UNIT_START = re.compile(b"\0[\0-\7]")  # of a length under half a megabyte
 _NOT_ZERO = re.compile(b"[^\0]")
 _LARGEST_AAC_FRAME = 2048  # bytes; the standard allows 768 for each channel
 _SMALLEST_AAC_FRAME = 4
-# The first byte of a frame: a channel, a pair of them, or fill (ISO/IEC 14496-3, table 4.85).
-_AAC_START = re.compile(b"\0[^\0]|[\1\x20\x21\xc0-\xdf]")
+# The first byte of a frame: a channel, a pair of them, data or fill (ISO/IEC 14496-3, table 4.85).
+_AAC_START = re.compile(b"\0[^\0]|[\1\x20\x21\x80\x81\xc0-\xdf]")
 _MOST_USUAL_RUNS = 8  # a camera whose runs of PCM have more sizes than this has no habit
 _MOST_MISSES = 2000  # decodings that fail in one gap, after which the rest of it is given up
 

@@ -48,6 +48,7 @@ class Layout:
     videos: tuple[VideoTrack, ...]
     sound: SoundTrack | None = None
     turns: tuple[int, ...] = (0,)  # which of the video tracks each picture in the file belongs to
+    silent: bool = False  # known to have no sound, and not merely sound of an unknown kind
 
 
 def layouts_beside(path: Path) -> Iterator[Layout]:
@@ -118,7 +119,11 @@ def _layout_of(path: Path) -> Layout | None:
             (entry.pos, n) for n, (track, _) in enumerate(tracks) for entry in track.index_entries
         )
         sounds = (_sound_track(track, described[track.index][0], places) for track in movie.streams.audio[:1])
-        return Layout(videos, next(sounds, None), tuple(n for _, n in places)) if videos else None
+        return (
+            Layout(videos, next(sounds, None), tuple(n for _, n in places), not movie.streams.audio)
+            if videos
+            else None
+        )
     return None
 
 

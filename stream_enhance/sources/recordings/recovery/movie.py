@@ -74,6 +74,16 @@ def video_description(syntax: Syntax, width: int, height: int) -> bytes:
     )
 
 
+def aac_description(config: bytes, rate: int, channels: int) -> bytes:
+    def descriptor(tag: int, *parts: bytes) -> bytes:  # ISO/IEC 14496-1, 7.2.6
+        return bytes([tag, sum(map(len, parts))]) + b"".join(parts)
+
+    decoder = descriptor(4, b"\x40\x15", bytes(11), descriptor(5, config))
+    stream = _box(b"esds", bytes(4), descriptor(3, bytes(3), decoder, descriptor(6, b"\2")))
+    fields = struct.pack(">6xH8xHH4xI", 1, channels, 16, rate << 16)
+    return _box(b"stsd", struct.pack(">II", 0, 1), _box(b"mp4a", fields, stream))
+
+
 def _box(kind: bytes, *parts: bytes) -> bytes:
     return struct.pack(">I4s", 8 + sum(map(len, parts)), kind) + b"".join(parts)
 

@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from stream_enhance.sources.recordings.recovery.checking import Decoder, own_pictures
 from stream_enhance.sources.recordings.recovery.gaps import Gap, GapReader
+from stream_enhance.sources.recordings.recovery.guessing import guess_sound
 from stream_enhance.sources.recordings.recovery.layout import Layout, SoundTrack, VideoTrack, layouts_beside
 from stream_enhance.sources.recordings.recovery.movie import Rebuilt, movie_box, video_description
 from stream_enhance.sources.recordings.recovery.pictures import Picture, find_pictures, read_at
@@ -18,6 +19,7 @@ from stream_enhance.sources.recordings.recovery.syntax import SYNTAXES
 
 _TRIAL_PICTURES = 64  # are looked for, so that each track has some
 _DECODED_ON_TRIAL = 4
+_PICTURES_FOR_SOUND, _LARGEST_RUN = 600, 1 << 15
 _USUAL_INTERVAL = Fraction(1, 30)
 _HEADER_BYTES = 1 << 18
 _LAST_GAP_BYTES = 1 << 18
@@ -37,6 +39,8 @@ def rebuild(path: Path, media: tuple[int, int], max_pixels: int, place: Path | N
             for stated, from_neighbour in _layouts(file, media, place or path):
                 tried |= from_neighbour
                 layout = _confirmed(file, media, stated, decoded, max_pixels)
+                if layout and not from_neighbour:
+                    layout = replace(layout, sound=_own_sound(file, media, layout))
                 if layout and (index := _index(file, media, layout, max_pixels)):
                     return Rebuilt(length, index, from_neighbour)
         if not read_at(file, media[0], _HEADER_BYTES).strip(b"\0"):
@@ -90,6 +94,13 @@ def _confirmed(
         interval = track.interval or stated or _USUAL_INTERVAL
         videos.append(replace(track, syntax=syntax, interval=interval, description=description))
     return replace(layout, videos=tuple(videos)) if first else None
+
+
+def _own_sound(file: BinaryIO, media: tuple[int, int], layout: Layout) -> SoundTrack | None:
+    pictures = list(islice(_pictures(file, media, layout), _PICTURES_FOR_SOUND))
+    spans = zip([media[0], *(picture.end for picture in pictures)], pictures, strict=False)
+    gaps = [read_at(file, start, min(picture.start - start, _LARGEST_RUN)) for start, picture in spans]
+    return guess_sound(gaps, float(len(pictures) * (layout.videos[0].interval or _USUAL_INTERVAL)))
 
 
 def _index(file: BinaryIO, media: tuple[int, int], layout: Layout, max_pixels: int) -> bytes | None:

@@ -163,15 +163,28 @@ def test_the_crash_clip_plays_in_its_place_with_its_sound_and_is_saved(tmp_path,
         ("libx265", {"x265-params": f"{X265}:repeat-headers=1"}),
     ],
 )
-def test_parameter_sets_in_the_file_are_enough_and_a_neighbour_adds_the_sound(tmp_path, codec, options):
-    whole = make_clip(tmp_path / ".whole.mp4", 2, fps=FPS, codec=codec, options=options)
+def test_parameter_sets_in_the_file_are_enough_and_a_neighbour_adds_pcm(tmp_path, codec, options):
+    whole = make_clip(tmp_path / ".whole.mov", 2, fps=FPS, codec=codec, options=options, sound="pcm_s16le")
     (path := tmp_path / "cut.mp4").write_bytes(unclosed(whole.read_bytes()))
     assert recovered(path) == [picture[1:] for picture in pictures_in(whole)]
     assert not probe(path).has_sound
     remux(load_timeline(path), tmp_path / ".saved.mp4", 0, 2, lambda share: None)
     assert len(ffmpeg("-i", tmp_path / ".saved.mp4", "-s", "2x2", "-f", "rawvideo", "-")) == 2 * FPS * 6
-    whole.rename(tmp_path / "whole.mp4")
+    whole.rename(tmp_path / "whole.mov")
     assert probe(path).has_sound
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(44100, 1), (48000, 2), (16000, 1)])
+def test_aac_is_recovered_without_a_neighbour(tmp_path, rate, channels):
+    options = {"x264-params": "repeat-headers=1", "bf": "0"}
+    source, whole = make_clip(tmp_path / ".source.mp4", 5, options=options), tmp_path / ".whole.mp4"
+    ffmpeg("-i", source, "-c:v", "copy", "-ar", rate, "-ac", channels, whole)
+    (path := tmp_path / "cut.mp4").write_bytes(unclosed(whole.read_bytes()))
+    with probe(path).open() as container:
+        assert [(track.sample_rate, track.channels) for track in container.streams.audio] == [
+            (rate, channels)
+        ]
+    assert beeps_in(load_timeline(path)) == pytest.approx(range(5), abs=0.08)
 
 
 def test_both_cameras_of_one_file_are_recovered(tmp_path):
