@@ -1,5 +1,6 @@
 """Four streams, viewers coming and going, a camera killed every 30 s, methods switching.
 
+RTSP readers come and go too, over TCP and UDP, and half of them leave without a word. One stays throughout.
 Both cameras have sound, which someone always listens to, and each round saves their last minute.
 Memory, threads and file descriptors are read once a round, with the same viewers attached each time.
 The last readings are compared with those of minute 2. It ends with status 1 if any has grown.
@@ -18,8 +19,10 @@ import time
 import psutil
 
 from bench.rig import camera_clip, http_viewer, megabytes, verdict, webrtc_viewer
+from bench.rtsp_readers import rtsp_reader
 from stream_enhance.methods.registry import METHODS
 from tests.support.rtsp import RtspServer
+from tests.support.rtsp_client import rtsp_service
 from tests.support.service import Service
 from tests.support.waiting import wait_for
 
@@ -36,6 +39,7 @@ ROUTES = (
     "stream.ts",
     "stream.ts?audio=true",
 )
+RTSP_QUERIES = ("", "?audio=true", "?height=360", "?audio=true&passthrough=true")
 
 
 def churn(service: Service, chance: random.Random, methods: "itertools.cycle[str]", until: float) -> None:
@@ -49,6 +53,8 @@ def churn(service: Service, chance: random.Random, methods: "itertools.cycle[str
                     if route.startswith("whep")
                     else http_viewer(service, path)
                 )
+                url = f"{service.rtsp}/{name}{chance.choice(RTSP_QUERIES)}"
+                viewers.enter_context(rtsp_reader(url, chance.random() < 0.5, polite=chance.random() < 0.5))
                 service.http.patch(f"/streams/{name}", json={"method": next(methods)}).raise_for_status()
             service.snapshot(chance.choice(NAMES))
             time.sleep(chance.uniform(1, 3))
@@ -88,13 +94,14 @@ def main() -> None:
     readings, returns, clips = [], [], []
     with RtspServer({"cam": (clip, "aac")}) as steady, RtspServer({"cam": (clip, "alaw")}) as killed:
         sources = f"steady={steady.url('cam')}", f"killed={killed.url('cam')}", f"file={clip}", "demo"
-        with Service(*sources) as service, contextlib.ExitStack() as wall:
+        with rtsp_service(*sources) as service, contextlib.ExitStack() as wall:
             for name in NAMES:
                 wall.enter_context(http_viewer(service, f"/streams/{name}/mjpeg?height=180&fps=5"))
             for name in CAMERAS:
                 wall.enter_context(
                     http_viewer(service, f"/streams/{name}/stream.ts?audio=true&height=180&fps=5")
                 )
+            recorder = wall.enter_context(rtsp_reader(f"{service.rtsp}/killed?audio=true&height=180&fps=5"))
             started = time.monotonic()
             for number in range(1, rounds + 1):
                 returns.append(outage(service, killed, chance.uniform(1, 4)))
@@ -107,6 +114,7 @@ def main() -> None:
                     ),
                     flush=True,
                 )
+            recorded = recorder.is_alive()
             tracebacks = service.log().count("Traceback")
             if tracebacks:
                 print(service.log())
@@ -122,6 +130,7 @@ def main() -> None:
         f"descriptors: {early[2]:.0f}, then {late[2]:.0f}": late[2] <= early[2] + 2,
         f"picture back at most {max(returns):.1f} s after the camera (5 or less)": max(returns) <= 5,
         f"clips of at most {max(clips):.0f} s (65 or less)": max(clips) <= 65,
+        "one RTSP session lasted through every outage": recorded,
         f"{tracebacks} tracebacks in the log": tracebacks == 0,
     }
     for text, holds in checks.items():
