@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.needs import program
 from tests.support.raw_http import raw_get
-from tests.support.service import Service
+from tests.support.service import Service, free_port
 from tests.support.waiting import wait_for
 from tests.support.webrtc import SDP, an_offer
 
@@ -55,6 +55,8 @@ def test_https_and_a_generated_token(tmp_path):
         (["ftp://u:secret@camera.test/"], "ftp:// is not supported"),
         (["missing.mp4"], "missing.mp4"),
         (["--port", "TAKEN"], "choose another with --port"),
+        (["--rtsp-port", "TAKEN"], "choose another with --rtsp-port"),
+        (["--onvif"], "--onvif needs --rtsp-port"),
     ],
 )
 def test_a_mistake_ends_it_with_the_cause(arguments, cause, tmp_path):
@@ -74,6 +76,13 @@ def test_a_mistake_ends_it_with_the_cause(arguments, cause, tmp_path):
         done = subprocess.run(command, capture_output=True, text=True, timeout=100)
     assert done.returncode and cause in done.stderr
     assert "Traceback" not in done.stderr and "secret" not in done.stderr
+
+
+def test_the_demo_that_nobody_named_does_not_return_beside_a_camera():
+    with Service() as service:
+        service.put("yard", f"rtsp://127.0.0.1:{free_port()}/")
+        service.stop()
+        assert [stream["name"] for stream in service.start().http.get("/streams").json()] == ["yard"]
 
 
 def test_the_log_masks_what_a_library_s_error_quotes():

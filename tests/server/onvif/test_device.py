@@ -15,7 +15,10 @@ import httpx
 import onvif
 import pytest
 import simplejpeg
+import zeep
+from zeep.wsse.username import UsernameToken
 
+from stream_enhance.server.onvif import device, media
 from stream_enhance.sources.live.onvif import soap
 from stream_enhance.sources.live.onvif.device import channels_of
 from tests.support.clips import heard, seen
@@ -94,10 +97,10 @@ def test_home_assistants_library_gets_a_main_and_a_sub_profile_for_each_camera(s
         try:
             await camera.update_xaddrs()
             information = await (await camera.create_devicemgmt_service()).GetDeviceInformation()
-            media = await camera.create_media_service()
-            profiles = await media.GetProfiles()
+            streams = await camera.create_media_service()
+            profiles = await streams.GetProfiles()
             setup = {"Stream": "RTP-Unicast", "Transport": {"Protocol": "RTSP"}}
-            address = await media.GetStreamUri({"ProfileToken": profiles[3].token, "StreamSetup": setup})
+            address = await streams.GetStreamUri({"ProfileToken": profiles[3].token, "StreamSetup": setup})
             return information, profiles, address.Uri, await camera.get_snapshot(profiles[3].token)
         finally:
             await camera.close()
@@ -110,6 +113,31 @@ def test_home_assistants_library_gets_a_main_and_a_sub_profile_for_each_camera(s
     assert [(size.Width, size.Height) for size in sizes] == [(320, 192), (320, 192), (1280, 720), (640, 360)]
     assert address == f"rtsp://{CAMERA_HOST}:8554/street?height=360"
     assert simplejpeg.decode_jpeg(snapshot).shape == (360, 640, 3)
+
+
+@pytest.mark.parametrize(
+    ("wsdl", "binding", "actions"),
+    [
+        ("devicemgmt.wsdl", f"{{{DEVICE}}}DeviceBinding", device.ACTIONS),
+        ("media.wsdl", f"{{{MEDIA}}}MediaBinding", media.ACTIONS),
+    ],
+    ids=["device", "media"],
+)
+def test_every_reply_can_be_read_strictly_by_onvifs_own_schema(service, wsdl, binding, actions):
+    client = zeep.Client(str(WSDL / wsdl), wsse=UsernameToken("any", TOKEN, use_digest=True))
+    client.transport.session.trust_env = False
+    proxy = client.create_service(binding, f"{service.url}/onvif/{wsdl[:6].rstrip('.')}_service")
+    camera = "_" + hashlib.sha256(NAME.encode()).hexdigest()[:16]
+    known = {
+        "ProfileToken": f"{camera}_sub",
+        "ConfigurationToken": f"{camera}_main",
+        "IncludeCapability": False,
+        "StreamSetup": {"Stream": "RTP-Unicast", "Transport": {"Protocol": "UDP"}},
+    }
+    for action in actions:
+        taken = dict(proxy._binding.get(action).input.body.type.elements)
+        answer = proxy[action](**{name: value for name, value in known.items() if name in taken})
+        assert answer or action in ("GetMetadataConfigurations", "GetNetworkDefaultGateway"), action
 
 
 def test_our_own_client_sees_the_file_too_with_the_control_token(service):
