@@ -96,7 +96,14 @@ def test_from_two_dropped_cards_to_a_zip_whose_hashes_check(service, media, new_
         page.get_by_role("dialog").get_by_role("button", name=answer).click()
         expect(page.locator(".side .job")).to_have_count(left)
 
+    page.goto(f"{service.url}/#/recordings/NO NAME")
+    expect(page.get_by_role("heading", name="NO NAME")).to_be_visible()
+    drop(page, make_clip(tmp_path / "loose.mp4", 1))
+    expect(page).to_have_url(re.compile("#/play/loose.mp4$"))
     page.goto(f"{service.url}/#/recordings")
+    button(page, "Delete loose.mp4").click()
+    page.get_by_role("dialog").get_by_role("button", name="Delete").click()
+    expect(button(page, "Delete loose.mp4")).to_have_count(0)
     button(page, "Delete NO NAME").click()
     question = page.get_by_role("dialog")
     expect(question).to_contain_text(

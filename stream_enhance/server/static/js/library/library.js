@@ -28,7 +28,7 @@ export async function showLibrary(page, folder) {
     () => clearTimeout(timer),
   );
   const memory = tabMemory(`library.${folder}`);
-  const picker = filePicker({ multiple: true });
+  const picker = filePicker({ multiple: true }, folder);
   const up = { href: `#/recordings/${encodePath(parts.join("/"))}`, "aria-label": "Up one folder" };
   const playable = listing.items.filter((item) => item.kind === "file" && !item.problem);
   const playsWhole = folder && (playable.length > 1 || listing.drives.length > 1);
@@ -79,10 +79,11 @@ function keepPlace(memory, signal) {
   onAbort(signal, () => memory.save({ scroll: place }));
 }
 
-function filePicker(attributes) {
+function filePicker(attributes, folder) {
   const picker = el("input", { type: "file", hidden: true, ...attributes });
   picker.addEventListener("change", () => {
-    upload([...picker.files].map((file) => ({ file, path: file.webkitRelativePath || file.name })));
+    const entries = [...picker.files].map((file) => ({ file, path: file.webkitRelativePath || file.name }));
+    upload(entries, folder);
     picker.value = "";
   });
   return picker;

@@ -30,22 +30,21 @@ export function passedOver(sidecars, photos, photoNames, lead = "Not video, and 
 
 /**
  * Stores the videos and GPS logs among `[{file, path}]`. A folder becomes a card at the top of the media folder,
- * and is then listed. Loose files go into the folder on screen and are played; several get a folder of their own.
+ * and is then listed. Loose files go `into` a folder and are played; without one, several get a folder of their own.
  */
-export function upload(entries) {
+export function upload(entries, into = "") {
   const visible = entries.filter(({ path }) => !path.split("/").some(isHidden));
   if (!visible.length) return;
-  const onScreen = decodeURIComponent(/^#\/recordings\/(.*)/.exec(location.hash)?.[1] ?? "");
-  enqueue(visible, onScreen, new Map());
+  enqueue(visible, into, new Map());
 }
 
 /** `places` holds where each dropped folder goes, so that another try goes on in the same place. */
-function enqueue(entries, onScreen, places) {
+function enqueue(entries, into, places) {
   const startedAt = location.hash;
-  const card = progressCard(entries[0].file.name, () => enqueue(entries, onScreen, places));
+  const card = progressCard(entries[0].file.name, () => enqueue(entries, into, places));
   unfinished++;
   queue = queue.then(async () => {
-    const { stored, wanted } = await storeAll(entries, onScreen, places, card).catch((error) => {
+    const { stored, wanted } = await storeAll(entries, into, places, card).catch((error) => {
       card.fail(error.message, error.unreachable);
       return { stored: [] };
     });
@@ -69,7 +68,7 @@ const topOf = (path) => path.slice(0, Math.max(path.indexOf("/"), 0));
 const belowTop = (path) => path.slice(path.indexOf("/") + 1);
 
 /** Gives how many videos were `wanted`, and the paths of those that are now `stored`, if only from before. */
-async function storeAll(entries, onScreen, places, card) {
+async function storeAll(entries, into, places, card) {
   const folders = [...new Set(entries.map(({ path }) => topOf(path)))].filter(Boolean);
   const service = await get(
     `uploads?${new URLSearchParams(folders.map((name) => ["folder", name]))}`,
@@ -91,7 +90,7 @@ async function storeAll(entries, onScreen, places, card) {
   for (const folder of folders.filter((each) => !places.has(each)))
     places.set(folder, earlierPlace(earlier, videos, folder) ?? service.places[folder]);
   const loose = videos.filter(({ path }) => !topOf(path));
-  const looseFolder = loose.length > 1 && !onScreen ? driveFolder(loose[0].file) : onScreen;
+  const looseFolder = loose.length > 1 && !into ? driveFolder(loose[0].file) : into;
   const targetOf = (path) =>
     [places.get(topOf(path)) ?? looseFolder, belowTop(path)].filter(Boolean).join("/");
 
