@@ -178,6 +178,9 @@ def _enhance_video(job: "Job", recipe: _Recipe, progress: Callable[[float], None
     fixes = track_between(job.source, timeline, 0, timeline.duration) if recipe.labelling.caption else []
     for name, cause in timeline.skipped:
         print(f"Error: {name} is left out: {cause}", file=sys.stderr)
+    for clip in timeline.clips:
+        if clip.rebuilt:
+            print(f"{clip.path.name} has no index: {clip.duration:.1f} s were recovered.", file=sys.stderr)
     if timeline.cameras and not recipe.camera:
         others = ", ".join(f'"{name}"' for name in timeline.cameras if name != timeline.camera)
         print(
