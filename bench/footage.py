@@ -9,6 +9,7 @@ import av
 import cv2
 import numpy as np
 
+from fitting.split import Part, half_of
 from stream_enhance.frames.planes import from_frame
 
 FOOTAGE = Path(
@@ -37,14 +38,18 @@ def picture(path: Path, longest: int | None = 800) -> np.ndarray:
     return cv2.resize(rgb, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA) if scale < 1 else rgb
 
 
-def pairs(name: str) -> list[tuple[np.ndarray, np.ndarray]]:
+def pairs(name: str, half: Part | None = None) -> list[tuple[np.ndarray, np.ndarray]]:
+    """All of a set, or the half to choose on or to score on."""
     inputs, truths, prefixes = PAIRS[name]
     paths = [path for path in sorted(found(inputs).iterdir()) if path.name.startswith(prefixes)]
-    return [(picture(path), picture(found(truths) / path.name)) for path in paths]
+    return [
+        (picture(path), picture(found(truths) / path.name)) for path in paths if half in (None, half_of(path))
+    ]
 
 
 def frames(clip: str, count: int | None = None, step: int = 1) -> Iterator[av.VideoFrame]:
-    with av.open(str(found(f"video/{clip}.mp4"))) as container:
+    """Of a clip in `video`, or of one that is named with its folder."""
+    with av.open(str(found(f"{clip}.mp4" if "/" in clip else f"video/{clip}.mp4"))) as container:
         yield from itertools.islice(container.decode(video=0), 0, count and count * step, step)
 
 

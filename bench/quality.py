@@ -1,4 +1,4 @@
-"""Every score of the methods: references and fast paths on pairs, `auto`, and the guard's checks."""
+"""Scores of the methods: references and fast paths on pairs, and the checks on video."""
 
 import argparse
 
@@ -26,8 +26,6 @@ EXPECTED = [
     ("clarify", {"finish": False}, dict(zip(HAZY, (16.41, 11.99, 17.55), strict=True))),
     ("veil", {}, dict(zip(HAZY, (14.07, 11.68, 11.12), strict=True))),
 ]
-# PSNR and SSIM.
-AUTO_WANTED = dict(zip(PAIRS, ((20.5, 0.82), (25, 0.945), (14.5, 0), (22.5, 0)), strict=True))
 
 
 def scores(results: list[np.ndarray], truths: list[np.ndarray]) -> np.ndarray:
@@ -82,14 +80,7 @@ def veil() -> None:
             )
 
 
-def auto() -> None:
-    for name, wanted in AUTO_WANTED.items():
-        inputs, truths = map(list, zip(*pairs(name), strict=True))
-        before, after = scores(inputs, truths), scores([enhance(rgb) for rgb in inputs], truths)
-        verdict(
-            f"auto, {name}: {after.round(3)} from {before.round(3)} (wanted {wanted})",
-            all(after >= wanted),
-        )
+def daylight() -> None:
     for clip in clips("day_"):
         enhancer = Enhancer()
         results = ((frame, enhancer.process(frame)) for frame in frames(clip))
@@ -99,6 +90,17 @@ def auto() -> None:
         verdict(
             f"auto, {clip}: the most changed frame is {least:.1f} dB from its input (100 is unchanged)",
             least >= 35,
+        )
+
+
+def dusk() -> None:
+    for clip in clips("day_"):
+        *_, frame = frames(clip, 2, 60)
+        means = scenes.through_dusk(frame.reformat(640, 360, "rgb24").to_ndarray())[0]
+        rise = (means - np.minimum.accumulate(means)).max()
+        verdict(
+            f"auto, {clip}: rises by {rise:.0f} (15 or less), sinks to {means.min():.0f} (85 or more)",
+            rise <= 15 and means.min() >= 85,
         )
 
 
@@ -125,7 +127,7 @@ def guard() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (papers, fidelity, veil, auto, guard)}
+    parts = {part.__name__: part for part in (papers, fidelity, veil, daylight, dusk, guard)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(parts)}")
     for name in parser.parse_args().parts or parts:

@@ -78,6 +78,16 @@ def settling_time(method: str, steps: int) -> float:
     return float(np.flatnonzero(np.r_[True, np.abs(means - means[-1]) > 3])[-1] / 30)
 
 
+def through_dusk(rgb: np.ndarray, steps: int = 12) -> np.ndarray:
+    """The result's mean level, and the haze that is reported, as the light falls to a tenth."""
+    noise, found = np.random.default_rng(0).normal(0.5, 1, rgb.shape), []
+    for light in np.geomspace(1, 0.1, steps):
+        enhancer = Enhancer()
+        result = enhancer.process(np.clip(rgb * light + noise, 0, 255).astype(np.uint8))
+        found.append((result.mean(), enhancer.report["haze"]))
+    return np.array(found).T
+
+
 def false_colour(method: str, **params: Any) -> float:
     """The widest spread of R, G and B on flat luma 18 of either range, with chroma two steps off grey."""
     spreads = []

@@ -14,16 +14,16 @@ from skimage.metrics import structural_similarity
 
 from bench.rig import KEYFRAME_FRAMES, scene_clip
 from bench.scenes import plane_of
+from stream_enhance import Enhancer
 from stream_enhance.frames.canvas import Borrowed
 from stream_enhance.frames.normalise import Normaliser
-from stream_enhance.methods.enhancer import LendingEnhancer
 from stream_enhance.outputs.encoding.encoders import H264Encoder
 
 COMPARED_EVERY = 13  # frames; it shares no factor with the keyframe interval
 
 
 def received(scene: str, method: str) -> str:
-    normaliser, enhancer, encoder = Normaliser(), LendingEnhancer(method), H264Encoder()
+    normaliser, enhancer, encoder = Normaliser(), Enhancer(method), H264Encoder()
     decoder = av.CodecContext.create("h264", "r")
     sizes, scores, seconds = [], [], []
     with av.open(scene_clip(scene)) as camera:

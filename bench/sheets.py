@@ -1,4 +1,4 @@
-"""Before and after, for the eyes: each clip reduced and as a full-size crop, under one or more methods."""
+"""For the eyes: each clip reduced and as a full-size crop, beside a plain gain and CLAHE."""
 
 import argparse
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from bench.footage import clips, frames, unrounded_rgb
+from bench.footage import clips, found, frames, unrounded_rgb
 from stream_enhance import Enhancer
 
 TILE = 460, 260
@@ -24,14 +24,28 @@ def tile(rgb: np.ndarray, label: str, crop: bool) -> np.ndarray:
     return cv2.putText(out, label, (2, height + 12), cv2.FONT_HERSHEY_SIMPLEX, 0.42, (255, 255, 255))
 
 
+def clahe(rgb: np.ndarray) -> np.ndarray:
+    yuv = cv2.cvtColor(np.uint8(np.rint(255 * rgb)), cv2.COLOR_RGB2YCrCb)
+    yuv[..., 0] = cv2.createCLAHE(2.0, (8, 8)).apply(yuv[..., 0].copy())
+    return cv2.cvtColor(yuv, cv2.COLOR_YCrCb2RGB) / 255
+
+
 def row(clip: str, methods: list[str], count: int, crops: bool) -> np.ndarray:
     enhancers = [Enhancer(method) for method in methods]
     for frame in frames(clip, count):
         results = [frame, *(enhancer.process(frame) for enhancer in enhancers)]
     labels = [clip, *(f"{e.method}: {e.report.get('sees', '')} / {e.report['doing']}" for e in enhancers)]
     pictures = list(zip(map(unrounded_rgb, results), labels, strict=True))
-    return np.hstack(
-        [tile(rgb, label, crop) for crop in (False, True)[: 1 + crops] for rgb, label in pictures]
+    before = pictures[0][0]
+    pictures += [
+        (np.minimum(before * max(0.4 / before.mean(), 1), 1), "a plain gain"),
+        (clahe(before), "CLAHE"),
+    ]
+    return np.vstack(
+        [
+            np.hstack([tile(rgb, label, crop) for rgb, label in pictures])
+            for crop in (False, True)[: 1 + crops]
+        ]
     )
 
 
@@ -44,7 +58,13 @@ def main() -> None:
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     methods = options.methods.split(",")
-    rows = [row(clip, methods, options.frames, len(methods) == 1) for clip in clips(*options.words)]
+    others = [
+        f"{folder}/{path.stem}"
+        for folder in ("cctv", "night")
+        for path in sorted(found(folder).glob("*.mp4"))
+    ]
+    chosen = [clip for clip in clips() + others if any(word in clip for word in options.words or [""])]
+    rows = [row(clip, methods, options.frames, len(methods) == 1) for clip in chosen]
     for start in range(0, len(rows), 5):
         path = options.out / f"sheet{start // 5 + 1}.png"
         cv2.imwrite(str(path), np.vstack(rows[start : start + 5])[..., ::-1])

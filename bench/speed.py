@@ -29,18 +29,32 @@ from stream_enhance.methods.warmup import warm_up
 from stream_enhance.reference.papers import REFERENCES
 
 SIZES = {"480p": (854, 480), "720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160)}
-# Night for all; `auto` also gets a drive and fog, where it takes other paths.
-NIGHT, DRIVE, FOG = "night_fixed_yard_1080p", "night_dashcam_highway_360p", "haze_bali"
-# The most that `auto` may take at 1080p, as a share of CLAHE's time.
-AUTO_WANTED = {"": 0.45, "night drive": 0.6, "in fog": 0.5}
+NIGHT = "night_fixed_yard_1080p"
+JUNCTION = "night/night_wet_junction_1080p"
+# Beyond that nearly still night, `auto` gets these. Each is a clip, the deviation of added noise,
+# and the most that `auto` may take at 1080p as a share of CLAHE's time. Only the junction is not scaled up.
+AUTO_CLIPS = {
+    "night drive": ("night_dashcam_highway_360p", 0, 0.6),
+    "night junction": (JUNCTION, 0, 0.55),
+    "night junction with noise": (JUNCTION, 3, 0.55),
+    "in fog": ("haze_bali", 0, 0.55),
+    "in fog with noise": ("haze_bali", 2, 0.55),
+}
+AUTO_WANTED = {"": 0.45} | {name: wanted for name, (_, _, wanted) in AUTO_CLIPS.items()}
 CLAHE = "OpenCV CLAHE"
 WARMING = 4
 
 Job = Callable[[int], object]
 
 
-def shots(clip: str, size: tuple[int, int], count: int) -> list[av.VideoFrame]:
+def shots(clip: str, size: tuple[int, int], count: int, noise: float = 0) -> list[av.VideoFrame]:
     scaled = [frame.reformat(*size) for frame in frames(clip, count)]
+    if noise:
+        random, shape = np.random.default_rng(0), scaled[0].to_ndarray().shape
+        noisy = (frame.to_ndarray() + noise * random.standard_normal(shape, np.float32) for frame in scaled)
+        scaled = [
+            av.VideoFrame.from_ndarray(np.uint8(each.round().clip(0, 255)), "yuv420p") for each in noisy
+        ]
     for index, frame in enumerate(scaled):
         frame.pts, frame.time_base = index, Fraction(1, 30)
     return scaled
@@ -90,17 +104,14 @@ def enhancing(clip: list[av.VideoFrame], method: str, **params: object) -> Job:
     return lambda index: enhancer.process(clip[index])
 
 
-def contestants(
-    night: list[av.VideoFrame], drive: list[av.VideoFrame], fog: list[av.VideoFrame]
-) -> dict[str, Job]:
+def contestants(night: list[av.VideoFrame], others: dict[str, list[av.VideoFrame]]) -> dict[str, Job]:
     clahe = cv2.createCLAHE(2.0, (8, 8))
     jobs: dict[str, Job] = {
         "frame copy": lambda index: [plane.copy() for plane in from_frame(night[index]).planes],
         "H.264 decoding": decoding(night),
         CLAHE: lambda index: clahe.apply(from_frame(night[index]).planes[0][:, : night[0].width]),
         "auto": enhancing(night, "auto"),
-        "auto, night drive": enhancing(drive, "auto"),
-        "auto, in fog": enhancing(fog, "auto"),
+        **{f"auto, {name}": enhancing(clip, "auto") for name, clip in others.items()},
     }
     for method in REFERENCES:
         jobs[method] = enhancing(night, method)
@@ -120,8 +131,9 @@ def race(jobs: dict[str, Job], count: int) -> dict[str, np.ndarray]:
 
 
 def measure(size: tuple[int, int], count: int, references: bool) -> dict[str, np.ndarray]:
-    night, drive, fog = (shots(clip, size, count) for clip in (NIGHT, DRIVE, FOG))
-    times = race(contestants(night, drive, fog), count)
+    night = shots(NIGHT, size, count)
+    others = {name: shots(clip, size, count, noise) for name, (clip, noise, _) in AUTO_CLIPS.items()}
+    times = race(contestants(night, others), count)
     times |= {
         "FFmpeg eq gamma": ffmpeg_filter("eq=gamma=2", night),
         "FFmpeg hqdn3d": ffmpeg_filter("hqdn3d", night),

@@ -13,7 +13,8 @@ import cv2
 import numpy as np
 import torch
 
-from fitting.examples import Example, Examples
+from fitting import agreement
+from fitting.examples.studio import Example, Studio
 from fitting.network import Network
 from fitting.pictures import Collection
 from fitting.recipes import RECIPES, Recipe
@@ -24,12 +25,14 @@ _REPORT_EVERY = 250
 _SHOWN_AGAIN_AFTER = 61
 
 
-def batches(recipe: Recipe, examples: Examples) -> Iterator[list[Example]]:
+def batches(recipe: Recipe, studio: Studio) -> Iterator[list[Example]]:
     while True:
         drawn = [
-            [draw(examples) for draw, count in recipe.shares.items() for _ in range(count)]
+            [draw(studio) for draw, count in recipe.shares.items() for _ in range(count)]
             for _ in range(_SHOWN_AGAIN_AFTER)
         ]
+        if recipe.at_any_hour:
+            drawn = [list(map(studio.at_any_hour, batch)) for batch in drawn]
         yield from drawn
         yield from ([example.mirrored() for example in batch] for batch in drawn)
 
@@ -38,12 +41,12 @@ def fit(name: str, collection: Collection, seed: int) -> Network:
     recipe = RECIPES[name]
     seed += recipe.seed
     torch.manual_seed(seed)
-    examples = Examples(collection, np.random.default_rng(seed))
+    studio = Studio(collection, np.random.default_rng(seed))
     network = recipe.network().to(memory_format=torch.channels_last)
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=recipe.weight_decay, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, recipe.steps, pct_start=0.08)
     sums: Counter[str] = Counter()
-    for step, batch in zip(range(1, recipe.steps + 1), batches(recipe, examples), strict=False):
+    for step, batch in zip(range(1, recipe.steps + 1), batches(recipe, studio), strict=False):
         found = recipe.losses(network, batch)
         optimiser.zero_grad()
         (sum(found.values()) / len(batch)).backward()
@@ -73,6 +76,7 @@ def _fit_and_save(name: str, folder: Path, seed: int, out: Path) -> None:
     torch.set_flush_denormal(True)
     network = fit(name, _collection(folder, seed), seed)
     np.savez_compressed(out / f"{name}.npz", **network.exported())
+    agreement.check_network(network, out / f"{name}.npz", folder)
 
 
 @cache
@@ -82,11 +86,18 @@ def _collection(folder: Path, seed: int) -> Collection:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds clear, haze, lowlight_pairs and underwater_pairs")
-    parser.add_argument("--only", nargs="+", choices=RECIPES, default=list(RECIPES), help="networks to fit")
+    parser.add_argument("folder", type=Path, help="holds the folders that NOTICE.md lists")
+    parser.add_argument(
+        "--only",
+        nargs="*",
+        choices=RECIPES,
+        default=list(RECIPES),
+        help="networks to fit; with none, only check",
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="the folder for the weights")
     options = parser.parse_args()
+    agreement.check_treatments(options.folder)
     options.out.mkdir(parents=True, exist_ok=True)
     job = partial(_fit_and_save, folder=options.folder, seed=options.seed, out=options.out)
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as processes:

@@ -72,6 +72,12 @@ class Drawing:
         gain = self.colour((1, 1, 1), 0.025) * self.between(0.85, 1.08)
         return lit(view ** np.float32(self.between(0.88, 1.15)), gain)
 
+    def softened(self, view: np.ndarray, sharpness: float) -> np.ndarray:
+        """With this share of the contrast within each cell."""
+        out = view.copy()
+        out[3:5] += (sharpness - 1) * (view[3:5] - luma_of(view))
+        return np.clip(out, 0, 1)
+
     def under_open_sky(self, view: np.ndarray) -> np.ndarray:
         """Cameras see more sky than photographers do, and an overcast one is not haze."""
         drop = self._random.integers(HEIGHT // 8, 2 * HEIGHT // 3)

@@ -8,15 +8,14 @@ from torch import Tensor
 from torch.nn import functional
 
 from fitting import treating
-from fitting.examples import UNKNOWN, Example
+from fitting.examples.studio import UNKNOWN, Example
 from fitting.network import Expert, Judge
 from fitting.treating import luma_of, mean_of, percentile
-from stream_enhance.methods.auto.prescription import Conditions, Maps, Settings
-from stream_enhance.methods.auto.thumbnail import features
+from stream_enhance.methods.auto.prescription import Likelihoods, Maps, Settings
+from stream_enhance.methods.auto.thumbnail import features, levelled
 
-# A night with lamps should stay a night, keep its lamps under white, and keep its colours.
-_NIGHT = {"middle": 0.3, "white": 1.0, "glare": 0.4, "colour_power": 0.95, "lamp_tint": 0.1, "shadow": 0.15}
-_NIGHT_SHADOW_GAIN = 0.5
+# A night with lamps should keep its blacks, its lamps under white, and its colours.
+_NIGHT = {"white": 1.0, "glare": 0.4, "colour_power": 0.95, "lamp_tint": 0.1}
 # The gain in contrast that the veiled half of a really hazy picture should get. It is higher for a
 # picture whose luma deviates by less than _DENSE, and may be _LEEWAY times as high.
 _CLEARING, _MOST_CLEARING, _DENSE, _LEEWAY = 1.85, 2.8, 0.075, 1.6
@@ -84,18 +83,18 @@ def _gathered(values: Any) -> Tensor:
     return torch.from_numpy(np.array(values, np.float32))
 
 
-def _features(examples: list[Example]) -> tuple[Tensor, Tensor, Tensor]:
-    layers, summaries, floors = zip(*(features(example.view[:5]) for example in examples), strict=True)
+def _features(thumbnails: list[np.ndarray]) -> tuple[Tensor, Tensor, Tensor]:
+    layers, summaries, floors = zip(*map(features, thumbnails), strict=True)
     grids = _gathered(layers).contiguous(memory_format=torch.channels_last)
     return grids, _gathered(summaries), _gathered(floors)
 
 
 def of_judging(judge: Judge, examples: list[Example]) -> dict[str, Tensor]:
-    logits = judge(*_features(examples)[:2])
-    labels = _gathered([example.conditions for example in examples])
+    logits = judge(*_features([levelled(example.view[:5]) for example in examples])[:2])
+    labels = _gathered([(example.haze, example.cast) for example in examples])
     # Some pictures are filed under the wrong kind, so no label is taken as certain.
     doubt = functional.binary_cross_entropy_with_logits(logits, 0.01 + 0.98 * labels, reduction="none")
-    return dict(zip(Conditions._fields, (doubt * (labels != UNKNOWN)).sum(0), strict=True))
+    return dict(zip(Likelihoods._fields, (doubt * (labels != UNKNOWN)).sum(0), strict=True))
 
 
 class _Case(NamedTuple):
@@ -103,19 +102,21 @@ class _Case(NamedTuple):
 
     examples: list[Example]
     views: Tensor
-    treated: Conditions
     settings: Settings
     maps: Maps
 
     @classmethod
     def before(cls, expert: Expert, examples: list[Example]) -> "_Case":
-        treated = _gathered([example.treated for example in examples]).T[..., None, None, None]
         views = _gathered([example.view for example in examples])
-        return cls(examples, views, Conditions(*treated), *expert(*_features(examples)))
+        return cls(examples, views, *expert(*_features([example.view[:5] for example in examples])))
 
     @property
     def extremes(self) -> Tensor:
         return self.views[:, 3:5] - luma_of(self.views[:, :3])
+
+    @property
+    def balanced(self) -> Tensor:
+        return _gathered([example.balanced for example in self.examples])[:, None, None, None]
 
     def which(self, flag: str) -> Tensor:
         return torch.tensor([getattr(example, flag) for example in self.examples])
@@ -136,12 +137,16 @@ class _Case(NamedTuple):
 
 def of_brightening(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:
     case = _Case.before(expert, examples)
-    settings, maps, night, exact = case.settings, case.maps, case.which("night"), case.which("exact")
-    after = treating.brighten(_picture(case.views), case.views[:, 4:5], case.treated.darkness, settings, maps)
+    settings, night, exact = case.settings, case.which("night"), case.which("exact")
+    after = treating.brighten(_picture(case.views), case.views[:, 4:5], settings)
+    # The exposure is the rule's, so the curve is judged at the truth's.
+    means = _gathered([1 if each.truth is None else each.truth[5:].mean() for each in examples])
+    after = after * (means / (after[:, 1].mean((1, 2, 3)) + 1e-3))[:, None, None, None, None]
     off_night = sum((getattr(settings, name)[night] - value).abs().sum() for name, value in _NIGHT.items())
-    off_colour = (settings.colour_power[exact] - 1.03).abs() + settings.lamp_tint[exact].abs()
-    return case.losses(after, ~night) | {
-        "night": 3 * off_night + mean_of((maps.shadow_gain[night] - _NIGHT_SHADOW_GAIN).abs()).sum(),
+    off_colour = (settings.colour_power[exact] - 1.02).abs() + settings.lamp_tint[exact].abs()
+    return {
+        "truth": case.losses(after, ~night)["truth"],
+        "night": 3 * off_night,
         "true colour": 3 * off_colour.sum(),
     }
 
@@ -152,7 +157,7 @@ def of_dehazing(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:
     settings = case.settings
     touches = settings.opening.abs() + settings.veil_tint.abs() + (settings.haze_saturation - 1).abs()
     return case.losses(after) | {
-        "real haze": case.unclear(after, torch.zeros_like(case.treated.cast)),
+        "real haze": case.unclear(after, torch.zeros_like(case.balanced)),
         "touching up": touches[case.which("exact")].sum(),
     }
 
@@ -160,8 +165,8 @@ def of_dehazing(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:
 def of_balancing(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:
     """Water and dust veil a picture as well as tint it, so this expert also dehazes."""
     case = _Case.before(expert, examples)
-    after = treating.remove_cast(_picture(case.views), case.treated.cast, case.settings)
-    hazy = case.treated.haze.flatten() > 0
+    after = treating.remove_cast(_picture(case.views), case.balanced, case.settings)
+    hazy = case.which("dehazed")
     given = _some(case.settings, hazy), _some(case.maps, hazy)
     after[hazy] = treating.remove_haze(after[hazy], case.extremes[hazy], *given)
-    return case.losses(after) | {"real haze": case.unclear(after, case.treated.cast)}
+    return case.losses(after) | {"real haze": case.unclear(after, case.balanced)}

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from stream_enhance.methods.auto.prescription import MAP_RANGES, SETTING_RANGES, Conditions, Maps, Settings
+from stream_enhance.methods.auto.prescription import MAP_RANGES, SETTING_RANGES, Likelihoods, Maps, Settings
 from stream_enhance.methods.auto.thumbnail import LAYERS, SUMMARY_LENGTH
 
 _FINE, _THOUGHT = 32, 64
@@ -62,10 +62,10 @@ class Network(nn.Module):
 
 class Judge(Network):
     def __init__(self) -> None:
-        super().__init__(coarse=48, whole=128, verdicts=len(Conditions._fields), dropout=0.25)
+        super().__init__(coarse=48, whole=128, verdicts=len(Likelihoods._fields), dropout=0.25)
 
     def forward(self, layers: Tensor, summary: Tensor) -> Tensor:
-        """The conditions as logits, n x 4."""
+        """The likelihoods as logits, n x 2."""
         return self.trunk(layers, summary)[-1][..., 0, 0]
 
 

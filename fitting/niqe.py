@@ -6,7 +6,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from fitting.pictures import listed, read
+from fitting.pictures import read
+from fitting.split import listed
 from stream_enhance.reference.niqe import MODEL, patch_features
 
 # As in the paper, only patches this sharp beside their picture's sharpest count as pristine.

@@ -1,24 +1,18 @@
 """The pictures to fit on, cut into views that are reduced as the service reduces a frame."""
 
-import zlib
 from pathlib import Path
 
 import cv2
 import numpy as np
 
+from fitting.split import listed
 from stream_enhance.frames.planes import from_rgb
 from stream_enhance.methods.auto.thumbnail import HEIGHT, WIDTH, thumbnail
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.guard.guard import MOST_CELLS
 from stream_enhance.methods.scene import Scene
 
-_ONE_IN = 5
 _DARK_VIEWS = 6
-
-
-def is_kept_out(path: Path) -> bool:
-    """One picture in five, by its name, is never fitted on, so that it can be scored on."""
-    return zlib.crc32(path.stem.encode()) % _ONE_IN == 0
 
 
 def read(path: Path) -> np.ndarray:
@@ -26,13 +20,6 @@ def read(path: Path) -> np.ndarray:
     if rgb is None:
         raise SystemExit(f"{path} is not a picture")
     return rgb
-
-
-def listed(folder: Path, kept_out: bool | None = False) -> list[Path]:
-    """The pictures on one side of the split, or with None all."""
-    if not folder.is_dir():
-        raise SystemExit(f"the folder {folder} is missing")
-    return [path for path in sorted(folder.iterdir()) if kept_out in (None, is_kept_out(path))]
 
 
 def partner(path: Path, folder: str) -> Path:
@@ -85,6 +72,10 @@ class Collection:
         outdoors = [path.name.startswith(("roads", "kodak")) for path in clear]
         self.outdoors = self.clear[np.repeat(outdoors, 10)]
         self.hazy = singles(listed(folder / "haze"), 20, 0.4)
+        self.foggy_roads = singles(listed(folder / "roads_fog"), 20, 0.5)
+        by_day = [path for path in listed(folder / "cameras_other") if "night" not in path.name]
+        self.cameras = singles(listed(folder / "cameras_clear") + by_day, 20, 0.5)
+        # Its scenes recur under other names, so it cannot be split. The test footage has pairs to score on.
         self.dark = pairs(listed(folder / "lowlight_pairs/low", None), "high", _DARK_VIEWS, 0.7)
         self.dark_shares = _shares_by_scene(self.dark[::_DARK_VIEWS, 1]).repeat(_DARK_VIEWS) / _DARK_VIEWS
         self.water = pairs(listed(folder / "underwater_pairs/raw"), "reference", 12, 0.6)

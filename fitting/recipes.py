@@ -7,7 +7,8 @@ from typing import NamedTuple
 from torch import Tensor
 
 from fitting import losses
-from fitting.examples import Example, Examples
+from fitting.examples import casts, clear, darkness, haze
+from fitting.examples.studio import Example, Studio
 from fitting.network import Expert, Judge, Network
 from stream_enhance.methods.auto.model import JUDGES
 
@@ -15,35 +16,44 @@ from stream_enhance.methods.auto.model import JUDGES
 class Recipe(NamedTuple):
     network: Callable[[], Network]
     losses: Callable[..., dict[str, Tensor]]
-    shares: dict[Callable[[Examples], Example], int]  # how many examples of each kind a batch holds
+    shares: dict[Callable[[Studio], Example], int]  # how many examples of each kind a batch holds
     steps: int
     weight_decay: float
     seed: int = 0  # added to the one that is asked for
+    at_any_hour: bool = False  # whether examples are also shown in failing light
 
 
 _JUDGING = Recipe(
     Judge,
     losses.of_judging,
     {
-        Examples.clear: 17,
-        Examples.overcast: 3,
-        Examples.cleared: 5,
-        Examples.bare_ground: 6,
-        Examples.real_haze: 12,
-        Examples.drawn_smog: 6,
-        Examples.haze_by_night: 4,
-        Examples.drawn_haze: 7,
-        Examples.real_water: 3,
-        Examples.dust_storm: 2,
-        Examples.tinted_veil: 2,
-        Examples.tinted_light: 4,
-        Examples.real_darkness: 2,
-        Examples.underexposed: 4,
-        Examples.backlit: 3,
-        Examples.night: 7,
+        clear.clear: 14,
+        clear.camera: 4,
+        clear.soft_camera: 5,
+        clear.overcast: 3,
+        clear.cleared: 4,
+        clear.bare_ground: 5,
+        clear.coloured_ground: 2,
+        clear.infrared: 2,
+        haze.real_haze: 11,
+        haze.foggy_road: 3,
+        haze.drawn_smog: 5,
+        haze.thin_fog: 3,
+        haze.haze_by_night: 4,
+        haze.drawn_haze: 7,
+        casts.real_water: 4,
+        casts.dust_storm: 2,
+        casts.tinted_veil: 2,
+        casts.tinted_light: 5,
+        casts.blue_hour: 3,
+        darkness.real_darkness: 2,
+        darkness.underexposed: 1,
+        darkness.backlit: 2,
+        darkness.night: 6,
     },
     steps=3000,
     weight_decay=0.1,
+    at_any_hour=True,
 )
 # The longest come first, so that two processes end together.
 RECIPES = {
@@ -52,12 +62,12 @@ RECIPES = {
         partial(Expert, coarse=48, dropout=0.3),
         losses.of_dehazing,
         {
-            Examples.drawn_haze: 18,
-            Examples.haze_over_skylines: 7,
-            Examples.real_haze: 7,
-            Examples.drawn_smog: 2,
-            Examples.haze_by_night: 2,
-            Examples.hazy_night: 1,
+            haze.drawn_haze: 18,
+            haze.haze_over_skylines: 7,
+            haze.real_haze: 7,
+            haze.drawn_smog: 2,
+            haze.haze_by_night: 2,
+            darkness.hazy_night: 1,
         },
         steps=4000,
         weight_decay=0.25,
@@ -66,11 +76,11 @@ RECIPES = {
         partial(Expert, coarse=16, dropout=0.3),
         losses.of_balancing,
         {
-            Examples.real_water: 20,
-            Examples.tinted_veil: 7,
-            Examples.tinted_light: 8,
-            Examples.dust_storm: 2,
-            Examples.twilight: 2,
+            casts.real_water: 20,
+            casts.tinted_veil: 7,
+            casts.tinted_light: 8,
+            casts.dust_storm: 2,
+            casts.twilight: 2,
         },
         steps=2500,
         weight_decay=0.1,
@@ -78,8 +88,8 @@ RECIPES = {
     "light": Recipe(
         partial(Expert, coarse=16, dropout=0.3),
         losses.of_brightening,
-        {Examples.real_darkness: 24, Examples.underexposed: 6, Examples.backlit: 4, Examples.night: 6},
-        steps=2500,
+        {darkness.real_darkness: 24, darkness.underexposed: 6, darkness.backlit: 4, darkness.night: 6},
+        steps=1500,
         weight_decay=0.1,
     ),
 }

@@ -9,13 +9,17 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from stream_enhance.kernels.auto import haze as limits
 from stream_enhance.methods.auto import cast, darkness, haze
+from stream_enhance.methods.auto.exposure import Tones, curve, ranked, top_of
 from stream_enhance.methods.auto.prescription import Maps, Settings
 from stream_enhance.methods.auto.thumbnail import LUMA
 from stream_enhance.methods.guard.noise import LEVEL
 
 # The service measures a cell's contrast and peak on means of a few pixels, which have about this share of it.
 _AVERAGED = 0.7
+# The guard's limit for a picture with grain.
+MOST_GAIN = 60.0
 _LUMA = torch.from_numpy(LUMA)[:, None, None]
 
 
@@ -88,10 +92,10 @@ def remove_haze(picture: Tensor, extremes: Tensor, given: Settings, maps: Maps) 
         maps.floor_share + maps.veil_base, dark
     )
     earned = torch.maximum(
-        _AVERAGED * extremes.diff(dim=1) / haze.CONTRAST_PER_GAIN,
-        (air_luma - luma_of(cells)) / haze.DEPTH_PER_GAIN,
+        _AVERAGED * extremes.diff(dim=1) / limits.CONTRAST_PER_GAIN,
+        (air_luma - luma_of(cells)) / limits.DEPTH_PER_GAIN,
     )
-    cap = (haze.MOST_GAIN_OF_SKY + earned).clamp(max=haze.MOST_GAIN)
+    cap = (limits.MOST_GAIN_OF_SKY + earned).clamp(max=limits.MOST_GAIN)
     # Leaking a little lets a veil that has run past its bounds find its way back.
     bounded = torch.minimum(veil.clamp(min=0), 1 - 1 / cap)
     gain = 1 / (1 - bounded - 0.1 * (veil - veil.detach()))
@@ -101,21 +105,30 @@ def remove_haze(picture: Tensor, extremes: Tensor, given: Settings, maps: Maps) 
     return _saturated(out * opened[:, None], given.haze_saturation)
 
 
-def brighten(picture: Tensor, brightest: Tensor, amount: Tensor, given: Settings, maps: Maps) -> Tensor:
-    """With `amount` 0, only the shadows are lifted."""
-    cells = luma_of(picture[:, 0]).clamp(min=0)
-    anchor = (mean_of(torch.minimum(cells, percentile(cells, darkness.LIT)).sqrt()) ** 2).clamp(min=LEVEL / 2)
-    top = torch.maximum(
-        percentile(cells + _AVERAGED * (brightest - cells), darkness.TOP), darkness.LEAST_RANGE * anchor
-    )
-    glare = amount * given.glare * torch.minimum(percentile(cells, darkness.BLACK), anchor / 2)
-    slope = (1 / given.middle - 1 / given.white) / (1 / anchor - 1 / top)
-    bend = (1 / given.white - slope / top).clamp(0, 1)
-    base = (anchor * (1 / given.middle - bend)).clamp(1 / 80, 1)
-    base, bend = 1 + amount * (base - 1), amount * bend
+def brighten(picture: Tensor, brightest: Tensor, given: Settings) -> Tensor:
+    """The package's own rule finds the exposure, and the error leads back to the curve's shape alone."""
+    cells = luma_of(picture[:, 0])
+    peaks = cells + _AVERAGED * (brightest - cells)
+    found = []
+    for luma, peak, white, share in zip(
+        cells.numpy(),
+        peaks.numpy(),
+        given.white.flatten().tolist(),
+        given.glare.flatten().tolist(),
+        strict=True,
+    ):
+        tones = Tones.of(ranked(luma.ravel()), top_of(peak.ravel()))
+        amount = darkness.darkness_of(tones.target / tones.mean)
+        stray = darkness.glare_of(tones, amount)
+        found.append(
+            (curve(tones, tones.target, white, stray * share, MOST_GAIN)[0], tones.top, amount, stray)
+        )
+    base, top, amount, stray = torch.tensor(found).float().T[..., None, None, None]
+    bend = torch.minimum((1 / given.white - base / top).clamp(min=0), 1 - base)
     luma = luma_of(picture)
     gain = 1 / (base[:, None] + bend[:, None] * luma.clamp(min=0)).clamp(max=1)
-    near = _blurred(cells) * gain[:, 0].detach()
-    gain = gain * (1 + _enlarged(maps.shadow_gain, near) / (1 + (near / given.shadow) ** 2))[:, None]
+    out = luma * gain - torch.minimum(luma, (stray * given.glare)[:, None]) * (gain - 1)
+    # The rule would undo whatever the shape does to the mean.
+    mean = mean_of(out[:, :1]) + LEVEL
     chroma = picture - luma - (amount * given.lamp_tint * _mean_tint(picture[:, 0]))[:, None] * luma
-    return (luma - glare[:, None]) * gain + glare[:, None] + chroma * gain ** given.colour_power[:, None]
+    return out * (mean.detach() / mean) + chroma * gain ** given.colour_power[:, None]

@@ -67,12 +67,6 @@ class PlanarFrame:
         frame = _tagged_like(self.frame, av.VideoFrame(self.width, self.height, self.frame.format.name))
         return PlanarFrame(tuple(map(rows_of, frame.planes)), self.width, 1, self.levels, self.matrix, frame)
 
-    def over(self, planes: tuple[np.ndarray, ...]) -> "PlanarFrame":
-        """A frame of the same kind, and of even size, that shares these pixels."""
-        assert self.frame
-        frame = _tagged_like(self.frame, av.VideoFrame.from_dlpack(planes, format=self.frame.format.name))
-        return PlanarFrame(planes, self.width, 1, self.levels, self.matrix, frame)
-
     def plane_width(self, index: int) -> int:
         return (self.width + self.subsampled) >> self.subsampled if index else self.width
 

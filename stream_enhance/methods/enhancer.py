@@ -44,8 +44,6 @@ class Enhancer:
     `threads` is how many cores one frame may use. A bad method or parameter raises ValueError.
     """
 
-    _lends = False
-
     def __init__(self, method: str = DEFAULT_METHOD, *, threads: int = 1, **params: Any) -> None:
         self._settings = method, validate(method, params)
         self._bands = Bands(threads)
@@ -53,7 +51,6 @@ class Enhancer:
         self._memory: _Memory | None = None
         self._forget = False
         self._report: dict[str, Any] = {}
-        self._unreduced: av.VideoFrame | None = None
 
     @property
     def report(self) -> dict[str, Any]:
@@ -142,6 +139,16 @@ class Enhancer:
         plain = Enhancer(Off.name)._process_frame(frame, time, Off.name, CommonParams(denoise=0), neighbours)
         return self.process(plain, time)
 
+    def process_reduced(self, frame: av.VideoFrame, unreduced: av.VideoFrame, time: float) -> av.VideoFrame:
+        """As `process`, but `auto` judges the yuv420p frame that this one was scaled down from."""
+        method, params = self._settings
+        _check_time(time)
+        if self._rest_if_idle(method, params):
+            return frame
+        return self._process_frame(
+            frame, time, method, params, unreduced=None if unreduced is frame else unreduced
+        )
+
     def process_deep(self, rgb: np.ndarray) -> np.ndarray:
         """Enhance an HxWx3 uint16 RGB array into uint8. The gain brings out what 8 bits would lose."""
         method, params = self._settings
@@ -162,11 +169,12 @@ class Enhancer:
         method: str,
         params: CommonParams,
         neighbours: Neighbours | None = None,
+        unreduced: av.VideoFrame | None = None,
     ) -> av.VideoFrame:
         planar = pictures.as_yuv420(frame)
         if time is None and frame.time_base:
             time = frame.time
-        written = self._enhance(pictures.from_frame(planar), time, method, params, neighbours)
+        written = self._enhance(pictures.from_frame(planar), time, method, params, neighbours, unreduced)
         return written.frame if written and written.frame else planar
 
     def _process_rgb(
@@ -184,6 +192,7 @@ class Enhancer:
         name: str,
         params: CommonParams,
         neighbours: Neighbours | None = None,
+        unreduced: av.VideoFrame | None = None,
     ) -> PlanarFrame | None:
         """None if the picture is best left alone."""
         layout = source.width, source.height, source.subsampled
@@ -195,7 +204,7 @@ class Enhancer:
         memory.method.smooth.next_frame(forget=params is not memory.params and params != memory.params)
         memory.params = params
         scene = Scene(source, self._bands, MOST_CELLS if params.guard else math.inf)
-        scene.unreduced = self._unreduced
+        scene.unreduced = unreduced
         memory.timeline.advance(scene, time, params.smoothing)
         if not params.guard:
             memory.guard, target = None, source.blank()
@@ -204,7 +213,7 @@ class Enhancer:
             )
             self._report = {"doing": f"{name} as published", **memory.method.report}
             return target
-        memory.guard = memory.guard or Guard(memory.method.smooth, self._lends)
+        memory.guard = memory.guard or Guard(memory.method.smooth)
         written = (
             memory.guard.run_merged(memory.method, scene, params, neighbours)
             if neighbours
@@ -216,20 +225,6 @@ class Enhancer:
             report["doing"] = "denoising" if report["doing"] == "nothing" else f"{report['doing']}, denoising"
         self._report = report
         return written
-
-
-class LendingEnhancer(Enhancer):
-    """For a caller that only reads the results, which then need not be copies."""
-
-    _lends = True
-
-    def process_reduced(self, frame: av.VideoFrame, unreduced: av.VideoFrame, time: float) -> av.VideoFrame:
-        """As `process`, but `auto` judges the yuv420p frame that this one was scaled down from."""
-        self._unreduced = None if unreduced is frame else unreduced
-        try:
-            return self.process(frame, time)
-        finally:
-            self._unreduced = None
 
 
 def _check_time(time: float | None) -> None:

@@ -43,6 +43,8 @@ class Scene:
         self.window = (0, 0, picture.width, picture.height)
         # Anything brighter is a lamp, and counts as this bright in them. The guard narrows both.
         self.brightest = 1.0
+        # The deviation of the luma's noise, once the guard has measured it.
+        self.noise = 0.0
         # The yuv420p frame that the picture was scaled down from, if it was.
         self.unreduced: av.VideoFrame | None = None
         self.bands, self._most_cells = bands, most_cells
@@ -99,7 +101,9 @@ class Scene:
 
     @cached_property
     def sample_dip(self) -> np.ndarray:
-        return self.dip(self.sample_shift)
+        """The same for the grid of samples, from the finest cells, so that no pixel is read again."""
+        # A mean of 2x2 pixels in a small picture hides more than one of 4x4 in a large one.
+        return (self.extremes[0] - self.luma(self.sample_shift)) * (1.3 if self.finest == 1 else 1)
 
     def peak(self, shift: int) -> np.ndarray:
         """The same for the brightest pixel; not below 0."""

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stream_enhance.methods.grids import halved, ramp
+from stream_enhance.methods.grids import ramp
 from stream_enhance.methods.scene import Scene
 
 Measurement = TypeVar("Measurement")
@@ -19,16 +19,18 @@ _THUMBNAIL_CELLS = 300
 # While the light changes quickly, estimates follow with this time constant, and for this long after.
 _HURRIED_SMOOTHING = 0.08
 _HURRY_FOR = 0.4
+_SUDDEN_HURRY = 0.1
+_WAIT = 0.25  # seconds
 _SETTLED_RATE = 0.06
 # A measurement is repeated before the smoothed value has gone this share of the way to the last one.
 _STALE_AFTER = 0.2
 _MOST_FRAMES_UNMEASURED = 6
-# A scene is calm once this share of it has kept its brightness, for these seconds,
-_CALM_SHARE, _CALM_AFTER = 0.9, 1.0
+# A scene is steady once this share of it has kept its brightness, for these seconds,
+_STEADY_SHARE, _STEADY_AFTER = 0.9, 1.0
 # within this share of itself and a codec's rounding.
-_CALM_CHANGE, _ROUNDING = 0.03, 0.8 / 255
+_STEADY_CHANGE, _ROUNDING = 0.03, 0.8 / 255
 # Measuring it again would give the same, so that is done only once in this many seconds.
-_UNMEASURED_WHEN_CALM = 2.0
+_UNMEASURED_WHEN_STEADY = 2.0
 
 
 class Timeline:
@@ -36,6 +38,7 @@ class Timeline:
 
     def __init__(self) -> None:
         self.step = _UNTIMED_STEP
+        self.gap = _UNTIMED_STEP  # the same, but as it really was also at a cut
         self.clock = 0.0  # the sum of the steps
         self.cut = True
         # How far smoothed values move towards this frame's: 1 takes them as they are.
@@ -48,36 +51,43 @@ class Timeline:
         self._rested = 0.0
 
     @property
-    def calm(self) -> bool:
+    def steady(self) -> bool:
         """The camera and the light are steady, though something small may move."""
-        return self._rested >= _CALM_AFTER
+        return self._rested >= _STEADY_AFTER
 
     @property
     def settled(self) -> bool:
         """The estimates follow so slowly that a frame's lag would not show."""
         return self.rate <= _SETTLED_RATE
 
+    @property
+    def sudden(self) -> bool:
+        """The light is changing quickly, and not just since a frame that is long past."""
+        return self._hurry > _SUDDEN_HURRY and not self.after_a_wait
+
+    @property
+    def after_a_wait(self) -> bool:
+        """A viewer may have seen frames that the enhancer has not, as during passthrough."""
+        return self.gap >= _WAIT
+
     def advance(self, scene: Scene, time: float | None, smoothing: float) -> None:
         step = _UNTIMED_STEP if time is None or self._time is None else time - self._time
         self._time = time
         # A repeated timestamp must not freeze the estimates.
-        self.step = step or _UNTIMED_STEP
-        coarser = scene.shift_for(_THUMBNAIL_CELLS) - scene.finest
-        # Sixteen of the finest cells stand for each large one well enough, at a fraction of the cost.
-        step = 1 << max(coarser - 2, 0)
-        small = halved(scene.finest_luma[::step, ::step], min(coarser, 2))
+        self.step = self.gap = step or _UNTIMED_STEP
+        small = scene.measured(scene.shift_for(_THUMBNAIL_CELLS))[0]
         self.cut = self._thumbnail is None or not 0 < self.step <= _LONGEST_GAP
         self.clock += 0 if self.cut else self.step
-        self._watch_for_calm(small)
-        if self.calm and self._hurry <= 0:
+        self._watch_steadiness(small)
+        if self.steady and self._hurry <= 0:
             self._set_rate(smoothing)
         else:
             self._compare(np.log(np.abs(small.ravel()) + np.float32(0.03)), smoothing)
 
-    def _watch_for_calm(self, cells: np.ndarray) -> None:
+    def _watch_steadiness(self, cells: np.ndarray) -> None:
         kept = 0 if self.cut else np.count_nonzero(np.abs(cells - self._resting) < self._leeway)
-        if kept < _CALM_SHARE * cells.size:
-            self._resting, self._leeway, self._rested = cells.copy(), _CALM_CHANGE * cells + _ROUNDING, 0.0
+        if kept < _STEADY_SHARE * cells.size:
+            self._resting, self._leeway, self._rested = cells.copy(), _STEADY_CHANGE * cells + _ROUNDING, 0.0
         else:
             self._rested += self.step
 
@@ -151,10 +161,10 @@ class Smoother:
         A costly one can be given `patience`, and is then repeated that many times more rarely.
         """
         key, turn, timeline = f"measured {name}", len(self._current) // 2, self.timeline
-        if timeline.calm and timeline.rate < 1:
+        if timeline.steady and timeline.rate < 1:
             due = (
                 timeline.clock + turn * _UNTIMED_STEP
-            ) % _UNMEASURED_WHEN_CALM < timeline.clock - self._asked
+            ) % _UNMEASURED_WHEN_STEADY < timeline.clock - self._asked
         else:
             period = max(int(patience * _STALE_AFTER / timeline.rate), 1)
             due = (self._frame + turn) % min(period, patience * _MOST_FRAMES_UNMEASURED) < self._frames_due

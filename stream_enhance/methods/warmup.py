@@ -6,8 +6,15 @@ import av
 import numpy as np
 from numba.core import event
 
-from stream_enhance.methods.enhancer import Enhancer, LendingEnhancer
+from stream_enhance.frames.planes import from_frame
+from stream_enhance.methods.auto import haze
+from stream_enhance.methods.auto.prescription import Maps, Settings
+from stream_enhance.methods.bands import Bands
+from stream_enhance.methods.enhancer import Enhancer
+from stream_enhance.methods.guard.treatment import untreated
 from stream_enhance.methods.registry import METHODS
+from stream_enhance.methods.scene import Scene
+from stream_enhance.methods.temporal import Smoother, Timeline
 
 
 class _Announcer(event.Listener):
@@ -26,6 +33,15 @@ class _Announcer(event.Listener):
         pass
 
 
+def _dehaze_once(frame: av.VideoFrame) -> None:
+    scene = Scene(from_frame(frame), Bands(1))
+    given = Settings(*[1.0] * len(Settings._fields))
+    maps = Maps(*np.zeros((len(Maps._fields), 1, 1), np.float32))
+    treatment = untreated(scene)
+    veil, gains, _ = haze.prescribed(treatment, scene, 1.0, given, maps, Smoother(Timeline()))
+    haze.lift(treatment, scene, veil, gains)
+
+
 def warm_up(progress: Callable[[str], None] | None = None) -> None:
     """Compile the kernels for video frames, or load them from the cache.
 
@@ -42,7 +58,9 @@ def warm_up(progress: Callable[[str], None] | None = None) -> None:
                 enhancer = Enhancer(name, guard=guard)
                 for _ in range(2):
                     enhancer.process(frame)
-        # Only a large picture that stands still has parts reused. Holding the results has them copied too.
-        enhancer, large, shown = LendingEnhancer(), frame.reformat(1280, 720), []
+        # Only a large picture that stands still has parts reused.
+        enhancer, large = Enhancer(detail=2), frame.reformat(1280, 720)
         for _ in range(5):
-            shown.append(enhancer.process(large))
+            enhancer.process(large)
+        # No small drawn picture is sure to be taken for fog.
+        _dehaze_once(frame)

@@ -4,7 +4,7 @@ import time
 
 from stream_enhance.frames.canvas import scaled_down
 from stream_enhance.frames.crop import Crop, cropped
-from stream_enhance.methods.enhancer import Enhancer, LendingEnhancer
+from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.outputs.composing import FramePair
 from stream_enhance.outputs.meters import Meter
 from stream_enhance.outputs.rendition import Rendition, least
@@ -16,7 +16,7 @@ from stream_enhance.streams.settings import StreamSettings
 
 class Region:
     def __init__(self, crop: Crop | None, settings: StreamSettings, threads: int, meter: Meter) -> None:
-        self.enhancer = LendingEnhancer(settings.method, threads=threads, **settings.params)
+        self.enhancer = Enhancer(settings.method, threads=threads, **settings.params)
         self.daylight = Daylight()
         self.picture: FramePair | None = None
         """The last, while someone watches this region."""

@@ -5,10 +5,8 @@ import numpy as np
 import pytest
 
 from bench.scenes import film, plane_of, street
-from stream_enhance import Enhancer, enhance
-from stream_enhance.frames.turns import in_turn
+from stream_enhance import Enhancer
 from stream_enhance.methods.bands import Bands
-from tests.support.pictures import night_rgb
 
 
 def test_an_error_in_another_thread_reaches_the_caller_and_the_next_frame_works():
@@ -41,14 +39,6 @@ def test_the_threads_end_with_their_owner():
     for worker in workers:
         worker.join(10)
     assert [worker.is_alive() for worker in workers] == [False, False]
-
-
-def test_a_stream_that_keeps_its_turn_does_not_stop_another():
-    with in_turn():
-        other = threading.Thread(target=enhance, args=(night_rgb(),))
-        other.start()
-        other.join(100)
-        assert not other.is_alive()
 
 
 def test_an_enhancer_changes_its_threads_between_frames_and_remembers_as_before():

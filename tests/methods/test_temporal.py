@@ -66,7 +66,7 @@ def test_nothing_of_the_past_remains_after(how):
     assert np.array_equal(plane_of(out), plane_of(Enhancer("gcp").process(second)))
 
 
-def test_a_calm_scene_is_measured_rarely_and_a_change_of_light_ends_that_at_once():
+def test_a_steady_scene_is_measured_rarely_and_a_change_of_light_ends_that_at_once():
     timeline, measured = Timeline(), []
     smooth, night = Smoother(timeline), street(18, 70)
     for number in range(240):
@@ -75,8 +75,8 @@ def test_a_calm_scene_is_measured_rarely_and_a_change_of_light_ends_that_at_once
         smooth.next_frame(forget=False)
         timeline.advance(Scene(from_frame(to_frame(luma)), Bands(1)), number / 30, 1)
         smooth.recent("anything", lambda number=number: measured.append(number))
-    start, calm, changed = np.histogram(measured, [0, 30, 210, 216])[0]
-    assert start >= 5 and calm <= 4 and changed >= 1
+    start, steady, changed = np.histogram(measured, [0, 30, 210, 216])[0]
+    assert start >= 5 and steady <= 4 and changed >= 1
 
 
 def test_frames_that_are_held_change_neither_the_smoothing_nor_how_often_it_measures():
@@ -108,21 +108,6 @@ def test_what_passes_a_fixed_camera_looks_the_same_under_a_shared_plan(fps, monk
             yield plane_of(enhancer.process(to_frame(luma), number / fps))
 
     shared = list(shown())
-    monkeypatch.setattr(plan, "_EVEN_LASTS", 0)
+    monkeypatch.setattr(plan, "_CURVE_LASTS", 0)
     errors = np.abs(np.array(shared) - list(shown()))
     assert errors.any() and errors.mean() < 0.2 and errors.max() < 16
-
-
-@pytest.mark.parametrize("clip", ["night_dashcam_city_720p", "night_dashcam_highway_360p"])
-def test_a_drive_looks_the_same_where_two_frames_share_a_plan(clip, monkeypatch):
-    def shown():
-        enhancer = Enhancer()
-        return np.array(
-            [plane_of(enhancer.process(frame, n / 30)) for n, frame in enumerate(shots)], np.int16
-        )
-
-    shots = list(frames(clip, 60))
-    shared = shown()
-    monkeypatch.setattr(plan, "_LASTS", 0)
-    errors = np.abs(shared - shown())
-    assert errors.any() and errors.mean() < 0.3 and (errors > 6).mean((1, 2)).max() < 0.003

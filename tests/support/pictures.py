@@ -22,13 +22,13 @@ def fogged(rgb, light=215):
     return np.rint(rgb * transmission + light * (1 - transmission)).astype(np.uint8)
 
 
-def pairs(name):
+def pairs(name, half=None):
     footage(real.PAIRS[name][0])
-    return real.pairs(name)
+    return real.pairs(name, half)
 
 
 def frames(clip, count=None, step=1):
-    footage(f"video/{clip}.mp4")
+    footage(f"{clip}.mp4" if "/" in clip else f"video/{clip}.mp4")
     return real.frames(clip, count, step)
 
 

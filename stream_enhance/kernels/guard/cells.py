@@ -62,7 +62,7 @@ def _rebase(smoothed: Array, mapping: Mapping) -> None:
 
 
 @part
-def _smooth_maps(rough: Array, mapping: Mapping, rates: Array, smoothed: Array) -> None:
+def _follow(rough: Array, mapping: Mapping, rates: Array, smoothed: Array) -> None:
     """Move towards `rough`: at once in a cell whose luma changed, and at the rate where it did not.
 
     The rate is lowered further if the unchanged cells would together drift too far.
@@ -85,32 +85,27 @@ def _smooth_maps(rough: Array, mapping: Mapping, rates: Array, smoothed: Array) 
 
 
 @loop
-def guard_maps(
-    luma: Array,
-    cells: Array,
-    treatment: Array,
-    mapping: Mapping,
-    smoothed: Array,
-    work: Array,
-    line: Array,
-    tone: Array,
-    colour: Array,
-) -> None:
-    """From a treatment to the guarded kernel's `tone` and `colour` maps, by way of the `smoothed` rough ones.
-
-    One call for all of it keeps streams from queueing for the GIL. `smoothed` and `work` (8 layers of
-    scratch) are each given twice: flat, and shaped as `luma`.
-    """
-    flat, grids = work
+def smooth_maps(cells: Array, treatment: Array, mapping: Mapping, work: Array, smoothed: Array) -> None:
+    """Move the `smoothed` rough maps towards a treatment of these YUV `cells`. `work` is 7 layers."""
     fresh = mapping.rate >= 1
-    _rough_maps(cells, treatment, mapping, smoothed[0] if fresh else flat[:6])
+    _rough_maps(cells, treatment, mapping, smoothed if fresh else work[:6])
     if not fresh:
-        _rebase(smoothed[0], mapping)
-        _smooth_maps(flat[:6], mapping, flat[6], smoothed[0])
-    fill_moments(luma, smoothed[1][BASE], grids[:4])
-    guided_filter(grids[:4], np.int64(1), _EDGE * _EDGE, grids[4:8], line, tone[:2])
-    box_filter(smoothed[1][VEIL : VEIL + 1], np.int64(1), tone[2:], line)
-    box_filter(smoothed[1][SATURATION:], np.int64(1), grids[:3], line)
+        _rebase(smoothed, mapping)
+        _follow(work[:6], mapping, work[6], smoothed)
+
+
+@loop
+def blur_maps(
+    luma: Array, smoothed: Array, mapping: Mapping, work: Array, line: Array, tone: Array, colour: Array
+) -> None:
+    """From the rough maps to the guarded kernel's `tone` and `colour`. Here grids have rows and columns.
+
+    `work` has 8 layers, and `line` is 2 longer than a row.
+    """
+    fill_moments(luma, smoothed[BASE], work[:4])
+    guided_filter(work[:4], np.int64(1), _EDGE * _EDGE, work[4:8], line, tone[:2])
+    box_filter(smoothed[VEIL : VEIL + 1], np.int64(1), tone[2:], line)
+    box_filter(smoothed[SATURATION:], np.int64(1), work[:3], line)
     bend = f32(mapping.bend)
     for y in range(tone.shape[1]):
         for x in range(tone.shape[2]):
@@ -118,4 +113,4 @@ def guard_maps(
         for layer in range(3):
             unit = f32(mapping.chroma_span if layer else UNIT_GAIN)
             for x in range(tone.shape[2]):
-                colour[layer, y, x] = np.int32(clamp(grids[layer, y, x] * unit, f32(-8000), f32(8000)))
+                colour[layer, y, x] = np.int32(clamp(work[layer, y, x] * unit, f32(-8000), f32(8000)))

@@ -1,19 +1,20 @@
 """Which parts of the last result no longer show the scene. Cells are as `warping` describes."""
 
-from stream_enhance.kernels.guard.fine_rows import MARGIN
-from stream_enhance.kernels.guard.guarded import Stale
+from stream_enhance.kernels.guard.fine_rows import FINE, MARGIN
 from stream_enhance.kernels.guard.warping import LUMA, VARIANCE
 from stream_enhance.kernels.jit import loop
-from stream_enhance.kernels.simd.scalar import Array, Number
+from stream_enhance.kernels.simd.scalar import Array
 from stream_enhance.kernels.simd.vectors import LANES, exceeds, greater, load, magnitude, store
 
 # Smoothing and the gain's maps carry a change this many cells further.
 _REACH = 3
+# More than a codec's rounding.
+_CHANGED = 2 * FINE
 
 
 @loop
-def mark_stale(cells: Array, shown: Array, limits: Array, stale: Array) -> None:
-    """Set `stale` for each run of cells near one whose luma or colour is over its row's limit from `shown`.
+def mark_stale(cells: Array, shown: Array, stale: Array) -> None:
+    """Set `stale` for each run of cells near one whose luma or colour has changed from `shown`.
 
     Then bring `shown` up to date wherever it is set.
     """
@@ -26,7 +27,7 @@ def mark_stale(cells: Array, shown: Array, limits: Array, stale: Array) -> None:
                 for at in (x - _REACH, x + _REACH):
                     change = load(cells[layer, y], at) - load(shown[layer, y], at)
                     furthest = greater(furthest, magnitude(change))
-            if exceeds(furthest, furthest * 0 + limits[y]):
+            if exceeds(furthest, furthest * 0 + _CHANGED):
                 for near in range(max(y - _REACH, 0), min(y + _REACH + 1, rows)):
                     stale[near, run] = True
     for y in range(rows):
@@ -36,17 +37,3 @@ def mark_stale(cells: Array, shown: Array, limits: Array, stale: Array) -> None:
             for layer in range(VARIANCE if stale[y, run] else 0):
                 for x in range(first, end, LANES):
                     store(shown[layer, y], x, load(cells[layer, y], x))
-
-
-@loop
-def copy_runs(source: Array, target: Array, width: Number, subsampled: Number, wanted: Stale) -> None:
-    """Those parts of three planes."""
-    for index in range(3):
-        halvings = subsampled if index else 0
-        shift, end = wanted.cell_shift - halvings, (width + halvings) >> halvings
-        for y in range(source[index].shape[0]):
-            runs, row, out = wanted.runs[y >> shift], source[index][y], target[index][y]
-            for run in range(len(runs)):
-                if runs[run]:
-                    for x in range(run * LANES << shift, min((run + 1) * LANES << shift, end), LANES):
-                        store(out, x, load(row, x))

@@ -1,19 +1,28 @@
 """The fitted networks: from a thumbnail to what is wrong with the picture, and how to treat it.
 
-Judges say which conditions there are. An expert for each says how to treat it, and runs only when asked.
+Judges say whether there is haze or a cast. An expert for each of those and for darkness says how to treat it,
+and runs only when asked.
 `python -m fitting.auto` makes the weights, and `fitting/network.py` has the same layers in PyTorch.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from stream_enhance.kernels.network import convolve
+from stream_enhance.kernels.auto.network import convolve
 from stream_enhance.kernels.simd.vectors import LANES
-from stream_enhance.methods.auto.prescription import MAP_RANGES, SETTING_RANGES, Conditions, Maps
-from stream_enhance.methods.auto.thumbnail import features
+from stream_enhance.methods.auto.prescription import (
+    MAP_HEIGHT,
+    MAP_RANGES,
+    MAP_WIDTH,
+    SETTING_RANGES,
+    Likelihoods,
+    Maps,
+    Settings,
+)
+from stream_enhance.methods.auto.thumbnail import Features, features, levelled
 
 WEIGHTS = Path(__file__).with_name("weights")
 
@@ -31,7 +40,7 @@ def _in_whole_vectors(array: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.pad(array, padding), np.float32)
 
 
-class _Network:
+class FittedNetwork:
     def __init__(self, path: Path) -> None:
         with np.load(path, allow_pickle=False) as stored:
             self._layers = {
@@ -60,36 +69,64 @@ class _Network:
 
 
 @cache
-def _network(name: str) -> _Network:
-    return _Network(WEIGHTS / f"{name}.npz")
+def _network(name: str) -> FittedNetwork:
+    return FittedNetwork(WEIGHTS / f"{name}.npz")
 
 
 def _sigmoid(values: np.ndarray) -> np.ndarray:
     return 0.5 + 0.5 * np.tanh(0.5 * values)
 
 
+def inputs(thumbnail: np.ndarray) -> Features:
+    """With the layers last, as the convolution reads them."""
+    found = features(thumbnail)
+    return found._replace(layers=np.ascontiguousarray(found.layers.transpose(1, 2, 0)))
+
+
 class Reading:
     """What the networks make of one thumbnail."""
 
     def __init__(self, thumbnail: np.ndarray) -> None:
-        layers, self._summary, self._floor = features(thumbnail)
-        self._grid = np.ascontiguousarray(layers.transpose(1, 2, 0))
+        self._thumbnail = thumbnail
         self._prescriptions: dict[Expert, np.ndarray] = {}
-        verdicts = np.array([_network(judge).trunk(self._grid, self._summary)[-1] for judge in JUDGES])
-        self.likelihoods = _sigmoid(verdicts[:, : len(Conditions._fields)]).mean(0)
+        shown = inputs(levelled(thumbnail))
+        self.likelihoods = np.mean([judge(_network(name), shown) for name in JUDGES], 0)
+
+    @cached_property
+    def _as_exposed(self) -> Features:
+        return inputs(self._thumbnail)
 
     def prescription(self, expert: Expert) -> np.ndarray:
-        """The fields of `Settings` and then of `Maps` in one row, to be smoothed together."""
+        """The fields of `Settings` and then of `Maps` in one row, to be smoothed together.
+
+        Darkness is treated alike all over the picture, so its expert gives no maps.
+        """
         if expert not in self._prescriptions:
-            self._prescriptions[expert] = self._ask(_network(expert))
+            self._prescriptions[expert] = ask(_network(expert), self._as_exposed, expert != "light")
         return self._prescriptions[expert]
 
-    def _ask(self, network: _Network) -> np.ndarray:
-        fine, coarse, thought, verdict = network.trunk(self._grid, self._summary)
-        wide = coarse.repeat(2, 0).repeat(2, 1), np.tile(thought, (*fine.shape[:2], 1))
-        local = network.layer("local", np.concatenate((fine, *wide), 2))
-        raw = network.layer("maps", local, least=_UNBOUNDED)[..., : len(MAP_RANGES)]
-        maps = _MAP_LOWS + (_MAP_HIGHS - _MAP_LOWS) * _sigmoid(raw.transpose(2, 0, 1).copy())
-        maps[Maps._fields.index("floor_share")] *= self._floor
-        settings = _SETTING_LOWS + (_SETTING_HIGHS - _SETTING_LOWS) * _sigmoid(verdict[: len(SETTING_RANGES)])
-        return np.concatenate((settings, maps.ravel()), dtype=np.float32)
+
+def judge(network: FittedNetwork, shown: Features) -> np.ndarray:
+    return _sigmoid(network.trunk(shown.layers, shown.summary)[-1][: len(Likelihoods._fields)])
+
+
+def ask(network: FittedNetwork, shown: Features, with_maps: bool) -> np.ndarray:
+    grid, summary, floor = shown
+    fine, coarse, thought, verdict = network.trunk(grid, summary)
+    settings = _SETTING_LOWS + (_SETTING_HIGHS - _SETTING_LOWS) * _sigmoid(verdict[: len(SETTING_RANGES)])
+    if not with_maps:
+        return settings
+    wide = coarse.repeat(2, 0).repeat(2, 1), np.tile(thought, (*fine.shape[:2], 1))
+    local = network.layer("local", np.concatenate((fine, *wide), 2))
+    raw = network.layer("maps", local, least=_UNBOUNDED)[..., : len(MAP_RANGES)]
+    maps = _MAP_LOWS + (_MAP_HIGHS - _MAP_LOWS) * _sigmoid(raw.transpose(2, 0, 1).copy())
+    maps[Maps._fields.index("floor_share")] *= floor
+    return np.concatenate((settings, maps.ravel()), dtype=np.float32)
+
+
+def settings_of(prescription: np.ndarray) -> Settings:
+    return Settings(*prescription[: len(SETTING_RANGES)].tolist())
+
+
+def maps_of(prescription: np.ndarray) -> Maps:
+    return Maps(*prescription[len(SETTING_RANGES) :].reshape(-1, MAP_HEIGHT, MAP_WIDTH))

@@ -14,6 +14,13 @@ class Conditions(NamedTuple):
     cast: Any
 
 
+class Likelihoods(NamedTuple):
+    """What the judges say, each from 0 to 1. Darkness and shade are measured, not judged."""
+
+    haze: Any
+    cast: Any
+
+
 class Settings(NamedTuple):
     """How to treat each condition, supposing that it is there. White is 1."""
 
@@ -32,14 +39,11 @@ class Settings(NamedTuple):
     veil_tint: Any  # the share of the picture's mean tint that is the veil's, and is taken out
     opening: Any  # the extra gain of black afterwards, which falls to nothing at white
     haze_saturation: Any
-    # Against darkness.
-    middle: Any  # where the typical luma is to go
-    white: Any  # and the brightest; above 1 lets it burn out
+    # Against darkness. How bright the picture becomes is not among them: see `exposure`.
+    white: Any  # where the brightest luma may go; above 1 lets it burn out
     glare: Any  # the share of the darkest luma that is stray light
     colour_power: Any  # chroma gets the gain to this power
     lamp_tint: Any  # the share of the picture's mean tint that is the lamps', and is taken out
-    # Against shade.
-    shadow: Any  # the luma that gets half of the extra gain for shadows
 
 
 class Maps(NamedTuple):
@@ -48,7 +52,6 @@ class Maps(NamedTuple):
     veil_share: Any  # of the dark channel, that is veil
     floor_share: Any  # of the darkest value in the wide surroundings; the model multiplies that in
     veil_base: Any  # the veil that is there besides, as a share of the light
-    shadow_gain: Any  # the extra gain of black
 
 
 SETTING_RANGES = Settings(
@@ -65,11 +68,9 @@ SETTING_RANGES = Settings(
     veil_tint=(-0.2, 0.9),
     opening=(-0.7, 1.3),
     haze_saturation=(0.5, 1.4),
-    middle=(0.18, 0.68),
-    white=(0.6, 1.6),
+    white=(0.65, 1.3),
     glare=(-0.5, 0.9),
     colour_power=(0.65, 1.15),
     lamp_tint=(-0.05, 0.7),
-    shadow=(0.08, 0.4),
 )
-MAP_RANGES = Maps(veil_share=(-0.3, 1.1), floor_share=(0, 1.4), veil_base=(-0.5, 0.5), shadow_gain=(0, 3))
+MAP_RANGES = Maps(veil_share=(-0.3, 1.1), floor_share=(0, 1.4), veil_base=(-0.5, 0.5))

@@ -18,6 +18,7 @@ LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _ROWS = np.linspace(-1, 1, HEIGHT, dtype=np.float32)[:, None]
 # Keeps logarithms finite, and noise near black small.
 _PEDESTAL = np.float32(0.01)
+_STANDARD_TOP = np.float32(0.9)
 
 
 def shrunk(grid: np.ndarray) -> np.ndarray:
@@ -29,8 +30,14 @@ def thumbnail(scene: Scene) -> np.ndarray:
     """5 x HEIGHT x WIDTH, from 0 to 1: each cell's R, G and B, then its darkest and brightest pixel."""
     shift = scene.sample_shift
     # Single pixels, since a thin black line or a crisp edge is what tells a pale scene from a hazy one.
-    extremes = (scene.luma(shift) + beyond for beyond in (scene.sample_dip, scene.peak(shift)))
+    extremes = (scene.luma(shift) + beyond for beyond in (scene.dip(shift), scene.peak(shift)))
     return np.stack([shrunk(scene.inside(grid, shift)) for grid in (*scene.rgb(shift), *extremes)])
+
+
+def levelled(cells: np.ndarray) -> np.ndarray:
+    """A thumbnail at a standard exposure, so that what is judged of it does not change as the light fades."""
+    top = percentiles(cells[:3].max(0).ravel(), [99])[0]
+    return np.minimum(cells * (_STANDARD_TOP / max(top, 4 * _PEDESTAL)), 1)
 
 
 class Features(NamedTuple):

@@ -9,7 +9,7 @@ from stream_enhance.kernels.guard.smoothing import Denoised, Smoothing, smoothin
 from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.methods.guard.history import MOST_LIMIT, History, with_margins
 from stream_enhance.methods.guard.noise import Noise
-from stream_enhance.methods.guard.reuse import Reuse
+from stream_enhance.methods.guard.reuse import StillParts
 from stream_enhance.methods.scene import Scene
 
 # Rounding and a codec's blocks are noise too, of this many levels, though a flat patch does not show them.
@@ -23,9 +23,9 @@ NOT_DENOISED = Denoised(np.empty((0, 0), np.int16), _NO_MAPS, _NO_MAPS, 0, 0, th
 class Denoiser:
     """Follows frames of one size, from one cut to the next."""
 
-    def __init__(self, history: History, lends: bool = False) -> None:
+    def __init__(self, history: History) -> None:
         self.history = history
-        self.reuse = Reuse(history, lends)
+        self.still_parts = StillParts(history)
         height, width = history.cell_shape
         self._spare, self._lines = with_margins(2, 3, height, width), with_margins(1, width)
         self._luma_maps = np.zeros((3, height, -(-width // LANES) * LANES), np.int16)

@@ -1,25 +1,23 @@
 """The guard: turns a treatment into smooth maps, and applies them with denoising and per-pixel limits."""
 
-import math
 from functools import partial
 
-import cv2
 import numpy as np
 
 from stream_enhance.frames.canvas import Planes
 from stream_enhance.frames.planes import PlanarFrame
-from stream_enhance.frames.turns import in_turn
-from stream_enhance.kernels.guard.cells import Mapping, guard_maps
 from stream_enhance.kernels.guard.fine_rows import FINE, WHOLE
 from stream_enhance.kernels.guard.guarded import EVERYTHING, Limits, Stale, apply_guarded
 from stream_enhance.kernels.guard.smoothing import Denoised
-from stream_enhance.kernels.simd.vectors import LANES, RAISED
+from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.methods.base import CommonParams, Method
 from stream_enhance.methods.estimate import scratch
 from stream_enhance.methods.grids import ramp
 from stream_enhance.methods.guard.colour import black_offset
 from stream_enhance.methods.guard.denoise import NOT_DENOISED, Denoiser
+from stream_enhance.methods.guard.easing import EaseIn
 from stream_enhance.methods.guard.history import History, cell_shift_of
+from stream_enhance.methods.guard.maps import SmoothMaps
 from stream_enhance.methods.guard.merging import Neighbours, merged
 from stream_enhance.methods.guard.metering import meter
 from stream_enhance.methods.guard.motion import effort_for
@@ -31,28 +29,25 @@ from stream_enhance.methods.temporal import Smoother
 
 # Under the guard, methods estimate on no more cells than this: it smooths away anything finer.
 MOST_CELLS = 40_000
-# The still part of a picture changes by at most this many levels in one time constant.
-_MOST_DRIFT = 18
 # Parts of a frame for each thread. More of them even out the load, but each starts by widening the maps anew.
 _BATCHES = 10
 # Up to this many levels above black, faint colour is not believed. Grain dithers colour, so it lowers that.
 _COLOURLESS, _COLOURLESS_IN_GRAIN = 3.0, 0.5
+# Noise that the gain leaves under the first of these cannot be seen in a bright picture.
+_NOISE_SHOWS = 0.75 * LEVEL, 1.5 * LEVEL
 _USUAL_RATE = 30  # frames a second
-_UNSCALED = np.ones(3, np.int16)
 
 
 class Guard:
     """Follows one method over pictures of one size."""
 
-    def __init__(self, smooth: Smoother, lends: bool = False) -> None:
-        """If it `lends`, its results must only be read."""
-        self._smooth, self._lends = smooth, lends
+    def __init__(self, smooth: Smoother) -> None:
+        self._smooth, self._ease_in = smooth, EaseIn()
         self._meter = NoiseMeter(smooth)
         self._denoiser: Denoiser | None = None
         self._plan: Plan | None = None
         self._plan_age = 0.0
-        self._smoothed: np.ndarray | None = None
-        self._curve = 0.0, 0.0  # the pivot and the bend that `_smoothed` goes by
+        self._maps = SmoothMaps(smooth)
         self._scratch: list[tuple[tuple[np.ndarray, ...], ...]] = []  # for each thread
         self.report: dict[str, float] = {}
 
@@ -61,6 +56,7 @@ class Guard:
         if self._smooth.timeline.cut:
             self._denoiser = None
         plan = self._plan_and_follow(method, scene, params)
+        plan = self._eased(plan, params)
         if plan is None or not plan.denoising:
             self._denoiser = None
         if plan is None:
@@ -71,9 +67,9 @@ class Guard:
             return target
         denoiser = self._denoise(plan, scene, params)
         if self._smooth.is_fresh:
-            denoiser.reuse.forget()
+            denoiser.still_parts.forget()
         make = partial(self._apply, plan, scene, denoiser.denoised)
-        return denoiser.reuse.fill(scene.picture, make, self._smooth.timeline)
+        return denoiser.still_parts.fill(scene.picture, make, self._smooth.timeline)
 
     def run_merged(
         self, method: Method, scene: Scene, params: CommonParams, neighbours: Neighbours
@@ -94,14 +90,9 @@ class Guard:
         self._plan_age += timeline.step
 
         def renew_plan() -> None:
-            if (
-                self._plan
-                and not self._smooth.is_fresh
-                and self._plan.serves(scene, timeline, self._plan_age)
-            ):
+            if self._plan and not self._smooth.is_fresh and self._plan.serves(timeline, self._plan_age):
                 return self._smooth.hold()
-            with in_turn():
-                self._plan, self._plan_age = self._make_plan(method, scene, params), 0.0
+            self._plan, self._plan_age = self._make_plan(method, scene, params), 0.0
 
         if self._denoiser:
             scene.bands.together(
@@ -111,9 +102,17 @@ class Guard:
             renew_plan()
         return self._plan
 
+    def _eased(self, plan: Plan | None, params: CommonParams) -> Plan | None:
+        # New settings, which make the estimates start afresh, show at once.
+        smoothing = 0 if self._smooth.is_fresh else params.smoothing
+        share = self._ease_in.share(bool(plan and plan.treats), self._smooth.timeline, smoothing)
+        if plan is None or share == 1:
+            return plan
+        return plan._replace(limits=plan.limits._replace(strength=round(share * plan.limits.strength)))
+
     def _denoise(self, plan: Plan, scene: Scene, params: CommonParams) -> Denoiser:
         if self._denoiser is None:
-            self._denoiser = Denoiser(History(scene), self._lends)
+            self._denoiser = Denoiser(History(scene))
             self._denoiser.history.follow(scene)
         denoiser, setting, timeline = self._denoiser, 2 * params.denoise, self._smooth.timeline
         # The span of time that is averaged is the inverse root of the ageing.
@@ -146,57 +145,28 @@ class Guard:
     ) -> Plan | None:
         meter(scene, self._smooth)
         noise = self._meter.measure(scene)
+        scene.noise = noise.luma
         cap = noise.most_gain * method.boost(params)
         treatment = method.treatment(scene, params, cap)
         # Noise that moves is worth removing even from a picture that gets no gain.
         restless = ramp(min(noise.flicker, noise.luma), 1.5 * LEVEL, 3 * LEVEL) if params.denoise else 0.0
         if treatment is None and not (restless or always):
-            self._smoothed = None
+            self._maps.forget()
             self.report = {"gain": 1.0, "noise": noise.luma / LEVEL, "denoising": 0.0}
             return None
-        treatment = treatment or untreated(scene)
+        treats, treatment = treatment is not None, treatment or untreated(scene)
         gains = treatment.gain
         gain, amplified = self._smooth.recent(
             "gain", lambda: (gains.mean(), np.clip(2 * gains - 2, 0, 1).mean())
         )
         # A bright picture has little noise, and what looks like noise in it is mostly texture.
-        visible = 0.15 + 0.85 * ramp(scene.brightest, 0.95, 0.65)
+        least = 0.15 * ramp(float(gain) * noise.luma, *_NOISE_SHOWS)
+        visible = least + (1 - least) * ramp(scene.brightest, 0.95, 0.65)
         denoising = params.strength * max(min(float(amplified), visible), restless) if params.denoise else 0.0
-        limits = self._limits(treatment, scene, noise, cap, float(gain), params.strength)
+        limits = self._limits(treatment, scene, noise, cap, float(gain), params.strength * treatment.share)
         self.report = {"gain": gain, "noise": noise.luma / LEVEL, "denoising": denoising}
-        maps, luma = self._maps(treatment, scene, cap), scene.measured(scene.sample_shift)[0]
-        lift = (cv2.sumElems(treatment.result[0])[0] - cv2.sumElems(luma)[0]) / luma.size
-        drift = abs(lift - self._plan.lift) / self._plan_age if self._plan and self._plan_age else math.inf
-        return Plan(maps, limits, noise, denoising, treatment.even, luma, lift, drift)
-
-    def _maps(self, treatment: Treatment, scene: Scene, cap: float) -> tuple[np.ndarray, ...]:
-        cells = scene.yuv(scene.sample_shift)
-        shape, rate = cells.shape[1:], self._smooth.rate()
-        if self._smoothed is None or self._smooth.is_fresh:
-            self._smoothed, rate = np.empty((6, *shape), np.float32), 1.0
-        span, chroma_span = (scene.picture.levels[:, 1] * FINE).tolist()
-        mapping = Mapping(
-            most_gain=float(cap),
-            pivot=float(treatment.pivot),
-            bend=float(treatment.bend),
-            last_pivot=self._curve[0],
-            last_bend=self._curve[1],
-            tint_u=float(treatment.tint[0]),
-            tint_v=float(treatment.tint[1]),
-            # Cells follow four times as fast as global estimates.
-            rate=1.0 if rate == 1 else min(4 * rate, 0.999),
-            # The limit lifts as the estimates hurry.
-            most_drift=_MOST_DRIFT * LEVEL * rate / max(1 - rate, 0.01) ** 4,
-            chroma_span=chroma_span,
-        )
-        self._curve = mapping.pivot, mapping.bend
-        work, line = np.empty((8, *shape), np.float32), np.empty(shape[1] + 2, np.float32)
-        maps = np.empty((3, *shape), np.float32), np.empty((3, *shape), np.int16)
-        flat = cells.reshape(3, -1), treatment.layers.reshape(5, -1)
-        smoothed, spare = (self._smoothed.reshape(6, -1), self._smoothed), (work.reshape(8, -1), work)
-        guard_maps(cells[0], *flat, mapping, smoothed, spare, line, *maps)
-        # The kernel divides 64ths of a level by its line to get 32nds, hence the 2s.
-        return *maps, np.array([2 * RAISED, 2 / span, span * RAISED], np.float32), _UNSCALED
+        maps = self._maps.follow(treatment, scene, cap)
+        return Plan(maps, limits, noise, denoising, treatment.one_curve, treats)
 
     def _limits(
         self, treatment: Treatment, scene: Scene, noise: Noise, cap: float, gain: float, strength: float

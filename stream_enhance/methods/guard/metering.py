@@ -62,5 +62,5 @@ def meter(scene: Scene, smooth: Smoother) -> None:
             min(right << shift, picture.width),
             min(bottom << shift, picture.height),
         )
-    lit = smooth.number("lit", lambda: percentiles(scene.metered(scene.rgb(shift).max(0)), [85])[0])
+    lit = smooth.number("lit", lambda: percentiles(scene.metered(scene.rgb(shift).max(0))[::3], [85])[0])
     scene.brightest = min(2 * lit + 0.03, 1.0)

@@ -14,16 +14,16 @@ from stream_enhance.methods.temporal import Timeline
 Effort = Literal["full", "near motion", "none"]
 
 _LEVELS = 3
-# In a calm scene, a block far from any motion takes only one in this many of its turns.
+# In a steady scene, a block far from any motion takes only one in this many of its turns.
 _TURNS_AT_REST = 4
-_CALM_ERROR, _CALM_SIGNIFICANCE = 0.6, 0.8
+_STEADY_ERROR, _STEADY_SIGNIFICANCE = 0.6, 0.8
 _STANDING_STILL = np.zeros((1, 1, 2), np.float32)
 # Seconds between frames. In a longer time, whatever passes a fixed camera changes too much to be averaged.
 _LONGEST_STEP = 0.085
 
 
 def effort_for(timeline: Timeline) -> Effort:
-    return "full" if not timeline.calm else "near motion" if timeline.step < _LONGEST_STEP else "none"
+    return "full" if not timeline.steady else "near motion" if timeline.step < _LONGEST_STEP else "none"
 
 
 class Motion:
@@ -40,8 +40,8 @@ class Motion:
             significance=0.95 if thorough else 0.85,
         )
         # Before a fixed camera, a faint match is more likely noise than motion.
-        self._calm_search = self._search._replace(
-            least_error=(_CALM_ERROR * LEVEL) ** 2, significance=_CALM_SIGNIFICANCE
+        self._steady_search = self._search._replace(
+            least_error=(_STEADY_ERROR * LEVEL) ** 2, significance=_STEADY_SIGNIFICANCE
         )
         self.tile_height = max(8 if small else 16, least_height)
         self.tiles = -(-scene.picture.height // self.tile_height), -(-scene.picture.width // LANES)
@@ -70,7 +70,7 @@ class Motion:
         coarser = _STANDING_STILL
         self._turn += 1
         search, resting = (
-            (self._calm_search, _TURNS_AT_REST) if effort == "near motion" else (self._search, 1)
+            (self._steady_search, _TURNS_AT_REST) if effort == "near motion" else (self._search, 1)
         )
         for grid, last, (field, moves) in zip(now, before, self._fields, strict=True):
             follow_blocks(grid, last, TAPER, coarser, search, self._turn, self._turns, resting, field, moves)

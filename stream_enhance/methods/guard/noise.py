@@ -68,7 +68,10 @@ class NoiseMeter:
         if self._smooth.timeline.cut:
             self._flicker = 0.0
         elif before is not None:
-            self._flicker = 1.05 * float(percentiles(np.abs(_some_pixels(scene) - before), [50])[0])
+            now = _some_pixels(scene)
+            # Between two keyframes the light may have faded, and that is no noise.
+            change = now - before * ((abs(now.sum()) + LEVEL) / (abs(before.sum()) + LEVEL))
+            self._flicker = 1.05 * float(percentiles(np.abs(change), [50])[0])
 
         def deviations() -> tuple[float, float]:
             self._pixels = _some_pixels(scene)

@@ -26,7 +26,8 @@ class Treatment:
     pivot: float = 0.0  # the luma that stays where it is as the gain varies: black, or the haze's light
     bend: float = 0.0  # how fast 1 / gain grows with any pixel's luma, which makes a curve of the gain
     knee: float = 0.5  # the share of the room below white that a pixel's lift may use before it flattens
-    even: bool = False  # it is nearly one curve for the whole picture
+    share: float = 1.0  # how much of it is to be shown
+    one_curve: bool = False  # it is nearly the same all over the picture
     tint: np.ndarray = field(default_factory=lambda: np.zeros(2, np.float32))  # a cast, in chroma per luma
 
     @property

@@ -1,13 +1,19 @@
 """The network's weights and arithmetic, and its judgement of photos that were kept out of the fit."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bench import photos
-from stream_enhance.kernels.network import convolve
+from bench.footage import psnr
+from fitting.split import half_of, part_of
+from stream_enhance import enhance
+from stream_enhance.kernels.auto.network import convolve
 from stream_enhance.methods.auto.model import WEIGHTS
 from tests.support.needs import footage
+from tests.support.pictures import pairs
 
 
 def test_the_weights_are_small_and_are_plain_numbers():
@@ -31,18 +37,38 @@ def test_a_layer_is_a_convolution_with_zeros_around(size, stride):
     assert out == pytest.approx(np.maximum(expected, 0), abs=1e-4)
 
 
+def test_no_scene_lies_in_two_parts():
+    assert half_of(Path("reside_0025_heavy.jpg")) == half_of(Path("reside_0025_light.jpg"))
+    one_camera = (Path(f"cameras_clear/highway_cam_clear_{day}.jpg") for day in range(20))
+    assert len(set(map(part_of, one_camera))) == 1
+    for folder in ("clear", "roads_fog"):
+        assert {part_of(Path(folder, f"{n}.jpg")) for n in range(60)} == {"fit", "choose", "score"}
+
+
+# These tests guide choices, so none of them may look at the part that is scored on.
+@pytest.mark.parametrize(("name", "least"), [("low light", 17.5), ("synthetic haze", 22), ("real haze", 15)])
+def test_scores_on_real_pairs(name, least):
+    assert np.mean([psnr(enhance(rgb), truth) for rgb, truth in pairs(name, "choose")]) >= least
+
+
 def test_real_haze_is_cleared_without_gloom():
     footage("../fit")
-    cleared, gloomy = photos.cleared_and_gloomy()
-    assert cleared >= 0.88 and gloomy <= 0.05
+    found = photos.dehazing([*photos.kept_out("haze"), *photos.kept_out("roads_fog")])
+    assert found.cleared >= 0.88 and found.gloomy <= 0.05
+
+
+def test_dim_fog_is_cleared_and_nothing_is_buried():
+    footage("dim_fog")
+    found = photos.dehazing(photos.dim_fog())
+    assert found.contrast >= 1.8 and found.buried <= 1 / 8
 
 
 def test_good_photos_are_left_alone():
     footage("../fit")
-    assert photos.changed() <= 0.04
+    assert photos.changed([*photos.kept_out("clear"), *photos.kept_out("cameras_clear")]) <= 0.05
 
 
 def test_casts_are_removed():
     footage("../fit")
-    assert photos.pink_removed() >= 2 / 3
+    assert photos.pink_removed(photos.kept_out("clear")) >= 2 / 3
     assert photos.underwater() >= 23

@@ -1,0 +1,1 @@
+"""Examples to learn from, a module for each condition. Each public function draws one of its kind."""

@@ -1,0 +1,1 @@
+"""What `auto` does to each cell, and its network's one kind of layer."""
