@@ -32,7 +32,16 @@ for number in itertools.count():
 def commands(url):
     """Each saves what it sees as JPEG files in its working folder."""
     ffmpeg = [program("ffmpeg"), "-v", "warning", "-nostdin", "-rtsp_transport"]
-    to_files = ["-i", f"{url}?audio=true", "-fps_mode", "passthrough", "%05d.jpg"]
+    # In RTP's own ticks. At the guessed frame rate, two pictures can round to one time after a reconnect.
+    to_files = [
+        "-i",
+        f"{url}?audio=true",
+        "-fps_mode",
+        "passthrough",
+        "-enc_time_base",
+        "1:90000",
+        "%05d.jpg",
+    ]
     chain = "latency=200 ! rtph264depay ! avdec_h264 ! jpegenc ! multifilesink location=%05d.jpg"
     gstreamer = [SYSTEM_PYTHON, "-c", GSTREAMER]
     return {

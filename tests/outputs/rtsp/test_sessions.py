@@ -23,7 +23,10 @@ def frames(client):
     """Decoded with the SDP's parameter sets alone. Those in the stream must equal them."""
     decoder, stated = av.CodecContext.create("h264", "r"), client.stated_sets
     decoder.extradata, decoder.thread_count = START + START.join(stated), 1
+    last = None
     for picture in client.pictures():
+        assert last is None or 0 < (picture.timestamp - last) % 2**32 < 2**31, "time goes forward"
+        last = picture.timestamp
         sets = [unit for unit in picture.units if unit[0] & 0x1F in (7, 8)]
         assert sets in ([], stated)
         yield from decoder.decode(av.Packet(b"".join(START + u for u in picture.units if u not in sets)))
