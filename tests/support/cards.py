@@ -1,4 +1,4 @@
-"""A small card as a dashcam leaves it after a crash, and the checking of an incident's zip."""
+"""A small card as a dashcam leaves it after a crash, and the fetching and checking of exports."""
 
 import hashlib
 import re
@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 from tests.support.clips import make_clip
 from tests.support.gps import rmc
+from tests.support.waiting import wait_for
 
 
 def crash_card(folder, start=datetime(2025, 3, 11, 8, 15), first=0):
@@ -23,6 +24,15 @@ def crash_card(folder, start=datetime(2025, 3, 11, 8, 15), first=0):
         front.with_suffix(".NMEA").write_bytes(rmc(2 * number) + rmc(2 * number + 1))
         make_clip(folder / f"DCIM/Movie/{stem}R.MP4", 2, first=500 + 50 * number, sound=None)
     return folder
+
+
+def exported(service, target, **order):
+    url = f"/exports/{service.http.post('/exports', json=order).raise_for_status().json()['id']}"
+    wait_for(lambda: service.http.get(url).json()["state"] in ("done", "failed"), "the export", timeout=150)
+    export = service.http.get(url).json()
+    assert export["error"] is None
+    target.write_bytes(service.http.get(f"/{export['download']}").content)
+    return export
 
 
 def checked_zip(path):

@@ -8,9 +8,9 @@ import pytest
 import simplejpeg
 
 from stream_enhance.files.library import MOST_OPENED
+from tests.support.cards import exported
 from tests.support.clips import make_clip, number_of, seen, tags_of
 from tests.support.service import Service
-from tests.support.waiting import wait_for
 
 DRIVE = "card/@2024-02-04_16-12-00"
 
@@ -36,15 +36,6 @@ def service(media):
 
 def control(service, name, **change):
     return service.http.patch(f"/streams/{name}/playback", json=change).raise_for_status().json()
-
-
-def exported(service, target, **order):
-    url = f"/exports/{service.http.post('/exports', json=order).raise_for_status().json()['id']}"
-    wait_for(lambda: service.http.get(url).json()["state"] in ("done", "failed"), "the export", timeout=150)
-    export = service.http.get(url).json()
-    assert export["error"] is None
-    target.write_bytes(service.http.get(f"/{export['download']}").content)
-    return export
 
 
 def test_the_listing_has_the_drives_and_says_what_it_passed_over(service):

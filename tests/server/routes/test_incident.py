@@ -12,12 +12,11 @@ from PIL import Image
 
 from stream_enhance.files.evidence.captions import caption_strip
 from stream_enhance.sources.recordings.gps.gpx import read_gpx
-from tests.support.cards import checked_zip, crash_card
+from tests.support.cards import checked_zip, crash_card, exported
 from tests.support.clips import make_clip, number_of, seen, tags_of
 from tests.support.gps import KNOTS, place
 from tests.support.needs import program
 from tests.support.service import Service
-from tests.support.waiting import wait_for
 
 DRIVE = "media:car/@2025-03-11_08-15-00"
 FULL, VIEWING = "control-token-0123456789", "view-token-0123456789"
@@ -51,15 +50,6 @@ def play(service, source=DRIVE, **change):
     service.put("mine", source, method="off")
     change = {"paused": True, "camera": "front", "mirrored": []} | change
     return service.http.patch("/streams/mine/playback", json=change).raise_for_status().json()
-
-
-def exported(service, target, **order):
-    url = f"/exports/{service.http.post('/exports', json=order).raise_for_status().json()['id']}"
-    wait_for(lambda: service.http.get(url).json()["state"] in ("done", "failed"), "the export", timeout=150)
-    export = service.http.get(url).json()
-    assert export["error"] is None
-    target.write_bytes(service.http.get(f"/{export['download']}").content)
-    return export
 
 
 def shows(strip, *caption):

@@ -12,9 +12,10 @@ from typing import BinaryIO
 
 import av
 
+from stream_enhance.sources.recordings.gps.searching import read_at
 from stream_enhance.sources.recordings.recovery.gaps import Gap
 from stream_enhance.sources.recordings.recovery.layout import Layout
-from stream_enhance.sources.recordings.recovery.pictures import Picture, read_at
+from stream_enhance.sources.recordings.recovery.pictures import Picture
 from stream_enhance.sources.recordings.recovery.syntax import Syntax
 
 _MOST_DOUBTED = 4  # gaps; each costs the decoding of a group of pictures

@@ -9,6 +9,7 @@ from functools import cache
 from itertools import pairwise
 from typing import BinaryIO, NamedTuple
 
+from stream_enhance.sources.recordings.gps.searching import read_at
 from stream_enhance.sources.recordings.recovery.syntax import Slice, Syntax
 
 _WINDOW = 1 << 18  # bytes that are searched at a time
@@ -58,11 +59,6 @@ class _Sequence:
         self.orders.add(picture.order)
         self.number = picture.header.number if picture.header.reference else self.number
         self.syntax = self.syntax.with_sets(picture.sets)
-
-
-def read_at(file: BinaryIO, start: int, size: int) -> bytes:
-    file.seek(start)
-    return file.read(size)
 
 
 def find_pictures(

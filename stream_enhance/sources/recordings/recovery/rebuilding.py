@@ -9,12 +9,13 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
+from stream_enhance.sources.recordings.gps.searching import read_at
 from stream_enhance.sources.recordings.recovery.checking import Decoder, own_pictures
 from stream_enhance.sources.recordings.recovery.gaps import Gap, GapReader
 from stream_enhance.sources.recordings.recovery.guessing import guess_sound
 from stream_enhance.sources.recordings.recovery.layout import Layout, SoundTrack, VideoTrack, layouts_beside
 from stream_enhance.sources.recordings.recovery.movie import Rebuilt, movie_box, video_description
-from stream_enhance.sources.recordings.recovery.pictures import Picture, find_pictures, read_at
+from stream_enhance.sources.recordings.recovery.pictures import Picture, find_pictures
 from stream_enhance.sources.recordings.recovery.syntax import SYNTAXES
 
 _TRIAL_PICTURES = 64  # are looked for, so that each track has some
