@@ -67,9 +67,9 @@ def prescribed(
 
 
 def remove_haze(
-    treatment: Treatment, scene: Scene, asked: Prescribed, amount: float, cast: float, smooth: Smoother
+    treatment: Treatment, scene: Scene, asked: Prescribed, amount: float, fog: float, smooth: Smoother
 ) -> None:
-    """With the safeguards. As far as a `cast` is being removed, the colours are left to that."""
+    """With the safeguards. The hue of dull `fog` may not grow, but in thin haze it is the sky's own."""
     luma, (veil, gains, dark) = treatment.result[0], asked
 
     def survey() -> list[float]:
@@ -87,7 +87,7 @@ def remove_haze(
         headroom=_HEADROOM,
         floor=_FLOOR + dim * (_FLOOR_WHEN_DIM - _FLOOR),
         guarded_share=dim / _LOST_WHEN_DIM,
-        neutralising=amount * (1.0 - cast),
+        neutralising=float(fog),
     )
     lift(treatment, scene, guarded, gains)
     # Where nothing in view is near, the broadest differences in brightness are banks of the fog itself.

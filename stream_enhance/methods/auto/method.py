@@ -63,6 +63,7 @@ class _Doses(NamedTuple):
 
     cast: float
     haze: float
+    fog: float  # the part of that which is dull, and is neither water nor dust
     detail: float
     evening: float  # of uneven light
     light: float
@@ -123,7 +124,7 @@ class Auto(Method):
             if 0 < cast < 1:
                 row = row + cast * (self._prescribed(reading, "cast") - row)
             asked = prescribed(treatment, scene, haze, settings_of(row), maps_of(row), self.smooth)
-            remove_haze(treatment, scene, asked, haze, cast, self.smooth)
+            remove_haze(treatment, scene, asked, haze, doses.fog, self.smooth)
         if doses.evening:
             even_out(treatment, doses.evening, self.smooth)
         return treatment
@@ -188,6 +189,7 @@ def _doses(seen: Conditions, dull: Dullness, tones: Tones, params: AutoParams) -
     return _Doses(
         cast=seen.cast * params.balance,
         haze=haze,
+        fog=fog,
         detail=share * detail + forced * (_MOST_DETAIL - detail),
         evening=share * max(dull.infrared, fog * tones.breadth * ramp(tones.mean, *_DIM_FOG)),
         light=seen.darkness * min(params.brighten, 1),

@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 
@@ -158,3 +159,14 @@ def test_a_sunlit_street_with_one_shaded_side_is_left_alone():
     # Shade has a tenth of the light, which is stored as 0.35 of the level.
     shaded = np.uint8(sunlit * np.where(np.arange(854) < 380, 0.35, 1)[:, None])
     assert np.array_equal(enhance(shaded), shaded)
+
+
+def test_a_blue_sky_behind_thin_haze_gets_its_blue_back():
+    truth = (
+        cv2.resize(next(frames("day_surveillance_street_480p")).to_ndarray(format="rgb24"), (640, 360)) * 0.7
+    )
+    truth[:110] = 110, 160, 235
+    enhancer, hazy = Enhancer(), np.uint8(0.55 * truth + 0.45 * 225)
+    before, after = (rgb[:90].mean((0, 1)) for rgb in (hazy, enhancer.process(hazy)))
+    assert enhancer.report["haze"] > 0.5
+    assert after[2] - after[0] > 1.05 * (before[2] - before[0])
