@@ -13,8 +13,8 @@ _INDEPENDENT_PIXELS = 20  # in a window
 _MOST_LEFT = 0.7  # of the squared error; a correction that explains less has only fitted noise
 
 
-def bend(view: View, template: np.ndarray, grid: Grid) -> None:
-    """One step of Lucas and Kanade's method, in overlapping windows."""
+def bend(view: View, template: np.ndarray, grid: Grid, always: bool) -> None:
+    """One step of Lucas and Kanade's method, window by window. Unless `always`, it must help plainly."""
     error, across, down, window = view.compared(template, grid)
     terms = cv2.merge([across, down, (error != 0).astype(np.float32)])
     error += (terms * np.dstack([view.bend, view.shading])) @ np.ones(3, np.float32)  # as if uncorrected
@@ -30,7 +30,7 @@ def bend(view: View, template: np.ndarray, grid: Grid) -> None:
     coarse = np.linalg.solve(matrices, local(error)[..., None])[..., 0].astype(np.float32)
     correction = cv2.resize(blurred(coarse, _WINDOW / 2), (width, height), interpolation=cv2.INTER_CUBIC)
     left = error - (terms * correction) @ np.ones(3, np.float32)
-    if np.vdot(left * window, left) < _MOST_LEFT * np.vdot(error * window, error):
+    if always or np.vdot(left * window, left) < _MOST_LEFT * np.vdot(error * window, error):
         view.bend, view.shading = correction[..., :2].copy(), correction[..., 2].copy()
 
 

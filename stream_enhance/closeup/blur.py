@@ -18,6 +18,7 @@ _COST_OF_OPEN_SHUTTER = 3.0  # in log likelihood, so that a smear is assumed onl
 _SHORTEST_SMEAR = 1.5  # pixels; a shorter one cannot be told from the lens, and is left to that
 _RIVAL, _MOST_RIVALS = 6.0, 3  # the first in log likelihood, above the best
 _PLAIN_SMEAR = 3.0  # pixels; a shorter one may be only the grain of the scene
+_FADING = 0.75, 0.9  # cycles a pixel
 _SLOPE = 2.6  # the power of a scene of plain edges falls with this power of the frequency
 _LOWEST, _HIGHEST = 0.06, 0.7  # cycles a pixel
 _LEAK = 0.004  # of the power, which a window lets into the zeros of a smear
@@ -45,6 +46,8 @@ class Stack(NamedTuple):
         """How much of each frequency survives. Those are in cycles a pixel of the paused frame."""
         lens = gaussian(blur.lens / self.size, across, down)
         pixel = np.sinc(across / self.size) * np.sinc(down / self.size)
+        # Near one cycle a pixel little survives but the pattern of the pixels, which must not be sharpened.
+        pixel *= np.interp(np.maximum(abs(across), abs(down)) / self.size, _FADING, [1, 0])
         return lens * pixel * np.sinc(blur.shutter * (self.velocity[0] * across + self.velocity[1] * down))
 
 
@@ -101,7 +104,7 @@ def likely_blurs(stacks: Sequence[Stack], grid: Grid, interval: float) -> list[B
     dips = sorted(
         (dip for dip in lows.tolist() if best[dip + 1] < best.min() + _RIVAL), key=lambda dip: best[dip + 1]
     )
-    dips = dips[:_MOST_RIVALS]
+    dips = dips[:_MOST_RIVALS] if dips[0] else [0]  # undoing a smear that is not there makes up strokes
     if 0 not in dips and smears[dips[0]] < _PLAIN_SMEAR:
         dips.append(0)
     return [Blur(float(_LENSES[lenses[dip]]), float(shares[dip] * interval)) for dip in dips]

@@ -20,12 +20,15 @@ FEWEST_VIEWS = 4
 _MARGIN = 4  # pixels around the box, from which its edges are blurred
 _MOST_FRAMES, _MOST_VIEW_PIXELS = 45, 650_000  # on each side of the paused frame
 _LONGEST_SHUTTER = 0.2  # seconds
-_CALMING = 8.0
-_LEAST_ERROR = 0.002  # of the contrast; the model of the camera is never better than this
+_CALMING = 4.0
+_ERRORS = 0.004, 0.03  # the least and the most that is assumed, of the contrast. No camera model is exact
 _DRAFT_ROUNDS = 12
 _MIDDLE = 112, 64  # pixels; so much of a larger box tells enough about the blur
-_GAMMAS = 1.0, 2.0
-_LEAST_TRAVEL = 0.3  # pixels
+# Each with its handicap. Assuming light where levels were mixed thickens dark strokes.
+_GAMMAS = {1.0: 1.0, 2.0: 1.012}
+_LEAST_TRAVEL = 0.4  # pixels
+_SHARED_ERROR = (0.4, 2.0), (2.0, 0.25)  # at this travel in pixels, so many levels
+_SAFE_LENS = 0.4  # pixels; with few different samples, a wider blur cannot be undone safely
 _LEAST_AGREEMENT = 0.5  # the correlation of the two halves' fine detail
 _LEAST_GAIN = 0.03  # of the contrast, by which the result differs from the paused frame
 
@@ -60,7 +63,7 @@ def gather(
 ) -> Evidence:
     """Both `before` and `after` lead away from the paused `frame`. They are read only as far as they help."""
     area = box.width * box.height
-    grid = Grid(box, 4 if area <= 25_000 else 3 if area <= 60_000 else 2, _MARGIN)
+    grid = Grid(box, 4 if area <= 16_000 else 3 if area <= 50_000 else 2, _MARGIN)
     paused = cut_out(frame, box.to_frame, grid)
     if paused is None:
         raise ValueError("the box lies outside the picture")
@@ -101,9 +104,11 @@ def _place(
     align(views, paused, templates(0.5), grid)
     views = _kept(views, paused, templates(0.55), grid, left_out)
     align(views, paused, templates(0.6), grid)
-    for done in (0.65, 0.7):
-        for view, template in zip(views, templates(done), strict=True):
-            bend(view, template, grid)
+    for view, template in zip(views, templates(0.65), strict=True):
+        bend(view, template, grid, always=False)
+    if _bends(views):
+        for view, template in zip(views, templates(0.7), strict=True):
+            bend(view, template, grid, always=True)
     return _kept(views, paused, templates(0.75), grid, left_out)
 
 
@@ -120,13 +125,20 @@ def _refine(
     for stack, prediction in zip(stacks, draft.predictions, strict=True):
         by_view |= dict.fromkeys(stack.views, as_template(prediction, grid))
     templates, levels = [by_view[view] for view in views], as_paused(draft.levels, paused, grid)
+    bends = _bends(views)
     align(views, paused, templates, grid)
     progress(0.95)
-    for view, template in zip(views, templates, strict=True):
-        bend(view, template, grid)
+    if bends:
+        for view, template in zip(views, templates, strict=True):
+            bend(view, template, grid, always=True)
     views = _kept(views, paused, templates, grid, left_out)
     warning = _doubt(views, paused, levels, blur, grid)
     return Evidence(grid, paused, views, dict(left_out), levels, blur, _calming(views, grid), warning)
+
+
+def _bends(views: Sequence[View]) -> bool:
+    """Whether more than the odd view needed bending. Then all are bent, since they must fit each other."""
+    return 6 * sum(bool(view.bend.any()) for view in views) > len(views)
 
 
 def _best_blur(
@@ -141,9 +153,11 @@ def _best_blur(
         """Krishnan, Tay and Fergus's normalised sparsity (CVPR 2011)."""
         levels = solve(stacks, middle, blur, calming, _DRAFT_ROUNDS, tick).levels[middle.inside]
         slopes = np.hypot(*np.gradient(levels))
-        return float(slopes.sum() / (np.linalg.norm(slopes) + 1e-9))
+        return float(slopes.sum() / (np.linalg.norm(slopes) + 1e-9)) * _GAMMAS[blur.gamma]
 
     blurs = likely_blurs(stacks, middle, interval)
+    if _travel(views) < _LEAST_TRAVEL or len(views) < 2 * FEWEST_VIEWS:
+        return Blur(min(blurs[0].lens, _SAFE_LENS), 0.0)
     return min((blur._replace(gamma=gamma) for blur in blurs for gamma in _GAMMAS), key=clutter)
 
 
@@ -158,14 +172,21 @@ def _kept(
 def _calming(views: Sequence[View], grid: Grid) -> float:
     sums = summed(views, grid)
     _, contrast = range_of(mean_of(sums, 0.4 * grid.scale), grid)
-    least = (_LEAST_ERROR * contrast) ** 2 * float(sums[grid.inside][..., 1].mean()) * grid.scale**2
-    # The halves cannot show errors that they share, but part of their difference is real change.
-    return _CALMING * max(excess_noise(views, grid), least, 1.0) ** 0.6
+    # The halves cannot show the errors that they share. A codec repeats its own where nothing moves.
+    shared = float(np.clip(np.interp(_travel(views), *_SHARED_ERROR) / contrast, *_ERRORS)) * contrast
+    weight = float(sums[grid.inside][..., 1].mean()) * grid.scale**2
+    # Part of the difference between the halves is real change, so it counts less than in full.
+    return _CALMING * max(max(excess_noise(views, grid), 1.0) ** 0.6, shared**2 * weight)
+
+
+def _travel(views: Sequence[View]) -> float:
+    """How many pixels the box moves, without its furthest places."""
+    places = np.array([centre_of(view.to_frame) for view in views])
+    return float(np.ptp(np.percentile(places, [10, 90], axis=0), axis=0).max())
 
 
 def _doubt(views: Sequence[View], paused: View, draft: np.ndarray, blur: Blur, grid: Grid) -> str | None:
-    places = np.array([centre_of(view.to_frame) for view in views])
-    if np.ptp(np.percentile(places, [10, 90], axis=0), axis=0).max() < _LEAST_TRAVEL:
+    if _travel(views) < _LEAST_TRAVEL:
         return "It does not move, so the other frames remove noise but add no detail."
     if blur.lens >= WIDEST_LENS:
         return "It is more blurred than can be undone: the lens or the codec has flattened it."

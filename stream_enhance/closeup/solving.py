@@ -16,7 +16,7 @@ from stream_enhance.closeup.blur import Blur, Stack, to_levels, to_light
 from stream_enhance.closeup.geometry import Grid
 from stream_enhance.closeup.views import mean_of
 
-_KNEE = 0.02  # of the contrast, a pixel; gentler slopes cost their square, and so stay smooth
+_KNEE = 0.05  # of the contrast, a pixel; gentler slopes cost their square, and so stay smooth
 # ADMM's step sizes, which decide only how fast it converges.
 _DATA_STIFFNESS, _SLOPE_LIMIT = 0.5, 0.1
 _LONGEST_SMEAR = 40  # pixels, for which there is room at the edges

@@ -10,7 +10,7 @@ import numpy as np
 from stream_enhance.closeup import loops
 from stream_enhance.closeup.geometry import Grid, blurred, linear_part, shift, zoom
 
-_MOST_FITTED_PIXELS = 10_000  # more would not place a frame any better
+_MOST_FITTED_PIXELS = 12_000  # more would not place a frame any better
 _OUTLIER = 3.0  # deviations of the residual
 
 
@@ -106,7 +106,7 @@ def as_template(picture: np.ndarray, grid: Grid) -> np.ndarray:
 
 def equations(view: View, pixels: np.ndarray, template: np.ndarray, grid: Grid) -> Equations:
     """For fitting `pixels`, which are the view's own or a smoothed copy, to a template."""
-    stride = pixels.size // (2 * _MOST_FITTED_PIXELS) + 1
+    stride = pixels.size // _MOST_FITTED_PIXELS + 1
     rows = np.empty((pixels.size // stride + len(pixels), loops.PARAMETERS + 1), np.float64)
     exposure, outlier = (float(view.gain), float(view.offset)), float(_OUTLIER * view.noise)
     count = loops.linearise(pixels, view.trust, view.placing(grid), template, exposure, outlier, stride, rows)

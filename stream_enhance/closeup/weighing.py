@@ -11,7 +11,7 @@ from stream_enhance.closeup.views import View, mean_of, summed
 _EDGE_ERROR = 0.15  # pixels; a difference that so small a shift would explain hides nothing
 # A pixel is half trusted where its surroundings differ by this many times the usual variance: from all the
 # views together, and in outline from the paused one.
-_TOLERANCE, _CHANGE_TOLERANCE = 5.0, 2.0
+_TOLERANCE, _CHANGE_TOLERANCE = 5.0, 3.0
 _LEAST_DETAIL, _LEAST_TRUST = 0.5, 0.5
 _ROUNDING = 0.1  # the variance of whole levels
 

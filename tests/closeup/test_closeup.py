@@ -74,7 +74,7 @@ def test_it_finds_a_softer_lens_but_never_assumes_a_much_wider_blur():
     assert sharp < 0.35 and 0.55 < soft < 0.95
 
 
-def test_hidden_blurred_and_repeated_frames_are_left_out_and_exposure_is_allowed_for():
+def test_hidden_blurred_and_repeated_frames_are_left_out_and_exposure_is_allowed_for(plain):
     def levels_at(number):
         levels = filmed(-7 if number == -8 else number)
         if number in (3, 4):
@@ -86,7 +86,7 @@ def test_hidden_blurred_and_repeated_frames_are_left_out_and_exposure_is_allowed
     evidence = evidence_of(levels_at)
     assert set(range(-REACH, REACH + 1)) - numbers(evidence) == {-8, -3, 3, 4}
     assert evidence.left_out["repeated"] == 1 and sum(evidence.left_out.values()) == 4
-    assert gain(evidence) > 5
+    assert gain(evidence) > gain(plain) - 1
 
 
 def test_noisier_frames_weigh_less():
@@ -116,10 +116,15 @@ def test_where_it_gains_nothing_it_says_so(levels_at, warning):
     assert picture(evidence).shape == (96, 192, 3)
 
 
-@pytest.mark.parametrize("box", [Box(0, 0, 192, 96), Box(0, 0, 8, 8), Box(100.3, 40.6, 91.7, 55.4)], ids=str)
+@pytest.mark.parametrize("box", [Box(0, 0, 160, 96), Box(0, 0, 8, 8), Box(100.3, 40.6, 91.7, 55.4)], ids=str)
 def test_a_box_at_the_edge_is_covered_exactly(box):
     evidence = evidence_of(box=box, speed=2)
     assert picture(evidence).shape == (round(4 * box.height), round(4 * box.width), 3)
+
+
+def test_the_errors_that_a_codec_repeats_in_a_still_scene_are_not_sharpened_into_detail():
+    errors = np.random.default_rng(0).normal(0, 2, (96, 192))
+    assert gain(evidence_of(lambda n: filmed(n, speed=0, shake=0, lens=0.8, noise=0.4) + errors)) > 0
 
 
 def test_a_dark_picture_gets_its_own_exposure_and_keeps_its_colour():

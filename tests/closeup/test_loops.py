@@ -43,7 +43,7 @@ def test_the_solver_reaches_the_references_minimum():
     scene = np.kron(random.integers(0, 200, (3, 4)), np.ones((8, 8)))
     target = np.float32(np.fft.irfft2(np.fft.rfft2(scene) * response) + random.normal(0, 2, scene.shape))
     weights, costs = random.random(scene.shape, np.float32), np.full(scene.shape, 0.3, np.float32)
-    fast = minimise([Term(response, target, weights)], costs, 1.0, target, 2000, lambda: None)
+    fast = minimise([Term(response, target, weights)], costs, 2.5, target, 2000, lambda: None)
     assert np.fft.irfft2(fast) == pytest.approx(
-        deconvolve(target, weights, response, costs, 1.0, 3000), abs=0.5
+        deconvolve(target, weights, response, costs, 2.5, 3000), abs=0.5
     )

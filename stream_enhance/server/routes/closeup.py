@@ -4,7 +4,6 @@ import asyncio
 import json
 from dataclasses import asdict
 from typing import Annotated
-from urllib.parse import quote
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, Field
@@ -13,7 +12,7 @@ from stream_enhance.closeup.developing import Frames
 from stream_enhance.files.closeups import Look, Subject, parse_corners
 from stream_enhance.files.labels import saved_name
 from stream_enhance.server.dependencies import CropQuery, NamedStream
-from stream_enhance.server.routes.playback import framing_of, recording_of
+from stream_enhance.server.routes.playback import download, framing_of, recording_of
 
 router = APIRouter(prefix="/streams/{name}", tags=["playback"])
 
@@ -56,12 +55,9 @@ async def closeup(
     if isinstance(made, str):
         raise HTTPException(422, made)
     name += "_closeup.png" if frames == "all" else f"_closeup_{frames}.png"
-    headers = {
-        "Content-Disposition": f"attachment; filename*=utf-8''{quote(name, safe='')}",
-        "Cache-Control": "no-store",
-        "X-Closeup": json.dumps(asdict(made.findings)),
-    }
-    return Response(made.png, media_type="image/png", headers=headers)
+    reply = download(made.png, "image/png", name)
+    reply.headers["X-Closeup"] = json.dumps(asdict(made.findings))
+    return reply
 
 
 @router.get("/closeup")

@@ -13,7 +13,7 @@ from stream_enhance.sources.demo.street import Colour
 
 _DARK: Colour = (0.012, 0.012, 0.014)
 _PAINTS: list[Colour] = [(0.5, 0.03, 0.03), (0.04, 0.14, 0.45), (0.62, 0.62, 0.6), (0.6, 0.42, 0.03)]
-_NUMBERS = ["KD5 8NE", "SE2 6RB", "LX2 7HT", "BC4 9ES"]
+_NUMBERS = ["KD5 8NE", "SE2 6RB", "LX2 7HT", "KC4 7ES"]
 PLATE = -0.27, 0.52, 0.54, 0.13  # its left and top, width and height, in metres from the car's foot
 _LAP = 130.0  # metres, after which a car comes round again
 _SAMPLES = 4  # each way in a pixel of a plate, which so moves by parts of a pixel as it would on a sensor
@@ -57,7 +57,7 @@ class Figure:
 @cache
 def _plate(number: str, width: int) -> np.ndarray:
     picture = Image.new("RGBA", (540, 130), (228, 228, 221, 255))
-    font = ImageFont.load_default(108)
+    font = ImageFont.load_default(120)
     ImageDraw.Draw(picture).text((270, 65), number, (28, 28, 30), font, "mm", stroke_width=2)
     return np.asarray(picture.resize((width, round(width * 130 / 540)), Image.Resampling.BOX))
 

@@ -17,7 +17,7 @@ export function createBox(stage, { zoomed, onChosen }) {
   const { frame } = stage;
   const outline = el("div.closeup-box", { hidden: true });
   const useZoomed = el("button.small", { onclick: () => onChosen(zoomed()) }, "Use the zoomed part");
-  const words = el("span", { role: "status" }, "Drag a box round a plate, sign or face");
+  const words = el("span", { role: "status" }, "Drag a box round a plate or face");
   const invitation = el("div.closeup-invitation", { hidden: true }, words, useZoomed);
   frame.append(outline);
   stage.element.append(invitation);

@@ -16,7 +16,7 @@ export function createCorners(onChange) {
       places.splice(2 * index, 2, ...place.map((part) => Number(Math.min(Math.max(part, 0), 1).toFixed(4))));
       draw();
     };
-    return el("button.corner", {
+    return el("button.handle", {
       "aria-label": `${name} corner`,
       onpointerdown: ({ target, pointerId }) => target.setPointerCapture(pointerId),
       onpointermove: (event) => event.target.hasPointerCapture(event.pointerId) && move(placeIn(element, event)),

@@ -25,7 +25,8 @@ export function showCloseUp(path, subject, keep) {
   paintSlider(sharpness);
   const [halves, straight] = [0, 1].map(() => el("input", { type: "checkbox", role: "switch", onchange: refresh }));
   const bar = el("progress", { max: 1, "aria-label": "Progress" });
-  const [summary, warning, problem] = [el("p.hint", { role: "status" }), el("p.notice"), el("p.problem")];
+  const summary = el("p.hint", { role: "status" }, "Following the box through the frames…");
+  const [warning, problem] = [el("p.notice"), el("p.problem", { role: "alert" })];
   const advice = el("p.hint", {}, "Rely only on what both halves show.");
   const save = el("button.primary", { onclick: () => figures.all.save() }, "Save as PNG");
   const add = el("button", { hidden: !keep, onclick: addToIncident }, "Add to incident");
@@ -55,6 +56,7 @@ export function showCloseUp(path, subject, keep) {
         describe(JSON.parse(response.headers.get("X-Closeup")));
       }
     } catch (error) {
+      if (!figures.all.url) setText(summary, "");
       setText(problem, error.message[0].toUpperCase() + error.message.slice(1));
     }
     setBusy(false);
