@@ -1,4 +1,4 @@
-"""How much nearer than bicubic enlargement a close-up comes to a real plate: `python -m bench.real_plates [PNG]`.
+"""How much nearer to a real plate a close-up is than an enlargement: `python -m bench.real_plates [PNG]`.
 
 Each clip is shrunk until the plate is about 30 pixels wide, and compressed. The full-size frame is the truth.
 The picture shows the enlargement, the close-up and the truth side by side.
