@@ -15,7 +15,7 @@ from stream_enhance.methods.scene import Scene
 
 _NEARBY = 2.0  # pixels of deviation
 _MOST_TAKEN = 3.0  # times the usual energy
-_ROUNDING = 0.5  # levels
+_BLOCK_NOISE = 1.2  # levels; a codec's blocks are flat but for their edges, so they make the usual seem small
 
 
 class Neighbours(NamedTuple):
@@ -65,5 +65,5 @@ def _within_noise(average: np.ndarray, raw: np.ndarray) -> np.ndarray:
     """Merging should take away only noise. Where it took much more than it usually did, it took detail."""
     taken = raw - average
     energy = cv2.GaussianBlur(taken * taken, (0, 0), _NEARBY)
-    limit = _MOST_TAKEN * float(np.median(energy[::4, ::4])) + (_ROUNDING * FINE) ** 2
+    limit = _MOST_TAKEN * float(np.median(energy[::4, ::4])) + (_BLOCK_NOISE * FINE) ** 2
     return np.rint(raw - taken * (limit / np.maximum(energy, limit)) ** 2)
