@@ -40,13 +40,14 @@ def clips(tmp_path_factory):
     return {"lights": lights_clip(folder / "lights.mp4", 70, 20, **H265), "full": folder / "full.mp4"}
 
 
-@pytest.fixture(scope="module")
-def in_firefox(clips, tmp_path_factory):
+@pytest.fixture
+def in_firefox(clips, tmp_path):
+    """For one test only, since nothing outside its network can be reached meanwhile."""
     with (
         private_network(),
         RtspServer(clips) as camera,
         Service(*(f"{name}={camera.url(name)}" for name in clips)) as service,
-        firefox(tmp_path_factory.mktemp("firefox")) as call,
+        firefox(tmp_path) as call,
     ):
 
         def run(script):

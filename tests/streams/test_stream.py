@@ -44,7 +44,9 @@ def run(camera_clip):
 def enhanced(monkeypatch):
     """The height of each frame that is enhanced."""
     heights = []
-    monkeypatch.setattr(Enhancer, "process", lambda self, frame, time: heights.append(frame.height) or frame)
+    monkeypatch.setattr(
+        Enhancer, "process_reduced", lambda _, frame, *more: heights.append(frame.height) or frame
+    )
     return heights
 
 
@@ -77,7 +79,7 @@ def test_a_frame_is_enhanced_once_and_encoded_once_for_each_format(run, enhanced
         chunks = await asyncio.gather(*(take(viewer, 15) for viewer in viewers))
         assert len(camera.audience.feeds) == 2
         assert chunks[0][-1] is chunks[4][-1] and chunks[5][-1] is chunks[9][-1]
-        assert len(enhanced) <= camera.meters.frames_in.count
+        assert 0 < len(enhanced) <= camera.meters.frames_in.count
 
     run(scenario)
 
@@ -101,17 +103,17 @@ def test_height_and_fps_settings(run, enhanced):
             chunks = await take(viewer, 6)
         assert {chunk.size for chunk in chunks} == {(160, 96)}
         assert chunks[-1].time - chunks[0].time > 0.7
-        assert camera.meters.frames_in.count > 2 * len(enhanced)
+        assert camera.meters.frames_in.count > 2 * len(enhanced) > 0
 
     run(scenario)
 
 
 def test_overload_costs_frames_not_delay_and_is_shared(run, monkeypatch):
-    def slow(self, frame, when):
+    def slow(self, frame, unreduced, when):
         time.sleep(0.2)
         return frame
 
-    monkeypatch.setattr(Enhancer, "process", slow)
+    monkeypatch.setattr(Enhancer, "process_reduced", slow)
 
     async def scenario(streams, add):
         cameras = [add("a"), add("b")]
@@ -128,11 +130,11 @@ def test_overload_costs_frames_not_delay_and_is_shared(run, monkeypatch):
 def test_one_stream_s_exception_reaches_no_other_and_passes(run):
     async def scenario(streams, add):
         broken, sound = add("a", on_demand=False), add("b")
-        broken.enhancer.process = lambda frame, when: 1 / 0
+        broken.enhancer.process_reduced = lambda *_: 1 / 0
         assert (await broken.still(Rendition())).signal == "lost"
         assert "ZeroDivisionError" in broken.error
         assert (await sound.still(Rendition())).signal == "live"
-        del broken.enhancer.process
+        del broken.enhancer.process_reduced
         with broken.watch(Rendition()) as viewer:
             while (await viewer.next()).signal != "live":
                 pass
