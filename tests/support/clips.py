@@ -84,7 +84,9 @@ def ffmpeg(*arguments):
 
 def heard(path):
     """The beeps in a file, by its timestamps."""
-    raw = ffmpeg("-i", f"file:{path}", "-af", "aresample=48000:first_pts=0", "-ac", "1", "-f", "s16le", "-")
+    # By default it would overlook a step of under 0.1 s, as a camera's first sender report can make.
+    timed = "aresample=48000:first_pts=0:min_hard_comp=0.02"
+    raw = ffmpeg("-i", f"file:{path}", "-af", timed, "-ac", "1", "-f", "s16le", "-")
     return beeps(np.frombuffer(raw, np.int16))
 
 

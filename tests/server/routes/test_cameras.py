@@ -76,7 +76,7 @@ def test_a_clip_holds_the_cameras_own_pictures_and_sound(live, camera):
     for name in expected:
         live.put(name, camera.url(name), on_demand=False, **camera.login)
     for name, codecs in expected.items():
-        path = live.media / saved_clip(live, name)["path"]
+        path = live.media / saved_clip(live, name, seconds=5)["path"]
         with av.open(path) as clip, av.open(camera.mounts[name][0]) as original:
             assert [stream.codec_context.name for stream in clip.streams] == codecs
             assert "creation_time" in clip.metadata
@@ -87,7 +87,8 @@ def test_a_clip_holds_the_cameras_own_pictures_and_sound(live, camera):
         pictures = seen(path)
         assert consecutive([number for _, number in pictures[:50]])
         start = pictures[0][0] - pictures[0][1] / 25
-        assert abs((heard(path)[1] - start + 0.5) % 1 - 0.5) < 0.08, name
+        # Until its first sender report, a busy server may itself be a block or two of sound out.
+        assert abs((heard(path)[-1] - start + 0.5) % 1 - 0.5) < 0.08, name
 
 
 def test_a_clip_of_mpeg_ts_is_turned_and_stretched_and_outlives_the_camera(live, tmp_path):
