@@ -16,9 +16,9 @@ INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint
 run: $(VENV)/.run
 	$(BIN)/stream-enhance serve $(ARGS)
 
-# In two processes, as tests/conftest.py explains.
+# In three processes, as tests/conftest.py explains.
 test: dev
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadgroup $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=3 --dist=loadgroup $(ARGS)
 
 # The tests that start no service, browser or emulator, and read little footage.
 quick: dev

@@ -7,8 +7,9 @@ from tests.support.clips import make_clip
 from tests.support.service import Service
 
 CAMERA_OPTIONS = {"g": "25", "bf": "0", "sc_threshold": "0"}
-# The other tests mostly wait for video that plays in real time. These only compute, so `make test` runs them
-# meanwhile in a second process, which takes only the CPU time that is left over.
+# `make test` runs three processes. Most tests wait for video that plays in real time, and two processes share
+# those. The tests that only compute run meanwhile in the third, which takes the CPU time that is left over.
+WITH_VIEWERS = ("page/", "cluster/", "outputs/")
 COMPUTING = (
     "kernels/",
     "frames/",
@@ -36,19 +37,22 @@ COMPUTING = (
 )
 
 
-def _computes(item):
-    return item.path.relative_to(Path(__file__).parent).as_posix().startswith(COMPUTING)
+def _group(item):
+    path = item.path.relative_to(Path(__file__).parent).as_posix()
+    return (
+        "computing" if path.startswith(COMPUTING) else "viewers" if path.startswith(WITH_VIEWERS) else "live"
+    )
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     if hasattr(config, "workerinput"):
         for item in items:
-            item.add_marker(pytest.mark.xdist_group("computing" if _computes(item) else "live"))
+            item.add_marker(pytest.mark.xdist_group(_group(item)))
 
 
 def pytest_runtest_setup(item):
-    if hasattr(item.config, "workerinput") and hasattr(os, "nice") and _computes(item):
+    if hasattr(item.config, "workerinput") and hasattr(os, "nice") and _group(item) == "computing":
         os.nice(19)
 
 

@@ -5,7 +5,6 @@ import sys
 from contextlib import ExitStack
 
 import httpx
-import pytest
 
 from tests.support.browser import Browser
 from tests.support.clips import make_clip
@@ -54,7 +53,6 @@ def ingress(manifests, ports, port):
     return "\n".join([upgrade, f"server {{ listen 127.0.0.1:{port};", *settings, "}"])
 
 
-@pytest.mark.timeout(600)
 def test_one_process_dies_the_others_play_on_and_its_cameras_return(tmp_path):
     with ExitStack() as stack:
         clip = make_clip(tmp_path / "clip.mp4", sound=None, options={"g": "10", "bf": "0"})

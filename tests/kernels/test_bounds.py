@@ -87,7 +87,6 @@ def test_a_vector_past_the_end_is_caught_when_checking():
         assert not out.any()
 
 
-@pytest.mark.timeout(500)
 def test_all_of_this_again_with_bounds_checking():
     command = [
         sys.executable,

@@ -45,7 +45,6 @@ def service(camera_clip, tmp_path_factory):
         yield running
 
 
-@pytest.mark.timeout(900)
 @pytest.mark.parametrize("start", [firefox, webkit])
 def test_the_live_view_and_a_recording_play(service, start, tmp_path):
     with start(tmp_path) as call:

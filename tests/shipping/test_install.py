@@ -25,8 +25,6 @@ from tests.support.needs import PROJECT, program
 from tests.support.service import free_port
 from tests.support.waiting import wait_for
 
-pytestmark = pytest.mark.timeout(900)
-
 NOBODY = {"user": 65534, "group": 65534, "extra_groups": []} if os.geteuid() == 0 else {}
 TOKEN = "a-token-for-this-test"
 

@@ -88,7 +88,6 @@ def fuzz(service, operation):
     return statuses
 
 
-@pytest.mark.timeout(600)
 def test_no_request_gives_a_server_error(service):
     schema = schemathesis.openapi.from_url(f"{service.url}/openapi.json")
     operations = [result.ok() for result in schema.get_all_operations()]

@@ -29,8 +29,6 @@ BEYOND_FFMPEG = {"TCP that is not named", "no transport", "invalid H.265 sets"} 
 PICTURES = 3 * GROUP  # enough for the shortcut to start trusting the marker, and to meet a keyframe then
 SECONDS_TO_PICTURE = 10
 
-pytestmark = pytest.mark.timeout(600)
-
 
 def is_whole(rgb):
     return rgb.shape[1::-1] == SIZE and psnr(rgb, picture(number_of(rgb))) > 30
