@@ -5,7 +5,6 @@ import itertools
 import subprocess
 
 import av
-import numpy as np
 
 from tests.support.browser import playing
 from tests.support.lights import frames_by_content, lights_clip, luma
@@ -59,7 +58,7 @@ def test_chromium_and_ffmpeg_play_through_ten_changes(live, new_page, tmp_path):
             readers[copy] = reader, clips[name]
 
         # Three viewers of each camera: the page, and two ffmpegs.
-        direct, shown = {name: [] for name in clips}, [[] for _ in pages]
+        direct = {name: [] for name in clips}
         while min(map(changes, direct.values())) <= CHANGES:
             assert len(direct["plain"]) < 600, direct
             pages[0].wait_for_timeout(100)
@@ -67,12 +66,11 @@ def test_chromium_and_ffmpeg_play_through_ten_changes(live, new_page, tmp_path):
                 count = live.stats(name)["passthrough"]
                 seen.append(count == 3 if count in (0, 3) else bool(seen and seen[-1]))
             if changes(direct["plain"][-2:]):
-                for page, counts in zip(pages, shown, strict=True):
-                    counts.append(page.evaluate("watched.shown"))
-        for page, counts in zip(pages, shown, strict=True):
+                for page in pages:
+                    page.wait_for_function("last => watched.shown > last", arg=page.evaluate("watched.shown"))
+        for page in pages:
             assert page.evaluate("watched.video.isConnected && !watched.video.error"), "it had to reconnect"
             assert page.evaluate("[...watched.shapes]") == ["640x360"]
-            assert np.diff(counts).min() > 0, counts
         complaints = [reader.communicate(b"q", timeout=30)[1].decode() for reader, _ in readers.values()]
 
     assert complaints == [""] * len(readers)

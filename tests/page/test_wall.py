@@ -78,6 +78,7 @@ def test_add_edit_and_remove_by_keyboard_survive_a_kill(camera, new_page, tmp_pa
         page = new_page(f"{service.url}/#/cameras")
         tab_to(page, page.get_by_role("button", name="Add camera"))
         page.keyboard.press("Enter")
+        expect(page.get_by_label("Name")).to_be_focused()
         for text in (HOSTILE, "/etc/hostname", "admin", PASSWORD):
             page.keyboard.insert_text(text)
             page.keyboard.press("Tab")
