@@ -1,26 +1,32 @@
 """What each shortcut saves of the whole service's CPU.
 
-    python -m bench.shortcuts [--only NAME ...] [--scenes fixed moving wall] [--seconds 12]
+    python -m bench.shortcuts [--only NAME ...] [--scenes fixed moving wall] [--rounds 3]
 
-Two services show the same camera over the same seconds, and one of them has a shortcut switched off. The row
-"nothing" compares two equal services, and so shows the noise. A shortcut must save 5% in one scene to stay.
+One service shows a scene again and again, and every second time a shortcut is switched off. Each such time is
+compared with the times before and after it, and the median of the rounds counts. The row "nothing" shows the
+noise. A shortcut must save 5% in one scene to stay.
 """
 
 import argparse
 import contextlib
+import signal
+import statistics
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from unittest import mock
 
-from bench.rig import cores_side_by_side, http_viewer, scene_clip
+from bench.rig import CLIP_FRAMES, cores_used, http_viewer, scene_clip
 from bench.service_wall import await_main_streams_closed, wall, wall_camera
 from tests.support.rtsp import RtspServer
 from tests.support.service import Service
+from tests.support.waiting import wait_for
 
 SCENES = ("fixed", "moving", "wall")
-TILES = 16
-SETTLING_SECONDS = 8
+TILES = 12  # one process must keep up with them on a slow machine too
+SETTLING_SECONDS, LOOP_SECONDS = 4, CLIP_FRAMES / 30
 # What is replaced in the package to switch each off, and by what.
 PATCHES: dict[str, tuple[str, object]] = {
     "steady scenes": ("methods.temporal.Timeline.steady", False),
@@ -33,62 +39,72 @@ PATCHES: dict[str, tuple[str, object]] = {
 SETTINGS = {"nothing": {}, "own unpacking": {"rtsp_unpacking": False}}
 
 
-def service_without(name: str) -> Service:
-    return Service(wrapper=[sys.executable, "-m", "bench.shortcuts", "--run-without", name])
-
-
-def run_without(name: str, command: list[str]) -> None:
-    """`command` is `python -m stream_enhance ...`, which runs in this process."""
+def serve(order: Path, command: list[str]) -> None:
+    """Runs `python -m stream_enhance ...` in this process. On SIGUSR1, `order` names what to switch off."""
     from stream_enhance.cli.main import main as stream_enhance
 
-    if name in PATCHES:
-        target, replacement = PATCHES[name]
-        mock.patch(f"stream_enhance.{target}", replacement).start()
+    def obey(*_: object) -> None:
+        mock.patch.stopall()
+        if patch := PATCHES.get(order.read_text()):
+            mock.patch(f"stream_enhance.{patch[0]}", patch[1]).start()
+        order.unlink()
+
+    signal.signal(signal.SIGUSR1, obey)
     sys.argv = command[2:]
     stream_enhance()
 
 
-def watch(
-    stack: contextlib.ExitStack, service: Service, camera: RtspServer, scene: str, settings: dict
-) -> Callable[[], int]:
+@contextlib.contextmanager
+def watched(
+    service: Service, camera: RtspServer, scene: str, **settings: object
+) -> Iterator[Callable[[], int]]:
     """Gives the means to count the pictures so far."""
     if scene == "wall":
-        return stack.enter_context(wall(service, camera, TILES, **settings)).total
-    service.put("cam", camera.url("cam"), **settings)
-    stack.enter_context(http_viewer(service, "/streams/cam/stream.ts"))
-    return lambda: service.stats("cam")["frames_out"]
+        with wall(service, camera, TILES, **settings) as counts:
+            yield counts.total
+    else:
+        service.put("cam", camera.url("main"), **settings)
+        with http_viewer(service, "/streams/cam/stream.ts"):
+            yield lambda: service.stats("cam")["frames_out"]
+        service.remove("cam")
 
 
-def saving(name: str, scene: str, seconds: float) -> float:
-    """The share of the CPU time for a picture. An overloaded service shows fewer, so cores would mislead."""
-    with contextlib.ExitStack() as stack:
-        camera = wall_camera("fixed") if scene == "wall" else RtspServer({"cam": scene_clip(scene)})
-        stack.enter_context(camera)
-        services = [stack.enter_context(service_without(each)) for each in ("nothing", name)]
-        counters = [
-            watch(stack, service, camera, scene, settings)
-            for service, settings in zip(services, ({}, SETTINGS.get(name, {})), strict=True)
-        ]
-        await_main_streams_closed() if scene == "wall" else time.sleep(SETTLING_SECONDS)
-        before = [count() for count in counters]
-        cores = cores_side_by_side([service.process.pid for service in services], seconds)
-        shown = [count() - earlier for count, earlier in zip(counters, before, strict=True)]
-    return 1 - (cores[0] / shown[0]) / (cores[1] / shown[1])
+def savings(scene: str, names: list[str], rounds: int, order: Path) -> dict[str, list[float]]:
+    def cost_without(name: str) -> float:
+        """For one picture. An overloaded service shows fewer, so cores would mislead."""
+        order.write_text(name)
+        service.process.send_signal(signal.SIGUSR1)
+        wait_for(lambda: not order.exists(), "the service to switch")
+        with watched(service, camera, scene, **SETTINGS.get(name, {})) as count:
+            await_main_streams_closed() if scene == "wall" else time.sleep(SETTLING_SECONDS)
+            before = count()
+            return cores_used(service.process.pid, LOOP_SECONDS) / (count() - before)
+
+    found: dict[str, list[float]] = {name: [] for name in names}
+    wrapper = [sys.executable, "-m", "bench.shortcuts", "--serve", str(order)]
+    camera = wall_camera("fixed") if scene == "wall" else RtspServer({"main": scene_clip(scene)})
+    with camera, Service(wrapper=wrapper) as service:
+        after = cost_without("nothing")
+        for name in names * rounds:
+            before, without, after = after, cost_without(name), cost_without("nothing")
+            found[name].append(1 - (before + after) / 2 / without)
+    return found
 
 
 def main() -> None:
-    if sys.argv[1:2] == ["--run-without"]:
-        return run_without(sys.argv[2], sys.argv[3:])
+    if sys.argv[1:2] == ["--serve"]:
+        return serve(Path(sys.argv[2]), sys.argv[3:])
     names = [*SETTINGS, *PATCHES]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--scenes", nargs="+", choices=SCENES, default=SCENES)
-    parser.add_argument("--seconds", type=float, default=12)
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    print(f"{'':<20}" + "".join(f"{scene:>8}" for scene in options.scenes))
-    for name in options.only:
-        savings = [saving(name, scene, options.seconds) for scene in options.scenes]
-        print(f"{name:<20}" + "".join(f"{each:>8.1%}" for each in savings), flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        for scene in options.scenes:
+            for name, shares in savings(scene, options.only, options.rounds, Path(folder, "order")).items():
+                each = ", ".join(f"{share:.0%}" for share in shares)
+                print(f"{scene:<8}{name:<20}{statistics.median(shares):>6.1%}  ({each})", flush=True)
 
 
 if __name__ == "__main__":

@@ -111,8 +111,11 @@ class Reader:
             demand, settings = self._audience.demand, self._worker.settings
             # A source that draws only the height that is wanted does not know that it will be turned.
             height = None if settings.rotate % 180 else least(demand.height, settings.height)
+            # Decoding on makes a viewer's return quick. But the main streams behind a wall's tiles, which are
+            # all tried when the service starts, would starve the tiles.
+            decodes_on = settings.on_demand and not settings.substream
             # Keyframes alone would not tell the frame rate, which the first viewer's encoder needs.
-            standing_by = not (demand.watched or settings.on_demand) and self._rate_is_known
+            standing_by = not (demand.watched or decodes_on) and self._rate_is_known
             source.demand = replace(
                 demand,
                 height=height,

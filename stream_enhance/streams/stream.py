@@ -29,6 +29,9 @@ _QUIET_CONNECTING = 3.0  # seconds before viewers are told that there is no pict
 _SNAPSHOT_PATIENCE = 12.0
 _KEYFRAME_SLACK = 3.0  # seconds by which two streams that were opened together may differ in what they kept
 _TALLEST_TILE = 540  # a taller one is a large view, for which a substream is too small
+# Seconds for which a tile waits for a substream that has worked. An overload can cut many off at once, and
+# their main streams would then keep that overload going.
+_SUBSTREAM_GRACE = 5.0
 _PUSH_SETTINGS = ("push", "push_verify", "push_passthrough", "sound")
 
 
@@ -156,8 +159,10 @@ class Stream:
             origin = self.origin.beside(address, self.guard)
             settings = self._substream_settings()
             self.substream = Stream(f"{self.name} (substream)", settings, origin, self.guard, self._resources)
-        self.substream.touch()
-        return self if self.substream.error else self.substream
+        small = self.substream
+        small.touch()
+        expected_back = small.lost_since and small.last_picture and small._backoff.outage < _SUBSTREAM_GRACE
+        return self if small.error and not expected_back else small
 
     @property
     def size(self) -> tuple[int, int] | None:
