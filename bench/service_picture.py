@@ -15,7 +15,7 @@ from skimage.metrics import structural_similarity
 from bench.rig import KEYFRAME_FRAMES, scene_clip
 from bench.scenes import plane_of
 from stream_enhance import Enhancer
-from stream_enhance.frames.canvas import Borrowed
+from stream_enhance.frames.canvas import Canvas
 from stream_enhance.frames.normalise import Normaliser
 from stream_enhance.outputs.encoding.encoders import H264Encoder
 
@@ -29,8 +29,10 @@ def received(scene: str, method: str) -> str:
     with av.open(scene_clip(scene)) as camera:
         for number, frame in enumerate(camera.decode(video=0)):
             enhanced = enhancer.process(normaliser.process(frame))
+            canvas = Canvas(enhanced.width, enhanced.height, enhanced.colorspace)
+            canvas.paste(enhanced, 0, 0, *canvas.size)
             started = time.thread_time()
-            data, _ = encoder.encode(Borrowed(enhanced), 30, number % KEYFRAME_FRAMES == 0)
+            data, _ = encoder.encode(canvas, 30, number % KEYFRAME_FRAMES == 0)
             seconds.append(time.thread_time() - started)
             sizes.append(len(data))
             (shown,) = decoder.decode(av.Packet(data))

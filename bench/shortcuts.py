@@ -32,8 +32,7 @@ PATCHES: dict[str, tuple[str, object]] = {
     "steady scenes": ("methods.temporal.Timeline.steady", False),
     "shared plans": ("methods.guard.plan.Plan.serves", lambda *_: False),
     "still parts": ("methods.guard.reuse.StillParts._stale", lambda *_: None),
-    "encoding in place": ("outputs.composing.Composer.borrow", lambda self, picture: self.compose(picture)),
-    "fixed quantiser": ("outputs.encoding.thrift.Thrift.start_group", lambda _: None),
+    "fixed quantiser": ("outputs.encoding.fixed_quantiser.QuantiserSwitch.start_group", lambda _: None),
     "rounds": ("sources.base.Demand.suits_rounds", lambda *_: False),
 }
 SETTINGS = {"nothing": {}, "own unpacking": {"rtsp_unpacking": False}}

@@ -40,20 +40,6 @@ class Canvas:
         return frame
 
 
-class Borrowed:
-    """Stands in for a canvas where a frame is wanted just as it is, and is only read."""
-
-    def __init__(self, frame: av.VideoFrame) -> None:
-        self.size, self.matrix = (frame.width, frame.height), frame.colorspace
-        self._planes = planes_of(frame)
-
-    def frame(self) -> av.VideoFrame:
-        """A frame of its own, since each encoder stamps it, that shares the pixels."""
-        frame = av.VideoFrame.from_dlpack(self._planes, format="yuv420p")
-        frame.colorspace, frame.color_range = self.matrix, ColorRange.MPEG
-        return frame
-
-
 def planes_of(frame: av.VideoFrame) -> Planes:
     return tuple(
         np.ndarray((plane.height, plane.width), np.uint8, memoryview(plane), strides=(plane.line_size, 1))

@@ -5,7 +5,7 @@ from typing import Literal
 
 import av
 
-from stream_enhance.frames.canvas import Borrowed, Canvas, size_within
+from stream_enhance.frames.canvas import Canvas, size_within
 from stream_enhance.frames.crop import Crop
 from stream_enhance.outputs.rendition import Codec, Rendition
 
@@ -64,15 +64,6 @@ class Composer:
     def __init__(self, rendition: Rendition) -> None:
         self._rendition = rendition
         self._canvas: Canvas | None = None
-
-    def borrow(self, picture: FramePair) -> Canvas | Borrowed:
-        """For an encoder that only reads: a picture that needs no layout is not copied."""
-        rendition = self._rendition
-        frame = picture.enhanced if rendition.view == "enhanced" and picture.enhanced else picture.original
-        size = rendition.fixed_size or size_within(frame.width, frame.height, rendition.height)
-        if rendition.view == "compare" or size != (frame.width, frame.height):
-            return self.compose(picture)
-        return Borrowed(frame)
 
     def compose(self, picture: FramePair) -> Canvas:
         rendition, original = self._rendition, picture.original

@@ -128,12 +128,10 @@ class Feed:
         stamp = max(stamp, last.time + 0.001) if last else stamp
         if repeat and last and self._h264 is None:
             return replace(last, time=stamp)
+        canvas = self._composer.compose(picture)
         if self._h264 is None:
-            drawn = self._composer.compose(picture)
-            size, data, keyframe = drawn.size, encode_jpeg(drawn, self.rendition.quality), True
+            data, keyframe = encode_jpeg(canvas, self.rendition.quality), True
         else:
-            canvas = self._composer.borrow(picture)
-            size = canvas.size
             due = self._keyframe_due(started) or self._keyframe_stamp < self._keyframe_from <= stamp
             self._h264.bitrate, self._h264.threads = self.bitrate, self._allowance.threads
             data, keyframe = self._h264.encode(canvas, self._rate(picture), due)
@@ -144,7 +142,8 @@ class Feed:
         self._meters.stages["encode"].add(time.monotonic() - started)
         if not repeat and picture.signal == "live":
             self._meters.encoded(picture.revision)
-        chunk = Chunk(data, stamp, keyframe, size, picture.revision, self._rate(picture), picture.signal)
+        rate = self._rate(picture)
+        chunk = Chunk(data, stamp, keyframe, canvas.size, picture.revision, rate, picture.signal)
         self._encoded = picture, chunk
         return chunk
 

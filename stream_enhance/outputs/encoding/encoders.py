@@ -8,11 +8,11 @@ import simplejpeg
 from av.video.frame import PictureType
 from av.video.reformatter import ColorRange
 
-from stream_enhance.frames.canvas import Borrowed, Canvas
+from stream_enhance.frames.canvas import Canvas
 from stream_enhance.frames.normalise import BT709
+from stream_enhance.outputs.encoding.fixed_quantiser import QuantiserSwitch
 from stream_enhance.outputs.encoding.hardware import ENCODERS
 from stream_enhance.outputs.encoding.jpeg_levels import FROM_BT601, FROM_BT709, to_jpeg_levels
-from stream_enhance.outputs.encoding.thrift import Thrift
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ X264_OPTIONS = {
     "forced-idr": "1",
     "x264-params": "keyint=infinite:deblock=0,0:stitchable=1",
 }
-# For `Thrift`. With `stitchable`, a change to it and back leaves the parameter sets as they are.
+# For `QuantiserSwitch`. With `stitchable`, a change to it and back leaves the parameter sets as they are.
 # At this quantiser deblocking changes next to nothing, and would take a tenth of the time.
 _FIXED_QUANTISER = {"crf": "-1", "qp": "17", "x264-params": "keyint=infinite:no-deblock=1:stitchable=1"}
 BURST_SECONDS = 0.4  # of the bitrate that one picture may take, which bounds its time on a thin link
@@ -57,21 +57,21 @@ class H264Encoder:
         self._layout: tuple[tuple[int, int], int, int | None, int] | None = None
         self._rate = 0.0
         self._count = 0
-        self._thrift: Thrift | None = None
+        self._switch: QuantiserSwitch | None = None
 
-    def encode(self, canvas: Canvas | Borrowed, rate: float, keyframe: bool) -> tuple[bytes, bool]:
+    def encode(self, canvas: Canvas, rate: float, keyframe: bool) -> tuple[bytes, bool]:
         """The bytes, and whether they are a keyframe."""
         layout = canvas.size, canvas.matrix, self.bitrate, self.threads
         # Rate control shares the bits out by the frame rate that the encoder was opened with.
         if self._context is None or layout != self._layout or not 0.7 < rate / self._rate < 1.4:
             self._layout, self._rate = layout, rate
             self._open(canvas)
-        elif keyframe and self._thrift and not self._thrift.fixed:
-            self._thrift.start_group()
-            if self._thrift.fixed:
+        elif keyframe and self._switch and not self._switch.fixed:
+            self._switch.start_group()
+            if self._switch.fixed:
                 self._open_x264(canvas, fixed=True)
         coded = self._code(canvas, keyframe)
-        while self._thrift and not self._thrift.admits(8 * len(coded[0])):
+        while self._switch and not self._switch.admits(8 * len(coded[0])):
             self._open_x264(canvas, fixed=False)
             coded = self._code(canvas, keyframe=True)
         return coded
@@ -85,7 +85,7 @@ class H264Encoder:
     def _limits(self) -> dict[str, str]:
         return {"maxrate": str(self._ceiling), "bufsize": str(round(self._ceiling * BURST_SECONDS))}
 
-    def _code(self, canvas: Canvas | Borrowed, keyframe: bool) -> tuple[bytes, bool]:
+    def _code(self, canvas: Canvas, keyframe: bool) -> tuple[bytes, bool]:
         assert self._context
         frame = canvas.frame()
         frame.pts, self._count = self._count, self._count + 1
@@ -93,8 +93,8 @@ class H264Encoder:
         packets = self._context.encode(frame)
         return b"".join(map(bytes, packets)), any(packet.is_keyframe for packet in packets)
 
-    def _open(self, canvas: Canvas | Borrowed) -> None:
-        hardware, self._context, self._thrift = self._hardware, None, None
+    def _open(self, canvas: Canvas) -> None:
+        hardware, self._context, self._switch = self._hardware, None, None
         if hardware in ENCODERS and hardware not in _failed_hardware:
             name, options = ENCODERS[hardware]
             try:
@@ -105,13 +105,13 @@ class H264Encoder:
         self._open_x264(canvas, fixed=False)
         # On a thin link, rate control is what keeps the delay even.
         if self._ceiling != self.bitrate:
-            self._thrift = Thrift(self._ceiling, round(self._ceiling * BURST_SECONDS), self._rate)
+            self._switch = QuantiserSwitch(self._ceiling, round(self._ceiling * BURST_SECONDS), self._rate)
 
-    def _open_x264(self, canvas: Canvas | Borrowed, fixed: bool) -> None:
+    def _open_x264(self, canvas: Canvas, fixed: bool) -> None:
         options = X264_OPTIONS | (_FIXED_QUANTISER if fixed else self._limits)
         self._open_codec("libx264", options, canvas)
 
-    def _open_codec(self, name: str, options: dict[str, str], canvas: Canvas | Borrowed) -> None:
+    def _open_codec(self, name: str, options: dict[str, str], canvas: Canvas) -> None:
         context = av.CodecContext.create(name, "w")
         assert isinstance(context, av.VideoCodecContext)
         context.width, context.height = canvas.size

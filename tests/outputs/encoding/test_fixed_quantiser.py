@@ -7,7 +7,7 @@ import numpy as np
 from bench.footage import psnr
 from stream_enhance.frames.canvas import Canvas
 from stream_enhance.outputs.encoding.encoders import BURST_SECONDS, H264Encoder, full_bitrate
-from stream_enhance.outputs.encoding.thrift import Thrift
+from stream_enhance.outputs.encoding.fixed_quantiser import QuantiserSwitch
 
 SIZE, RATE, GROUP = (320, 192), 30, 40
 CEILING = full_bitrate(SIZE, RATE)
@@ -63,11 +63,11 @@ def test_a_busy_stream_and_a_thin_link_keep_rate_control():
 
 
 def test_a_stream_whose_keyframes_never_fit_tries_more_and_more_rarely():
-    thrift, tries = Thrift(1000, 400, rate=1), []
+    switch, tries = QuantiserSwitch(1000, 400, rate=1), []
     for second in range(0, 3000, 2):
-        thrift.start_group()
-        if thrift.fixed:
-            assert not thrift.admits(500)
+        switch.start_group()
+        if switch.fixed:
+            assert not switch.admits(500)
             tries.append(second)
-        assert thrift.admits(300) and thrift.admits(10)
+        assert switch.admits(300) and switch.admits(10)
     assert np.diff(tries).tolist() == [16, 30, 60, 120, 240, 480, 600, 600, 600]

@@ -11,7 +11,7 @@ _SHORTEST_GROUP = 1.0  # seconds
 _FIRST_WAIT, _LONGEST_WAIT = 15.0, 600.0
 
 
-class Thrift:
+class QuantiserSwitch:
     """Times are counted in pictures, at the stream's rate."""
 
     def __init__(self, ceiling: int, burst: int, rate: float) -> None:
