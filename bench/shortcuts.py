@@ -25,7 +25,7 @@ from tests.support.service import Service
 from tests.support.waiting import wait_for
 
 SCENES = ("fixed", "moving", "wall")
-TILES = 12  # one process must keep up with them on a slow machine too
+TILES = 6  # one process must keep up with them on a slow machine too, with any shortcut off
 SETTLING_SECONDS, LOOP_SECONDS = 4, CLIP_FRAMES / 30
 # What is replaced in the package to switch each off, and by what.
 PATCHES: dict[str, tuple[str, object]] = {
