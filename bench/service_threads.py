@@ -1,6 +1,6 @@
-"""A 4K H.265 camera that one core cannot decode, with no flag given.
+"""A large H.265 camera that one core cannot decode, with no flag given.
 
-python -m bench.service_threads [--seconds 15]
+python -m bench.service_threads [--height 2160] [--seconds 15]
 
 The viewer takes few and small pictures, so that decoding is nearly all of the work.
 """
@@ -19,16 +19,15 @@ SETTLING_SECONDS = 12
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--height", type=int, choices=(2160, 2880), default=2160)
     parser.add_argument("--seconds", type=float, default=15)
-    seconds = parser.parse_args().seconds
-    clip = scene_clip("moving", 2160, "h265")
+    options = parser.parse_args()
+    clip, seconds = scene_clip("moving", options.height, "h265"), options.seconds
     with av.open(clip) as file:
         file.streams.video[0].thread_count, started = 1, time.process_time()
         frames = sum(1 for _ in file.decode(video=0))
         alone = (time.process_time() - started) * 30 / frames
-    verdict(
-        f"decoding alone: {alone:.2f} cores (over 1, or this machine is too fast for the test)", alone > 1
-    )
+    verdict(f"decoding alone: {alone:.2f} cores (over 1, or choose a larger --height)", alone > 1)
     with (
         RtspServer({"cam": clip}) as camera,
         Service(f"cam={camera.url('cam')}") as service,
