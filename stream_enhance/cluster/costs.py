@@ -14,10 +14,10 @@ class Measured(NamedTuple):
 
 # One watched camera at 30 frames a second, by picture height.
 PER_CAMERA = {
-    720: Measured(decode_cores=0.12, output_cores=0.37, megabytes=62),
-    1080: Measured(decode_cores=0.19, output_cores=0.40, megabytes=102),
+    720: Measured(decode_cores=0.13, output_cores=0.38, megabytes=66),
+    1080: Measured(decode_cores=0.18, output_cores=0.44, megabytes=123),
 }
-PROCESS_MEGABYTES = 280  # a process with no camera
+PROCESS_MEGABYTES = 300  # a process with no camera
 PROCESS_CORES = 0.05  # not measured: room for probes and the page
 
 HEADROOM = 1.5  # for viewers, busy scenes and busy neighbours
