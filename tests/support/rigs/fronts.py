@@ -64,8 +64,10 @@ def front(port, tls=None, intercept=None, rewrite=lambda data: data):
                 if not (data := ready.recv(1 << 16)):
                     return
                 if ready is server:
-                    client.sendall(rewrite(data))
-                elif intercept and data[:1] != b"$" and (reply := intercept(data.decode())):
+                    data = rewrite(data)
+                    with contextlib.suppress(ConnectionError):  # its last request may still be unread
+                        client.sendall(data)
+                elif intercept and (reply := "".join(intercept(each) or "" for each in _requests(data))):
                     client.sendall(reply.encode())
                 else:
                     server = server or stack.enter_context(socket.create_connection(("127.0.0.1", port)))
@@ -82,3 +84,13 @@ def front(port, tls=None, intercept=None, rewrite=lambda data: data):
             yield listener.getsockname()[1]
         finally:
             listener.shutdown(socket.SHUT_RDWR)
+
+
+def _requests(data):
+    """One read may hold several, and receiver reports between them."""
+    while data:
+        if data[:1] == b"$":
+            data = data[4 + int.from_bytes(data[2:4]) :]
+        else:
+            request, end, data = data.partition(b"\r\n\r\n")
+            yield (request + end).decode()

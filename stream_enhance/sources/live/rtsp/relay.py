@@ -95,14 +95,22 @@ class RtspRelay:
             except NotRtsp:
                 self.failure = SourceError(f"{self._address.host} does not speak RTSP on this port")
             except OSError:
-                pass  # FFmpeg sees the connection end
+                if self.handshake.is_playing:
+                    self._take_teardown()
             except Exception as error:
                 log.exception("the relay for %s failed", self._address.host)
                 self.failure = SourceError(f"reading from the camera failed: {type(error).__name__}: {error}")
                 if self.shortcut:
                     self.shortcut.abandon(str(self.failure))
             with contextlib.suppress(OSError):
-                self._flush()  # FFmpeg hangs up straight after its TEARDOWN
+                self._flush()
+
+    def _take_teardown(self) -> None:
+        """FFmpeg hangs up straight after its TEARDOWN, so a send to it can fail while that is unread."""
+        self._unsent.pop(self._ffmpeg, None)
+        with contextlib.suppress(OSError):
+            self._ffmpeg.setblocking(False)
+            self._read_ffmpeg()
 
     def _carry(self) -> rounds.Steps:
         # A socket with a timeout polls before each call, and every call hands the GIL over.

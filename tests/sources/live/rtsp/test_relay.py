@@ -2,6 +2,8 @@
 
 import contextlib
 import re
+import select
+import threading
 
 import av
 import pytest
@@ -12,6 +14,7 @@ from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import LULL, PasswordRefused
 from stream_enhance.sources.live.network import NetworkSource
 from stream_enhance.sources.live.rtsp.messages import Message, Splitter, interleaved
+from stream_enhance.sources.live.rtsp.relay import RtspRelay
 from stream_enhance.sources.live.rtsp.udp import Reorderer
 from tests.support.clips import number_of
 from tests.support.http_camera import HttpCamera, consecutive
@@ -105,6 +108,27 @@ def test_a_camera_in_rounds_is_kept_alive_and_is_told_of_the_end(camera):
         in_rounds(f"rtsp://127.0.0.1:{port}/cam", 60)
         wait_for(lambda: methods[-1] == "TEARDOWN", "the end of the session")
     assert "GET_PARAMETER" in methods[methods.index("PLAY") :]
+
+
+def test_the_camera_is_told_of_the_end_though_ffmpeg_hung_up_on_unsent_packets(camera, monkeypatch):
+    methods, flush = [], RtspRelay._flush
+
+    def flush_or_fail(relay):
+        if failing.is_set():
+            failing.clear()
+            select.select([relay._ffmpeg], [], [])
+            raise BrokenPipeError
+        flush(relay)
+
+    failing = threading.Event()
+    monkeypatch.setattr(RtspRelay, "_flush", flush_or_fail)
+    with front(camera.port, None, lambda request: methods.append(request.split()[0])) as port:
+        source = NetworkSource(parse_source(f"rtsp://127.0.0.1:{port}/cam"), patient=True)
+        with contextlib.closing(source.frames()) as items:
+            next(item for item in items if isinstance(item, av.VideoFrame))
+            failing.set()
+            wait_for(lambda: not failing.is_set(), "the relay to be about to send")
+        wait_for(lambda: "TEARDOWN" in methods, "the end of the session")
 
 
 def test_a_camera_that_is_lost_in_rounds_says_so(camera_clip):
