@@ -147,6 +147,8 @@ class NetworkSource(LiveSource):
         cause = (between and between.failure) or error
         if isinstance(cause, SourceError):
             return cause
+        if relay and relay.camera_hung_up and error.errno == errno.EPERM:
+            cause = ConnectionAbortedError()  # FFmpeg reports an unanswered PLAY as a bare -1
         if relay and relay.awaits_udp:
             return SourceError(
                 f"{self._address.host} sends nothing over TCP, and its UDP does not arrive here"

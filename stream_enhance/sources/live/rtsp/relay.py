@@ -51,6 +51,7 @@ class RtspRelay:
         self.redirect: str | None = None
         self.failure: SourceError | None = None
         """Why it ended, where FFmpeg cannot know."""
+        self.camera_hung_up = False
         self.handshake = Handshake(way)
         self.shortcut: Shortcut | None = None
         self._unsent: dict[socket.socket, bytes] = {}
@@ -173,7 +174,12 @@ class RtspRelay:
         self._send(self._camera, bytes(request))
 
     def _read_camera(self) -> None:
-        for part in self._from_camera.add(self._receive(self._camera)):
+        try:
+            data = self._receive(self._camera)
+        except ConnectionError:
+            self.camera_hung_up = True
+            raise
+        for part in self._from_camera.add(data):
             if isinstance(part, bytes):
                 self._pass_packets(part)
             elif part.status is None:  # the camera asks whether we are still there

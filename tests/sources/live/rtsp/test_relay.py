@@ -146,6 +146,15 @@ def test_a_camera_that_is_lost_in_rounds_says_so(camera_clip):
             in_rounds(f"rtsp://127.0.0.1:{port}/cam", 1000)
 
 
+def test_a_camera_that_hangs_up_when_told_to_play_says_so(camera, numbers):
+    def hang_up(request):
+        if request.startswith("PLAY"):
+            raise ConnectionAbortedError
+
+    with front(camera.port, None, hang_up) as port, pytest.raises(SourceError, match="closed the connection"):
+        numbers(f"rtsp://127.0.0.1:{port}/cam")
+
+
 def test_the_web_port_is_named_as_the_wrong_one(numbers):
     with HttpCamera({}) as web, pytest.raises(SourceError, match="does not speak RTSP on this port"):
         numbers(f"rtsp://127.0.0.1:{web.port}/cam")
