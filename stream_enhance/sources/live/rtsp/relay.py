@@ -96,7 +96,7 @@ class RtspRelay:
             except NotRtsp:
                 self.failure = SourceError(f"{self._address.host} does not speak RTSP on this port")
             except OSError:
-                if self.handshake.is_playing:
+                if self.handshake.is_playing and not self.camera_hung_up:
                     self._take_teardown()
             except Exception as error:
                 log.exception("the relay for %s failed", self._address.host)

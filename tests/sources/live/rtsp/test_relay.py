@@ -3,7 +3,9 @@
 import contextlib
 import re
 import select
+import socket
 import threading
+from urllib.parse import urlsplit
 
 import av
 import pytest
@@ -13,6 +15,7 @@ from stream_enhance.scheduling import rounds
 from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import LULL, PasswordRefused
 from stream_enhance.sources.live.network import NetworkSource
+from stream_enhance.sources.live.rtsp.handshake import Way
 from stream_enhance.sources.live.rtsp.messages import Message, Splitter, interleaved
 from stream_enhance.sources.live.rtsp.relay import RtspRelay
 from stream_enhance.sources.live.rtsp.udp import Reorderer
@@ -129,6 +132,19 @@ def test_the_camera_is_told_of_the_end_though_ffmpeg_hung_up_on_unsent_packets(c
             failing.set()
             wait_for(lambda: not failing.is_set(), "the relay to be about to send")
         wait_for(lambda: "TEARDOWN" in methods, "the end of the session")
+
+
+def test_the_last_packets_of_a_camera_that_hangs_up_reach_ffmpeg():
+    packet = interleaved(0, bytes(12))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        address = parse_source(f"rtsp://127.0.0.1:{listener.getsockname()[1]}/cam")
+        relay = RtspRelay(address, 30, Way(udp=False, sound=False), lambda: True, None)
+        with socket.create_connection(("127.0.0.1", urlsplit(relay.url).port), 30) as ffmpeg:
+            ffmpeg.sendall(f"PLAY {relay.url} RTSP/1.0\r\nCSeq: 1\r\n\r\n".encode())
+            with listener.accept()[0] as camera:
+                camera.recv(1 << 16)
+                camera.sendall(b"RTSP/1.0 200 OK\r\nCSeq: 1\r\n\r\n" + packet)
+            assert b"".join(iter(lambda: ffmpeg.recv(1 << 16), b"")).endswith(packet)
 
 
 def test_a_camera_that_is_lost_in_rounds_says_so(camera_clip):
