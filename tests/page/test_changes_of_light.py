@@ -11,8 +11,7 @@ from tests.support.lights import frames_by_content, lights_clip, luma
 from tests.support.needs import program
 from tests.support.rtsp import RtspServer
 
-# A night spans five keyframes, so the check holds if a busy service notices it a keyframe or two late.
-DAY, NIGHT, CHANGES = 60, 50, 10
+DAY, NIGHT, CHANGES = 60, 20, 10
 WATCH = """() => {
   const video = document.querySelector(".frame video");
   window.watched = { video, shown: 0, shapes: new Set() };
