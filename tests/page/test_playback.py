@@ -192,6 +192,28 @@ def test_a_recording_that_the_service_forgot_comes_back_at_its_place(service, ne
     allow_problems(page, "404")
 
 
+def test_a_place_is_remembered_as_soon_as_it_is_chosen(service, new_page):
+    before = set(temporary_streams(service))
+    page = new_page()
+    page.clock.install(time=0)
+    page.goto(f"{service.url}/#/play/road.mp4")
+    open_plain(page)
+    (name,) = set(temporary_streams(service)) - before
+    playback = f"/streams/{name}/playback"
+    # The page's next question about its stream is held back, and no timer of the page runs after it.
+    held = []
+    page.route(f"**/streams/{name}", lambda route: held.append(route), times=1)
+    wait_for(lambda: page.evaluate("true") and held, "the page to ask")
+    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 5)
+    with page.expect_response(lambda response: response.request.method == "PATCH"):
+        page.keyboard.press("4")
+    service.http.delete(f"/streams/{name}").raise_for_status()
+    with page.expect_response(lambda response: response.request.method == "PATCH"):
+        held[0].continue_()
+    assert service.http.get(playback).json()["position"] == 8
+    allow_problems(page, "404")
+
+
 def test_sound_and_picture_are_in_sync(service, new_page):
     page = open_plain(new_page(f"{service.url}/#/play/road.mp4"), paused=False)
     for key in "rc":

@@ -30,6 +30,7 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
     knownAt = performance.now();
     if (news.segments && layoutOf(news) !== layoutOf(laidOut)) layOut();
     draw();
+    remember();
   };
   const changes = new Changes({
     send: (body) => send("PATCH", url, body),
@@ -166,7 +167,6 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
   // The viewer's own poll reports a service that does not answer.
   poll(500, signal, () => changes.refresh(() => get(url, signal)));
   poll(100, signal, draw);
-  poll(500, signal, remember);
   onAbort(signal, remember);
   const tenths = Object.fromEntries(
     [..."0123456789"].map((key) => [key, () => seek((state.duration * key) / 10)]),
