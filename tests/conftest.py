@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from tests.support.clips import make_clip
 from tests.support.service import Service
@@ -35,6 +36,12 @@ COMPUTING = (
     "server/routes/test_fuzzed_api",
     "test_docs",
 )
+
+# Property tests draw the same examples in every run, and are never judged by the clock.
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
 
 
 def _group(item):

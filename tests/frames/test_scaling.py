@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from stream_enhance.frames.scaling import scale_into
 
 
-@settings(derandomize=True, deadline=None, max_examples=500, database=None)
+@settings(max_examples=500)
 @given(st.integers(1, 200), st.integers(1, 30), st.floats(0.5, 3), st.floats(0.51, 3), st.integers(0, 5))
 @example(35, 9, 17 / 35, 0.6, 0)
 @example(17, 2, 16 / 17, 1, 3)

@@ -50,7 +50,7 @@ def any_settings(draw):
     return method, params
 
 
-@settings(derandomize=True, deadline=None, max_examples=400, database=None)
+@settings(max_examples=400)
 @given(any_settings(), st.integers(1, 150), st.integers(1, 150), st.integers(0, 2**16), st.booleans())
 def test_any_settings_take_any_picture(chosen, height, width, seed, as_frame):
     method, params = chosen

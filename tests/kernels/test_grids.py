@@ -20,7 +20,7 @@ from stream_enhance.methods.papers.manifolds import adaptive_manifolds
 from stream_enhance.methods.scene import Scene
 from stream_enhance.reference import filters
 
-seeded = settings(derandomize=True, deadline=None, max_examples=60, database=None)
+seeded = settings(max_examples=60)
 sides = st.integers(1, 70)
 
 

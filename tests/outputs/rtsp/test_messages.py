@@ -19,9 +19,7 @@ from stream_enhance.outputs.rtsp.messages import (
 
 
 def seeded(*strategies):
-    return lambda test: seed(25)(
-        settings(max_examples=150, deadline=None, database=None)(given(*strategies)(test))
-    )
+    return lambda test: seed(25)(settings(max_examples=150)(given(*strategies)(test)))
 
 
 WORDS = st.text(st.characters(min_codepoint=33, exclude_categories=["C", "Z"]), min_size=1, max_size=20)

@@ -43,7 +43,7 @@ OFFER = [
     "a=rtpmap:96 H264/90000",
     "a=fmtp:96 packetization-mode=1;profile-level-id=42e01f",
 ]
-seeded = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+seeded = settings(suppress_health_check=list(HealthCheck))
 schemathesis.serializer.alias("application/sdp", "text/plain")
 
 

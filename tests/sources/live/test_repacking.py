@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import av
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_enhance.sources.live.bitstream.parameter_sets import Completer
@@ -55,7 +55,6 @@ def test_b_frames_without_their_own_times_are_not_handed_on(tmp_path):
     assert not any(repacked(untimed)[GROUP:])
 
 
-@settings(database=None, deadline=None)
 @given(st.binary(max_size=40), st.lists(st.binary(max_size=12), max_size=6))
 def test_damaged_data_gives_a_picture_or_none(extradata, units):
     track = Track("video", "h264", "h264", b"\1" + extradata)

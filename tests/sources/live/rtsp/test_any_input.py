@@ -24,7 +24,7 @@ from stream_enhance.sources.live.tracks import Packet, Track
 from tests.support.rigs.scripted_camera import ScriptedCamera, reply
 from tests.support.waiting import wait_for
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
+seeded = settings(max_examples=200)
 CODECS = st.sampled_from(["h264", "hevc"])
 OK = b"RTSP/1.0 200 OK\r\nCSeq: 1\r\n\r\n"
 
