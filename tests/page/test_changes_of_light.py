@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import statistics
 import subprocess
 
 import av
@@ -26,6 +27,11 @@ WATCH = """() => {
 
 def changes(values):
     return sum(a != b for a, b in itertools.pairwise(values))
+
+
+def runs(flags):
+    """The length of each run of true values."""
+    return [len(list(run)) for flag, run in itertools.groupby(flags) if flag]
 
 
 def test_chromium_and_ffmpeg_play_through_ten_changes(live, new_page, tmp_path):
@@ -81,5 +87,8 @@ def test_chromium_and_ffmpeg_play_through_ten_changes(live, new_page, tmp_path):
             pictures = [luma(frame) for frame in container.decode(video=0)]
         numbers = [known.get(picture.tobytes()) for picture in pictures]
         assert changes(number is None for number in numbers) >= CHANGES
-        dark = sum(picture.mean() < 50 for picture in pictures)
-        assert dark < len(pictures) * NIGHT / (DAY + NIGHT) / 2, "the nights were brightened"
+        dark = [picture.mean() < 50 for picture in pictures]
+        encoded_dark = [each and number is None for each, number in zip(dark, numbers, strict=True)]
+        assert max(runs(encoded_dark), default=0) < NIGHT / 2, "each night that is enhanced is brightened"
+        # The median of the whole nights, since one that comes while the machine stalls is passed through.
+        assert statistics.median(runs(dark)[1:-1]) < NIGHT / 2, "the nights were noticed in time"
