@@ -10,7 +10,7 @@ from typing import Protocol
 from stream_enhance.outputs.composing import Chunk
 from stream_enhance.outputs.rendition import Codec, Rendition, View
 from stream_enhance.outputs.viewer import Viewer
-from stream_enhance.sources.live.bitstream.repacking import CodedPicture
+from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Coding
 
 # A viewer that keeps losing the camera's stream stays with the encoder for this long, doubled each time.
 _FIRST_REST, _LONGEST_REST = 10.0, 600.0
@@ -69,7 +69,7 @@ class Passthrough:
         self._members: dict[Viewer, _Member] = {}
         self._unaltered: Unaltered | None = None
         self._last_shown = 0.0
-        self._latest: CodedPicture | None = None
+        self._expected: Coding | None = None
         self._may_serve = False  # by night, waking the loop for each of the camera's pictures is a waste
 
     @property
@@ -78,14 +78,14 @@ class Passthrough:
 
     def expects(self, rendition: Rendition) -> bool:
         """Whether the camera's next keyframe will probably serve such a viewer."""
-        unaltered, latest = self._unaltered, self._latest
+        unaltered, coding = self._unaltered, self._expected
         if unaltered and unaltered.enhanced_soon:
             unaltered = replace(unaltered, views=("original", "enhanced"))
-        return bool(unaltered and latest and unaltered.serves(rendition) and _takes(rendition, latest))
+        return bool(unaltered and coding and unaltered.serves(rendition) and _takes(rendition, coding))
 
     def _coming_codec(self, rendition: Rendition) -> Codec | None:
-        latest = self._latest
-        return latest.codec if latest and self.expects(rendition) else None
+        coding = self._expected
+        return coding.codec if coding and self.expects(rendition) else None
 
     def add(self, viewer: Viewer, rendition: Rendition) -> None:
         self._members[viewer] = _Member(rendition)
@@ -102,9 +102,9 @@ class Passthrough:
             self._unaltered = unaltered
             self._soon(self._review)
 
-    def offer(self, picture: CodedPicture | None, decoding: bool) -> None:
+    def offer(self, picture: CodedPicture | None, decoding: bool, expected: Coding | None) -> None:
         """From any thread, for each of the camera's pictures. `decoding` says that it will be decoded too."""
-        self._latest = picture
+        self._expected = expected
         if self._may_serve:
             self._soon(lambda: self._hand_on(picture, decoding))
 
@@ -138,7 +138,7 @@ class Passthrough:
         unaltered = self._unaltered
         for viewer in self.direct:
             member = self._members[viewer]
-            if not (picture and unaltered and _takes(member.rendition, picture)) or (
+            if not (picture and unaltered and _takes(member.rendition, picture.coding)) or (
                 member.leaving and decoding
             ):
                 self._encode_for(viewer, member)
@@ -163,7 +163,7 @@ class Passthrough:
 
     def _admit(self, keyframe: CodedPicture, unaltered: Unaltered) -> None:
         for viewer, member in self._members.items():
-            fits = unaltered.serves(member.rendition) and _takes(member.rendition, keyframe)
+            fits = unaltered.serves(member.rendition) and _takes(member.rendition, keyframe.coding)
             if fits and not member.direct and keyframe.time >= member.rests_until:
                 member.direct = True
                 self._take_stock()
@@ -184,6 +184,6 @@ class Passthrough:
         self._may_serve = served or bool(self.direct)
 
 
-def _takes(rendition: Rendition, picture: CodedPicture) -> bool:
-    orders = ("any", "in order") if picture.shown_after is None else ("any",)
-    return rendition.passthrough in orders and picture.codec in (rendition.codecs or ("h264",))
+def _takes(rendition: Rendition, coding: Coding) -> bool:
+    orders = ("any",) if coding.reordered else ("any", "in order")
+    return rendition.passthrough in orders and coding.codec in (rendition.codecs or ("h264",))

@@ -8,7 +8,7 @@ import av
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.scheduling import rounds
-from stream_enhance.sources.live.bitstream.repacking import CodedPicture
+from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Coding
 from stream_enhance.sources.live.rewind import RewindBuffer
 
 Guard = Callable[[str], None]
@@ -62,8 +62,9 @@ class CameraOptions:
     rtsp_unpacking: bool = True
     """Whether a plain RTSP camera's picture may go around FFmpeg."""
     rewind: RewindBuffer | None = None
-    hand_on: Callable[[CodedPicture | None, bool], None] = lambda picture, decoding: None
-    """Gets each picture as it arrives, or None if it cannot be handed on, and whether it will be decoded."""
+    hand_on: Callable[[CodedPicture | None, bool, Coding | None], None] = lambda *_: None
+    """Gets each picture as it arrives, or None if it cannot be handed on, whether it will be decoded, and
+    what to expect of the next keyframe."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.rendition import least
 from stream_enhance.scheduling import rounds
 from stream_enhance.sources.base import CameraOptions, Jump, Lull, PasswordRefused, Source, TimedSound
-from stream_enhance.sources.live.bitstream.repacking import CodedPicture
+from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Coding
 from stream_enhance.sources.live.rewind import RewindBuffer
 from stream_enhance.sources.opening import Origin
 from stream_enhance.sources.redaction import redact_urls
@@ -229,11 +229,11 @@ class Reader:
             source.close()
             self._source = None
 
-    def _hand_on(self, picture: CodedPicture | None, decoding: bool) -> None:
+    def _hand_on(self, picture: CodedPicture | None, decoding: bool, expected: Coding | None) -> None:
         """On the thread that receives, so that no picture waits for the decoder."""
         if self._stopped.is_set():
             return
-        self._audience.passthrough.offer(picture, decoding)
+        self._audience.passthrough.offer(picture, decoding, expected)
         if picture and not decoding:
             if self._audience.passthrough.direct:
                 self._meters.frames_out.add()

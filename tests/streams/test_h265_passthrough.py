@@ -11,6 +11,7 @@ from tests.support.rtsp import RtspServer
 
 IN_ORDER = {"x265-params": "log-level=0:bframes=0:keyint=10:open-gop=0", "preset": "ultrafast"}
 OPEN_GROUPS = {"x265-params": "log-level=0:bframes=3:b-adapt=0:keyint=10", "preset": "ultrafast"}
+LONG_GROUPS = {"x265-params": "log-level=0:bframes=3:b-adapt=0:keyint=50", "preset": "ultrafast"}
 QUERY = "passthrough=true&codecs=h264,h265"
 
 
@@ -20,12 +21,15 @@ def camera(tmp_path_factory):
     clips = {
         "plain": lights_clip(folder / "plain.mp4", 50, 0, codec="libx265", **IN_ORDER),
         "open": lights_clip(folder / "open.mp4", 200, 0, codec="libx265", **OPEN_GROUPS),
+        "long": lights_clip(folder / "long.mp4", 200, 0, codec="libx265", **LONG_GROUPS),
     }
     with RtspServer({**clips, "heard": [clips["plain"], "aac"]}) as server:
         yield server
 
 
-@pytest.mark.parametrize(("mount", "route"), [("plain", "ts"), ("plain", "mp4"), ("open", "ts")])
+@pytest.mark.parametrize(
+    ("mount", "route"), [("plain", "ts"), ("plain", "mp4"), ("open", "ts"), ("long", "ts")]
+)
 def test_ffmpeg_gets_the_cameras_very_pictures_from_the_first(live, camera, mount, route):
     live.put("cam", camera.url(mount))
     known = frames_by_content(camera.mounts[mount])

@@ -224,7 +224,7 @@ class LiveSource(Source):
             rewind.interrupt()
         timeline, completer, repacker, shortcut = Timeline(), Completer(), Repacker(), connection.shortcut
         in_step = started = False
-        self.options.hand_on(None, True)  # whatever came before does not go on
+        self.options.hand_on(None, True, None)  # whatever came before does not go on
         waiting_since = last_picture = time.monotonic()
 
         def take(received: Packet) -> bool:
@@ -240,7 +240,7 @@ class LiveSource(Source):
                     rewind.add(packet)
                 if is_picture:
                     put_off = self.demand.keyframes_only or self._deferred or self._catching_up
-                    self.options.hand_on(coded, not put_off)
+                    self.options.hand_on(coded, not put_off, repacker.expected)
                 if self._is_behind(now, keyframe):
                     if not self._catching_up:
                         self.skipped += sum(queued.packet.track.kind == "video" for queued in self._queue)

@@ -116,6 +116,18 @@ def test_passthrough_gives_the_cameras_own_pictures_and_ends_at_each_change(serv
             assert len(list(itertools.islice(shown, 1000))) < 1000
 
 
+def test_a_session_that_wakes_a_camera_with_b_frames_waits_for_its_own_pictures(service, tmp_path):
+    clip = lights_clip(tmp_path / "day.mp4", 100, 0, keyframe_every=50, bf="2", b_strategy="0")
+    own = frames_by_content(clip)
+    with RtspServer({"cam": clip}) as camera:
+        service.put("cam", camera.url("cam"), method="off")
+        with watching(service, "passthrough=true") as client:
+            decoder = av.CodecContext.create("h264", "r")
+            packets = (av.Packet(START + START.join(each.units)) for each in client.play().pictures())
+            shown = itertools.islice(itertools.chain.from_iterable(map(decoder.decode, packets)), 60)
+            assert sum(luma(frame).tobytes() in own for frame in shown) == 60
+
+
 @pytest.mark.parametrize(
     ("encoder", "options", "codecs", "given"),
     [

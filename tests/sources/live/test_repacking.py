@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_enhance.sources.live.bitstream.parameter_sets import Completer
-from stream_enhance.sources.live.bitstream.repacking import Repacker
+from stream_enhance.sources.live.bitstream.repacking import Coding, Repacker
 from stream_enhance.sources.live.tracks import Packet, Track, demuxed
 from tests.support.clips import make_clip, number_of
 
@@ -53,6 +53,21 @@ def test_b_frames_without_their_own_times_are_not_handed_on(tmp_path):
     packets = packets_of(tmp_path / "a.ts", bf="2", b_strategy="0")
     untimed = [replace(packet, pts=number / FPS) for number, packet in enumerate(packets)]
     assert not any(repacked(untimed)[GROUP:])
+
+
+def test_b_frames_are_expected_while_their_order_is_learnt_and_no_longer(tmp_path):
+    def expected(packets):
+        completer, repacker = Completer(), Repacker()
+        for number, packet in enumerate(packets):
+            repacker.repack(completer.complete(packet), number / FPS)
+            yield repacker.expected
+
+    packets = packets_of(tmp_path / "a.ts", bf="2", b_strategy="0")
+    assert set(list(expected(packets))[2:]) == {Coding("h264", reordered=True)}
+    untimed = [replace(packet, pts=number / FPS) for number, packet in enumerate(packets)]
+    assert not any(list(expected(untimed))[GROUP:])
+    unplayable = packets_of(tmp_path / "b.ts", bf="2", qp="0")  # lossless has a profile of its own
+    assert not any(expected(unplayable))
 
 
 @given(st.binary(max_size=40), st.lists(st.binary(max_size=12), max_size=6))

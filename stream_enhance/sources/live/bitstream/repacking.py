@@ -4,7 +4,7 @@ import heapq
 import itertools
 from collections import deque
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from stream_enhance.sources.live.bitstream import nal_units
 from stream_enhance.sources.live.bitstream.nal_units import H264, SYNTAXES, Syntax
@@ -18,6 +18,13 @@ _CLEAN_RANDOM_ACCESS = 21  # a keyframe of H.265 that may be shown after picture
 _MOST_REORDERED = 16  # frames, by the standard
 
 
+class Coding(NamedTuple):
+    """What a player must accept, to take a camera's pictures."""
+
+    codec: Codec
+    reordered: bool
+
+
 @dataclass(frozen=True)
 class CodedPicture:
     data: bytes
@@ -29,17 +36,25 @@ class CodedPicture:
     """Seconds from `time` until it is shown. None for a camera that sends its pictures in order."""
     codec: Codec = "h264"
 
+    @property
+    def coding(self) -> Coding:
+        return Coding(self.codec, self.shown_after is not None)
+
 
 class Repacker:
     """Follows one connection. Give it every picture as a `Completer` left it, in the order of arrival."""
 
     def __init__(self) -> None:
+        self.expected: Coding | None = None
+        """That of the next keyframe, if it will probably be handed on."""
         self._sequence_set: bytes | None = None
         self._order = _Order()
-        self._usable = self._reorders = False
+        self._usable = self._timed = self._reorders = False
+        self._keyframes = 0
 
     def repack(self, packet: Packet, arrived: float) -> CodedPicture | None:
         """None for a picture that cannot be handed on, and for all after it until a keyframe that can."""
+        self.expected = None
         if (syntax := SYNTAXES.get(packet.track.codec)) is None or packet.pts is None:
             return None
         # The rest are delimiters, padding and makers' own data, at some of which browsers stop.
@@ -56,11 +71,17 @@ class Repacker:
             sets = [unit for unit in sets if syntax.kind(unit) == syntax.parameter_sets[-1]]
         bidirectional = nal_units.is_b_slice(slices[0]) if syntax is H264 else self._reorders
         times = self._order.place(packet.pts, arrived, keyframe, bidirectional, kind == _CLEAN_RANDOM_ACCESS)
-        self._usable &= times is not None
-        if not (self._usable and times):
-            return None
+        self._timed = times is not None and (keyframe or self._timed)
+        self._keyframes += keyframe
         codec: Codec = "h264" if syntax is H264 else "h265"
-        return CodedPicture(nal_units.joined([*sets, *slices]), times[0], keyframe, times[1], codec)
+        if not (self._usable and self._timed and times):
+            # It takes the first group to learn how far B-frames are reordered.
+            if self._usable and self._keyframes == 1:
+                self.expected = Coding(codec, reordered=True)
+            return None
+        picture = CodedPicture(nal_units.joined([*sets, *slices]), times[0], keyframe, times[1], codec)
+        self.expected = picture.coding
+        return picture
 
     def _note_sets(self, syntax: Syntax, sets: list[bytes], keyframe: bool) -> None:
         by_kind = {syntax.kind(unit): unit for unit in sets}
