@@ -35,6 +35,13 @@ _FORMATS = "rtsp,flv,live_flv,hls,mpegts,mov,matroska,avi,asf,mjpeg,h264,hevc,aa
 _PROBE_OPTIONS = {"analyzeduration": "300000"}
 _UNTIMED_FORMATS = ("mjpeg", "h264", "hevc")  # FFmpeg makes up 25 frames a second for these
 _MOST_EARLY = 1.0  # seconds; a longer gap between timestamps is a jump of the camera's clock
+# FFmpeg names only the class of these statuses, and gives a bare -1 for one of no class.
+_VAGUE_REFUSALS = (
+    av.error.HTTPBadRequestError,
+    av.error.HTTPOtherClientError,
+    av.error.HTTPServerError,
+    av.error.PermissionError,
+)
 
 
 class NetworkSource(LiveSource):
@@ -147,6 +154,8 @@ class NetworkSource(LiveSource):
         cause = (between and between.failure) or error
         if isinstance(cause, SourceError):
             return cause
+        if relay and relay.handshake.refusal and isinstance(error, _VAGUE_REFUSALS):
+            return SourceError(f"{_host_of(self._address)} refused {relay.handshake.refusal}")
         if relay and relay.camera_hung_up and error.errno == errno.EPERM:
             cause = ConnectionAbortedError()  # FFmpeg reports an unanswered PLAY as a bare -1
         if relay and relay.awaits_udp:
@@ -156,9 +165,14 @@ class NetworkSource(LiveSource):
         return explain_failure(cause, self._address, connected)
 
 
+def _host_of(address: Address) -> str:
+    """With its port, if it names one."""
+    return re.split(r"[/?#]", address.target)[2]
+
+
 def explain_failure(error: av.FFmpegError | OSError, address: Address, connected: bool) -> SourceError:
     """FFmpeg's own text quotes the URL, password and all, so only the kind of error is used."""
-    host = re.split(r"[/?#]", address.target)[2]
+    host = _host_of(address)
     if isinstance(error, av.error.HTTPUnauthorizedError | av.error.HTTPForbiddenError):
         return refusal(address)
     if isinstance(error, av.error.ExitError | TimeoutError):

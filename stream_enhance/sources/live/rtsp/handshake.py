@@ -26,6 +26,8 @@ class Handshake:
         self.way = way
         self.sections: list[Section] = []
         self.has_packets = self.is_playing = False
+        self.refusal: str | None = None
+        """The request and the status, if the last answer before playing was not a yes."""
         self._setups = 0
         self._awaits_setup = False
 
@@ -43,6 +45,9 @@ class Handshake:
     def answered(self, request: Message, reply: Message) -> None:
         if reply.status == 200 and request.method == "DESCRIBE":
             self.sections = sections_of(reply.body)
+        if not self.is_playing and request.method in ("OPTIONS", "DESCRIBE", "SETUP", "PLAY"):
+            said = f"{request.method} with RTSP status {reply.status}"
+            self.refusal = None if reply.status == 200 else said
         self.is_playing |= reply.status == 200 and request.method == "PLAY"
 
     def channel_agreed(self, request: Message, reply: Message) -> int | None:

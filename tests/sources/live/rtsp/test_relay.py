@@ -171,6 +171,19 @@ def test_a_camera_that_hangs_up_when_told_to_play_says_so(camera, numbers):
         numbers(f"rtsp://127.0.0.1:{port}/cam")
 
 
+@pytest.mark.parametrize(
+    ("method", "status"), [("DESCRIBE", 503), ("SETUP", 453), ("PLAY", 453), ("PLAY", 500), ("PLAY", 250)]
+)
+def test_a_refusal_names_the_request_and_its_status(camera, numbers, method, status):
+    def refuse(request):
+        if request.startswith(method):
+            return f"RTSP/1.0 {status} No\r\nCSeq: {re.search(r'CSeq: ([0-9]+)', request)[1]}\r\n\r\n"
+
+    with front(camera.port, None, refuse) as port, pytest.raises(SourceError) as raised:
+        numbers(f"rtsp://127.0.0.1:{port}/cam")
+    assert str(raised.value) == f"127.0.0.1:{port} refused {method} with RTSP status {status}"
+
+
 def test_the_web_port_is_named_as_the_wrong_one(numbers):
     with HttpCamera({}) as web, pytest.raises(SourceError, match="does not speak RTSP on this port"):
         numbers(f"rtsp://127.0.0.1:{web.port}/cam")
