@@ -176,8 +176,7 @@ def test_a_camera_that_hangs_up_when_told_to_play_says_so(camera, numbers):
 )
 def test_a_refusal_names_the_request_and_its_status(camera, numbers, method, status):
     def refuse(request):
-        if request.startswith(method):
-            return f"RTSP/1.0 {status} No\r\nCSeq: {re.search(r'CSeq: ([0-9]+)', request)[1]}\r\n\r\n"
+        return request.startswith(method) and rtsp_refusal(request, status)
 
     with front(camera.port, None, refuse) as port, pytest.raises(SourceError) as raised:
         numbers(f"rtsp://127.0.0.1:{port}/cam")
