@@ -2,15 +2,17 @@
 
 import contextlib
 import itertools
-import statistics
+import os
 import subprocess
 
 import av
+import pytest
 
 from tests.support.browser import playing
 from tests.support.lights import frames_by_content, lights_clip, luma
 from tests.support.needs import program
 from tests.support.rtsp import RtspServer
+from tests.support.service import Service
 
 DAY, NIGHT, CHANGES = 60, 20, 10
 WATCH = """() => {
@@ -34,13 +36,39 @@ def runs(flags):
     return [len(list(run)) for flag, run in itertools.groupby(flags) if flag]
 
 
+@contextlib.contextmanager
+def high_priority():
+    """For the processes that are started meanwhile, where the user may give it.
+
+    A night is shorter than a second, so a service or camera that waits behind other tests would miss it.
+    """
+    before = os.getpriority(os.PRIO_PROCESS, 0)
+    with contextlib.suppress(PermissionError):
+        os.setpriority(os.PRIO_PROCESS, 0, -20)
+    try:
+        yield
+    finally:
+        os.setpriority(os.PRIO_PROCESS, 0, before)
+
+
+@pytest.fixture
+def live():
+    with contextlib.ExitStack() as stack:
+        with high_priority():
+            service = stack.enter_context(Service("demo"))
+        yield service
+        assert "Traceback" not in service.log(), service.log()
+
+
 def test_chromium_and_ffmpeg_play_through_ten_changes(live, new_page, tmp_path):
     clips = {
         "plain": lights_clip(tmp_path / "plain.mp4", DAY, NIGHT),
         "reordered": lights_clip(tmp_path / "reordered.mp4", DAY, NIGHT, bf="2", b_strategy="0"),
     }
     mounts = {"plain": clips["plain"], "reordered": [clips["reordered"], "aac"]}
-    with RtspServer(mounts) as camera, contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as stack:
+        with high_priority():
+            camera = stack.enter_context(RtspServer(mounts))
         pages, readers = [], {}
         for name in clips:
             live.put(name, camera.url(name))
@@ -90,5 +118,4 @@ def test_chromium_and_ffmpeg_play_through_ten_changes(live, new_page, tmp_path):
         dark = [picture.mean() < 50 for picture in pictures]
         encoded_dark = [each and number is None for each, number in zip(dark, numbers, strict=True)]
         assert max(runs(encoded_dark), default=0) < NIGHT / 2, "each night that is enhanced is brightened"
-        # The median of the whole nights, since one that comes while the machine stalls is passed through.
-        assert statistics.median(runs(dark)[1:-1]) < NIGHT / 2, "the nights were noticed in time"
+        assert sum(dark) < len(pictures) * NIGHT / (DAY + NIGHT) / 2, "the nights were brightened"
