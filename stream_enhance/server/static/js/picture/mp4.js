@@ -12,6 +12,8 @@ const LEAD_PER_STALL = 0.15;
 const LEAD_LOST_PER_SECOND = 0.01;
 const JUMP_FROM = 0.7; // beyond the wanted lead
 const JUMP_REST_MS = 4000;
+const FIRST_PICTURE_MS = 2000;
+const STUCK_FROM = 2;
 const KEPT_SECONDS = 15;
 
 const Source = window.MediaSource ?? window.ManagedMediaSource;
@@ -24,7 +26,8 @@ export function playableCodecs() {
 
 /**
  * Plays a stream.mp4 in `video`, and calls `onFrame(delay)` for each frame, with the milliseconds that it
- * spent in the browser. Throws the reason if no frame ever comes; returns when the stream ends.
+ * spent in the browser. Throws the reason if no frame ever comes; returns when it must be
+ * asked for again, as when the stream ends.
  */
 export async function playMp4(url, video, { signal, onFrame }) {
   if (!takes("avc1.42C01F")) throw new Error("this browser cannot play H.264 through Media Source");
@@ -56,6 +59,8 @@ export async function playMp4(url, video, { signal, onFrame }) {
       buffer.appendBuffer(part.data);
       await event(buffer, "updateend", signal);
       keepUp();
+      // WebKit cannot start at a lone frame before a long gap, nor jump away from it. A new stream helps.
+      if (!started && video.seeking && lead(video) > STUCK_FROM) return;
       if (buffer.buffered.length && video.currentTime - buffer.buffered.start(0) > 2 * KEPT_SECONDS) {
         buffer.remove(0, video.currentTime - KEPT_SECONDS);
         await event(buffer, "updateend", signal);
@@ -88,6 +93,10 @@ function lead({ buffered, currentTime }) {
 function pacer(video) {
   let wanted = LEAST_LEAD;
   let [called, jumped] = [performance.now(), -Infinity];
+  // A jump while WebKit sets up its decoders ends the video or freezes the page (WebKit bug 272975). So the
+  // first jump waits for the first picture, but not for ever: a stream that starts late has none without it.
+  let mayJumpAt = null;
+  video.addEventListener("loadeddata", () => (mayJumpAt = 0));
   video.addEventListener("waiting", () => {
     if (video.seeking || !video.currentTime || video.paused) return;
     // With something to play it has met a gap, which more lead would not bridge.
@@ -104,6 +113,7 @@ function pacer(video) {
     // WebKit sees a gap wherever frames were skipped, as while a recording is paused.
     const beforeGap = video.currentTime < start - 0.1;
     if (beforeGap ? spare >= 0 : spare > JUMP_FROM && now - jumped > JUMP_REST_MS) {
+      if (now < (mayJumpAt ??= now + FIRST_PICTURE_MS)) return;
       video.currentTime = Math.max(start, end - wanted);
       jumped = now;
     } else if (video.paused && spare >= 0) {
