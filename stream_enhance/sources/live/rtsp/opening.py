@@ -69,6 +69,7 @@ class RtspOpener:
     def _opened(self, relay: RtspRelay, options: dict[str, str]) -> InputContainer:
         container = av.open(relay.url, "r", options=options, timeout=self.timeout, metadata_errors="replace")
         # FFmpeg may be content with the description, and then a way that brings nothing would go unnoticed.
+        # This wait adds to FFmpeg's own, which leaves time for a camera that starts at its next keyframe.
         if not relay.await_packets(self.timeout):
             container.close()
             raise av.error.ExitError(0, "no packet came")

@@ -35,6 +35,8 @@ _HEADER = struct.Struct("!BBHI4s")  # flags, marker and type, sequence number, t
 _VERSION_2, _MARKER = 0x80, 0x80
 _RTCP_TYPES = range(192, 224)  # RFC 5761 keeps them apart from RTP's
 _LONGEST_FRAME = 3.0  # seconds for which packets may come without making a frame
+# Timestamps tell sooner. Not at once, since a camera may give each packet of a frame its own.
+_MOST_STAMPS_IN_FRAME, _STAMPS_COUNT_AFTER = 10, 0.5
 _LOSS_LASTS = 30.0  # seconds for which a lost packet explains a damaged picture
 
 
@@ -48,7 +50,7 @@ class Shortcut:
         self._lock = threading.Lock()
         self._early: list[AccessUnit] = []
         self._take: Callable[[AccessUnit], bool] = self._keep
-        self._ticks = self._beats = 0
+        self._ticks = self._beats = self._stamps_in_frame = 0
         self._sequence: int | None = None
         self._frame_started: float | None = None
         self._next_beat, self._last_loss = 0.0, float("-inf")
@@ -115,18 +117,21 @@ class Shortcut:
 
     def _add_picture(self, packet: bytes, now: float) -> None:
         self._frame_started = self._frame_started or now
-        if now - self._frame_started > _LONGEST_FRAME:
+        patience = _STAMPS_COUNT_AFTER if self._stamps_in_frame > _MOST_STAMPS_IN_FRAME else _LONGEST_FRAME
+        if now - self._frame_started > patience:
             raise NotUnpackable("packets arrived, but made no picture")
         if packet[0] & 0xC0 != _VERSION_2 or packet[1] & 0x7F != self._payload_type:
             return  # as FFmpeg does
         self._follow_sequence(int.from_bytes(packet[2:4]), now)
         # The timestamp wraps around, and B-frames take it back.
-        self._ticks += (int.from_bytes(packet[4:8]) - self._ticks + (1 << 31)) % (1 << 32) - (1 << 31)
+        step = (int.from_bytes(packet[4:8]) - self._ticks + (1 << 31)) % (1 << 32) - (1 << 31)
+        self._ticks += step
+        self._stamps_in_frame += step != 0
         units = list(self._unpacker.add(payload_of(packet), self._ticks / _CLOCK_RATE))
         for number, (unit, seconds) in enumerate(units, 1):
             marked = number == len(units) and packet[1] >= _MARKER
             for frame in self._assembler.add(unit, seconds, marked):
-                self._frame_started = None
+                self._frame_started, self._stamps_in_frame = None, 0
                 with self._lock:
                     if not self._take(frame):
                         self._next_beat = 0.0  # FFmpeg can hang up only once its read has returned

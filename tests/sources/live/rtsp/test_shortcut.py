@@ -1,5 +1,6 @@
 import itertools
 import struct
+from types import SimpleNamespace
 
 import av
 import pytest
@@ -76,6 +77,31 @@ def test_ffmpeg_gets_sound_reports_and_beats_and_the_pictures_go_around_it():
     given = iter([sounds[0], beats[0], sounds[1], beats[1], sounds[2]])
     times = [packet.pts for packet in shortcut.sound_in(given, lambda: True)]
     assert times == [None, pytest.approx(0), pytest.approx(0.2)]
+
+
+@pytest.mark.parametrize(
+    ("per_second", "ticks_apart", "abandoned_at"),
+    [(25, 3600, 0.52), (5, 18_000, 2.4), (25, 0, 3.04), (1000, 1, 0.501)],
+    ids=["many frames", "few frames", "one timestamp", "a timestamp for each packet"],
+)
+def test_packets_that_make_no_picture_end_the_shortcut(per_second, ticks_apart, abandoned_at, monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 100 + number / per_second)
+    monkeypatch.setattr("stream_enhance.sources.live.rtsp.shortcut.time", clock)
+    shortcut, causes = Shortcut(0, 96, "h264", lambda cause: causes.append((number, cause))), []
+    middle = fragments("h264", [b"a", b"b", b"c"])[1]
+    for number in range(4 * per_second):
+        shortcut.add(interleaved(0, rtp(middle, number * ticks_apart)))
+    assert causes == [(round(abandoned_at * per_second), "packets arrived, but made no picture")]
+
+
+def test_a_stall_after_many_pictures_does_not_end_the_shortcut(monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 100 + number / 25 + 2 * (number >= 50) + 2 * (number >= 51))
+    monkeypatch.setattr("stream_enhance.sources.live.rtsp.shortcut.time", clock)
+    shortcut, taken = Shortcut(0, 96, "h264", pytest.fail), []
+    shortcut.divert(PICTURES, lambda packet: taken.append(packet) or True)
+    for number, payload in enumerate(fragments("h264", [b"\x80a", b"b"]) * 50):
+        shortcut.add(interleaved(0, rtp(payload, number // 2 * 3600)))
+    assert len(taken) == 49
 
 
 @given(st.lists(st.tuples(st.integers(0, 255), st.binary(max_size=9))), st.sampled_from(list(FORMATS)))
