@@ -37,6 +37,7 @@ _RTCP_TYPES = range(192, 224)  # RFC 5761 keeps them apart from RTP's
 _LONGEST_FRAME = 3.0  # seconds for which packets may come without making a frame
 # Timestamps tell sooner. Not at once, since a camera may give each packet of a frame its own.
 _MOST_STAMPS_IN_FRAME, _STAMPS_COUNT_AFTER = 10, 0.5
+_LONGEST_PAUSE = 1.0  # seconds between packets that count; a stalled network is not the shortcut's fault
 _LOSS_LASTS = 30.0  # seconds for which a lost packet explains a damaged picture
 
 
@@ -53,6 +54,7 @@ class Shortcut:
         self._ticks = self._beats = self._stamps_in_frame = 0
         self._sequence: int | None = None
         self._frame_started: float | None = None
+        self._last_packet = 0.0
         self._next_beat, self._last_loss = 0.0, float("-inf")
 
     @property
@@ -116,7 +118,8 @@ class Shortcut:
         return True
 
     def _add_picture(self, packet: bytes, now: float) -> None:
-        self._frame_started = self._frame_started or now
+        stalled, self._last_packet = max(0.0, now - self._last_packet - _LONGEST_PAUSE), now
+        self._frame_started = now if self._frame_started is None else self._frame_started + stalled
         patience = _STAMPS_COUNT_AFTER if self._stamps_in_frame > _MOST_STAMPS_IN_FRAME else _LONGEST_FRAME
         if now - self._frame_started > patience:
             raise NotUnpackable("packets arrived, but made no picture")

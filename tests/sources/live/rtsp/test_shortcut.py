@@ -94,8 +94,8 @@ def test_packets_that_make_no_picture_end_the_shortcut(per_second, ticks_apart, 
     assert causes == [(round(abandoned_at * per_second), "packets arrived, but made no picture")]
 
 
-def test_a_stall_after_many_pictures_does_not_end_the_shortcut(monkeypatch):
-    clock = SimpleNamespace(monotonic=lambda: 100 + number / 25 + 2 * (number >= 50) + 2 * (number >= 51))
+def test_a_stall_between_or_within_pictures_does_not_end_the_shortcut(monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 100 + number / 25 + 9 * (number >= 50) + 9 * (number >= 51))
     monkeypatch.setattr("stream_enhance.sources.live.rtsp.shortcut.time", clock)
     shortcut, taken = Shortcut(0, 96, "h264", pytest.fail), []
     shortcut.divert(PICTURES, lambda packet: taken.append(packet) or True)
