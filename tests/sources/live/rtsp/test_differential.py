@@ -28,6 +28,7 @@ BEYOND_FFMPEG = {"TCP that is not named", "no transport", "invalid H.265 sets"} 
 }
 PICTURES = 3 * GROUP  # enough for the shortcut to start trusting the marker, and to meet a keyframe then
 SECONDS_TO_PICTURE = 10
+BATCHES = 5  # every camera in the config is decoded at the start, and forty overload two shared cores
 
 
 def is_whole(rgb):
@@ -107,7 +108,7 @@ def survey(folder, wrapper=()):
                 return {key: future.result() for key, future in seeing.items()}
 
         names = list(cameras)
-        return {key: seen for half in (names[::2], names[1::2]) for key, seen in batch(half).items()}
+        return {key: seen for first in range(BATCHES) for key, seen in batch(names[first::BATCHES]).items()}
 
 
 @pytest.fixture(scope="module")
