@@ -1,16 +1,17 @@
-"""What an MP4's outermost boxes tell, without FFmpeg: of a file that it will not open, or of thousands."""
+"""What an MP4's boxes tell, without FFmpeg: of a file that it will not open, or of thousands."""
 
-import os
+import io
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 _MOST_BOXES = 1_000_000  # over four hours with a fragment for each frame
 MP4_SUFFIXES = (".mp4", ".mov", ".m4v", ".3gp", ".360", ".insv")
-_LARGEST_INDEX = 64 << 20
+_LARGEST_DESCRIPTION = 1 << 20
 _EPOCH, _UNIX_EPOCH = datetime(1904, 1, 1), datetime(1970, 1, 1)
 EARLIEST_YEAR = 1990  # a date before this is a clock that was never set
 
@@ -20,23 +21,44 @@ class MovieHeader(NamedTuple):
     seconds: float = 0.0
 
 
-def _boxes(path: Path) -> Iterator[tuple[bytes, int]]:
-    """The kind and the end of each box that is whole."""
-    with path.open("rb") as file:
-        length, offset = os.fstat(file.fileno()).st_size, 0
-        for _ in range(_MOST_BOXES):
-            file.seek(offset)
-            header = file.read(16)
-            size = int.from_bytes(header[:4])
-            size = int.from_bytes(header[8:]) if size == 1 else size
-            offset += size
-            if size < 8 or offset > length:
-                return
-            yield header[4:8], offset
+class Box(NamedTuple):
+    kind: bytes
+    start: int
+    body: int  # where its contents start
+    end: int
+
+
+class TrackDescription(NamedTuple):
+    samples: bytes  # the whole stsd box
+    matrix: bytes  # of the tkhd box
+    first_tick: int  # at which its edit list starts to play it
+
+
+def boxes(file: BinaryIO, outer: Box | None = None) -> Iterator[Box]:
+    """Those that are whole, of the file or inside `outer`. The caller may seek meanwhile."""
+    start, end = (outer.body, outer.end) if outer else (0, file.seek(0, io.SEEK_END))
+    for _ in range(_MOST_BOXES):
+        file.seek(start)
+        header = file.read(16)
+        size, skipped = int.from_bytes(header[:4]), 8
+        if size == 1:
+            size, skipped = int.from_bytes(header[8:]), 16
+        if size < skipped or start + size > end:
+            return
+        yield Box(header[4:8], start, start + skipped, start + size)
+        start += size
+
+
+def boxes_at(file: BinaryIO, outer: Box | None, kind: bytes, *deeper: bytes) -> Iterator[Box]:
+    """Those at the end of a path of kinds."""
+    for box in boxes(file, outer):
+        if box.kind == kind:
+            yield from boxes_at(file, box, *deeper) if deeper else [box]
 
 
 def has_index(path: Path) -> bool:
-    return any(kind == b"moov" for kind, _ in _boxes(path))
+    with path.open("rb") as file:
+        return any(boxes_at(file, None, b"moov"))
 
 
 def lacks_index(path: Path) -> bool:
@@ -50,10 +72,10 @@ def media_span(path: Path) -> tuple[int, int] | None:
     length, start = path.stat().st_size, 0
     with path.open("rb") as file:
         head = file.read(16)
-        for kind, end in _boxes(path):
-            if kind == b"mdat":
+        for box in boxes(file):
+            if box.kind == b"mdat":
                 break
-            start = end
+            start = box.end
         file.seek(start)
         header = file.read(16)
         if header[4:8] != b"mdat":  # some cameras write even the first boxes last
@@ -67,57 +89,58 @@ def media_span(path: Path) -> tuple[int, int] | None:
         return start + skipped, start + size if closed else length
 
 
-def track_descriptions(path: Path) -> list[tuple[bytes, bytes]]:
-    """Each track's whole stsd box, and the matrix in its tkhd box. Raises IndexError if one is missing."""
-    start = 0
-    for kind, end in _boxes(path):
-        if kind == b"moov" and end - start <= _LARGEST_INDEX:
-            with path.open("rb") as file:
-                file.seek(start)
-                tracks = _inner(file.read(end - start), b"trak")
-            return [
-                (_inner(track, b"mdia", b"minf", b"stbl", b"stsd")[0], _inner(track, b"tkhd")[0][-44:-8])
-                for track in tracks
-            ]
-        start = end
-    return []
+def track_descriptions(file: BinaryIO) -> list[TrackDescription]:
+    """Raises IndexError if a track lacks a box that it must have."""
+
+    def whole(track: Box, *kinds: bytes) -> list[bytes]:
+        return [_read(file, box.start, box.end) for box in boxes_at(file, track, *kinds)]
+
+    return [
+        TrackDescription(
+            whole(track, b"mdia", b"minf", b"stbl", b"stsd")[0],
+            whole(track, b"tkhd")[0][-44:-8],
+            max(map(_first_tick, whole(track, b"edts", b"elst")), default=0),
+        )
+        for track in boxes_at(file, None, b"moov", b"trak")
+    ]
 
 
-def _inner(box: bytes, kind: bytes, *deeper: bytes) -> list[bytes]:
-    found, at = [], 8
-    while (size := int.from_bytes(box[at : at + 4])) >= 8:
-        if box[at + 4 : at + 8] == kind:
-            found += _inner(box[at : at + size], *deeper) if deeper else [box[at : at + size]]
-        at += size
-    return found
+def _first_tick(edit_list: bytes) -> int:
+    width = 8 if edit_list[8:9] == b"\1" else 4
+    places = range(16 + width, len(edit_list), 2 * width + 4)
+    ticks = (int.from_bytes(edit_list[at : at + width], signed=True) for at in places)
+    return next((tick for tick in ticks if tick >= 0), 0)  # -1 is a pause
+
+
+def _read(file: BinaryIO, start: int, end: int) -> bytes:
+    file.seek(start)
+    return file.read(min(end - start, _LARGEST_DESCRIPTION))
 
 
 def movie_header(path: Path) -> MovieHeader:
     """From the mvhd box of ISO/IEC 14496-12. It is empty for any other kind of file."""
-    start = 0
-    with suppress(OSError, struct.error, OverflowError, ValueError, ZeroDivisionError):
-        for kind, end in _boxes(path) if path.suffix.lower() in MP4_SUFFIXES else ():
-            if kind == b"moov":
-                with path.open("rb") as file:
-                    file.seek(start)
-                    box = file.read(4096).partition(b"mvhd")[2]
-                stamp, _, scale, length = struct.unpack_from(">QQIQ" if box[:1] == b"\1" else ">IIII", box, 4)
-                created = _EPOCH + timedelta(seconds=stamp)
-                if created < _UNIX_EPOCH:  # some cameras count from 1970, and FFmpeg reads them so
-                    created += _UNIX_EPOCH - _EPOCH
-                seconds = length / scale if length < 0xFFFFFFFF or box[:1] == b"\1" else 0.0
-                dated = EARLIEST_YEAR <= created.year < 2200
-                return MovieHeader(created if dated else None, seconds if seconds < 1e7 else 0.0)
-            start = end
+    if path.suffix.lower() not in MP4_SUFFIXES:
+        return MovieHeader()
+    with (
+        suppress(OSError, struct.error, OverflowError, ValueError, ZeroDivisionError),
+        path.open("rb") as file,
+    ):
+        for box in boxes_at(file, None, b"moov", b"mvhd"):
+            fields = _read(file, box.body, box.end)
+            wide = fields[:1] == b"\1"
+            stamp, _, scale, length = struct.unpack_from(">QQIQ" if wide else ">IIII", fields, 4)
+            created = _EPOCH + timedelta(seconds=stamp)
+            if created < _UNIX_EPOCH:  # some cameras count from 1970, and FFmpeg reads them so
+                created += _UNIX_EPOCH - _EPOCH
+            seconds = length / scale if length < 0xFFFFFFFF or wide else 0.0
+            dated = EARLIEST_YEAR <= created.year < 2200
+            return MovieHeader(created if dated else None, seconds if seconds < 1e7 else 0.0)
     return MovieHeader()
 
 
 def whole_fragments(path: Path) -> int:
     """The bytes up to the end of the last whole fragment; 0 if there is none, or the file cannot be read."""
-    end, previous = 0, b""
-    try:
-        for kind, offset in _boxes(path):
-            end, previous = offset if (previous, kind) == (b"moof", b"mdat") else end, kind
-    except OSError:
-        return 0
-    return end
+    with suppress(OSError), path.open("rb") as file:
+        pairs = pairwise(boxes(file))
+        return max((b.end for a, b in pairs if (a.kind, b.kind) == (b"moof", b"mdat")), default=0)
+    return 0

@@ -1,11 +1,11 @@
 """Where cameras keep GPS records in an MP4 or MOV file: in a track, in a box, or between the pictures."""
 
-import os
 import struct
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -14,18 +14,13 @@ import av
 from stream_enhance.sources.recordings.gps import dji, gpmf, mai, nmea, novatek
 from stream_enhance.sources.recordings.gps.fix import Fix, Report, timed_by_clock
 from stream_enhance.sources.recordings.gps.searching import places_of, read_at
+from stream_enhance.sources.recordings.mp4_boxes import Box, boxes
 
 _MOST_BOXES = 1000  # records lie near the start, or just after the pictures
 _LARGEST_LOG = 8 << 20
 _LARGEST_SAMPLE = 256 << 10
 _BLOCK = 512  # bytes that hold all that is read of a freeGPS block
 _SCRAMBLING_FIRMWARE = b"ver 3.01.054"  # Rexing's V1-4K, whose positions look right but are not
-
-
-class _Box(NamedTuple):
-    kind: bytes
-    start: int  # of its contents
-    size: int
 
 
 class _Sample(NamedTuple):
@@ -39,8 +34,8 @@ def is_mp4(head: bytes) -> bool:
 
 
 def read_mp4(path: Path, file: BinaryIO, named: datetime | None, duration: float | None) -> list[Fix]:
-    outer = list(_boxes(file, 0, os.fstat(file.fileno()).st_size))
-    inner = [box for moov in outer if moov.kind == b"moov" for box in _boxes(file, moov.start, moov.size)]
+    outer = list(islice(boxes(file), _MOST_BOXES))
+    inner = [box for moov in outer if moov.kind == b"moov" for box in islice(boxes(file, moov), _MOST_BOXES)]
     pictures, tracks = _samples(path) if inner else ([], [])
     for samples in tracks:
         if fixes := list(_in_track(file, samples)):
@@ -48,23 +43,10 @@ def read_mp4(path: Path, file: BinaryIO, named: datetime | None, duration: float
     if fixes := _in_blocks(file, _block_places(file, inner), pictures, named, duration):
         return fixes
     for box in outer + inner:  # BlackVue's is a `free` box
-        holds_log = box.kind in (b"free", b"udta", b"gps ") and _BLOCK < box.size <= _LARGEST_LOG
-        if holds_log and (fixes := nmea.read_log(read_at(file, box.start, box.size))):
+        holds_log = box.kind in (b"free", b"udta", b"gps ") and _BLOCK < (box.end - box.body) <= _LARGEST_LOG
+        if holds_log and (fixes := nmea.read_log(read_at(file, box.body, (box.end - box.body)))):
             return fixes
     return [] if pictures else list(timed_by_clock(_unindexed_samples(file), stop_at_jump=True))
-
-
-def _boxes(file: BinaryIO, start: int, size: int) -> Iterator[_Box]:
-    end = start + size
-    for _ in range(_MOST_BOXES):
-        header = read_at(file, start, 16)
-        length, skipped = int.from_bytes(header[:4]), 8
-        if length == 1:
-            length, skipped = int.from_bytes(header[8:]), 16
-        if length < skipped or start + length > end:
-            return
-        yield _Box(header[4:8], start + skipped, length - skipped)
-        start += length
 
 
 def _samples(path: Path) -> tuple[list[_Sample], list[list[_Sample]]]:
@@ -100,13 +82,13 @@ def _in_track(file: BinaryIO, samples: list[_Sample]) -> Iterator[Fix]:
         yield from (fix._replace(seconds=seconds + fix.seconds) for fix in fixes)
 
 
-def _block_places(file: BinaryIO, inner: list[_Box]) -> list[int]:
+def _block_places(file: BinaryIO, inner: list[Box]) -> list[int]:
     """From the index's table of freeGPS blocks, or else by searching."""
     if _SCRAMBLING_FIRMWARE in read_at(file, 0, 4096):
         return []
     for box in inner:
-        if box.kind == b"gps " and box.size <= _LARGEST_LOG:
-            table = read_at(file, box.start + 8, box.size // 8 * 8 - 8)
+        if box.kind == b"gps " and (box.end - box.body) <= _LARGEST_LOG:
+            table = read_at(file, box.body + 8, (box.end - box.body) // 8 * 8 - 8)
             places = [place + 4 for place, _ in struct.iter_unpack(">II", table) if place]
             if places and read_at(file, places[0], len(novatek.MARK)) == novatek.MARK:
                 return places

@@ -3,7 +3,7 @@
 import re
 import zlib
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from heapq import nlargest
 from itertools import chain, pairwise
@@ -35,25 +35,29 @@ class Decoder:
     def frames(
         self, pictures: Sequence[Picture], alter: Callable[[bytes], bytes] = bytes
     ) -> list[tuple[int, int, int]] | None:
-        """Each one's width, height and checksum, or None if any is damaged. `alter` gets the last slice."""
+        """Their sizes and the last one's checksum, or None if any is damaged. `alter` gets the last slice."""
         decoder = av.CodecContext.create(self._syntax.codec, "r")
         assert isinstance(decoder, av.VideoCodecContext)
         decoder.extradata, decoder.thread_count = self._syntax.record(), 1
         decoder.options = {"err_detect": "explode+bitstream+buffer", "max_pixels": str(self._max_pixels)}
-        packets = (self._packet(picture, alter if picture is pictures[-1] else bytes) for picture in pictures)
         found = []
         try:
-            for packet in chain(packets, [None]):
+            for packet in chain(self._packets(pictures, alter), [None]):
                 for frame in decoder.decode(packet):
                     if frame.is_corrupt:
                         return None
-                    found.append(
-                        (frame.width, frame.height, zlib.crc32(frame.to_ndarray(format="yuv444p").tobytes()))
-                    )
+                    checksum = zlib.crc32(frame.to_ndarray(format="yuv444p").tobytes()) if frame.pts else 0
+                    found.append((frame.width, frame.height, checksum))
         except av.FFmpegError:
             return None
         self.frame_rate = decoder.framerate
         return found or None
+
+    def _packets(self, pictures: Sequence[Picture], alter: Callable[[bytes], bytes]) -> Iterator[av.Packet]:
+        for picture in pictures:
+            packet = self._packet(picture, alter if picture is pictures[-1] else bytes)
+            packet.pts = int(picture is pictures[-1])  # to know its frame by
+            yield packet
 
     def _packet(self, picture: Picture, alter: Callable[[bytes], bytes]) -> av.Packet:
         data, at = (
@@ -70,17 +74,17 @@ def own_pictures(
     """How many of the pictures are whole and of this recording. `gaps[n]` lies before picture n, or last."""
     count = next((index for index, gap in enumerate(gaps) if gap.foreign and index), len(pictures))
 
-    def is_torn(index: int) -> bool:
+    def is_cut(index: int) -> bool:
         syntax, after = layout.videos[pictures[index].track].syntax, gaps[index + 1]
         doubtful = after.starts_unknown or index + 1 in doubted
-        return _is_torn(Decoder(file, syntax, max_pixels), _track_up_to(pictures, index), doubtful)
+        return is_torn(Decoder(file, syntax, max_pixels), _track_up_to(pictures, index), doubtful)
 
     odd = _odd_gaps(gaps[:count])
     # Where the sound is of an unknown kind, every gap is odd, and only the largest are looked into.
     understood = bool(layout.sound or layout.silent) and len(odd) <= _MOST_DOUBTED
     doubted = odd if understood else _largest(gaps, odd)
     for index in doubted:
-        if is_torn(index - 1):
+        if is_cut(index - 1):
             return index - 1
         if _breaks_habit(_track_up_to(pictures, index), layout):
             return index
@@ -89,7 +93,7 @@ def own_pictures(
         # A camera writes PCM in runs of the same few sizes, so a single odd one is two halves.
         if odd == [index] and layout.sound and layout.sound.runs and not _TEXT.search(gaps[index].unknown):
             return index
-    return count - is_torn(count - 1)
+    return count - is_cut(count - 1)
 
 
 def _track_up_to(pictures: list[Picture], index: int) -> list[Picture]:
@@ -129,7 +133,7 @@ def _breaks_habit(track: list[Picture], layout: Layout) -> bool:
     return len(steps) > _STEADY and len(set(steps[:-1])) == 1 and steps[-1] != steps[0]
 
 
-def _is_torn(decoder: Decoder, track: list[Picture], doubtful: bool) -> bool:
+def is_torn(decoder: Decoder, track: list[Picture], doubtful: bool) -> bool:
     """Whether the end of the last picture was never written."""
     *earlier, last = track
     alike = [picture for picture in earlier if picture.header.keyframe == last.header.keyframe]

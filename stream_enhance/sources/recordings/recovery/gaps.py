@@ -1,133 +1,154 @@
-"""What lies between two pictures: sound, boxes of GPS records, and padding."""
+"""What lies between two pictures: sound, the camera's own records, and padding."""
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-import av
-
+from stream_enhance.sources.recordings.recovery.aac import AacFrames
 from stream_enhance.sources.recordings.recovery.layout import SoundTrack
+from stream_enhance.sources.recordings.recovery.records import BOX, Extras, Span
 
-_BOX = re.compile(rb"\0[\0-\x0f]..(?:free|skip|wide|uuid|gps |GPS |udta|junk)", re.DOTALL)
 _ANOTHER_FILE = re.compile(rb"\0\0\0.ftyp|moov\0\0\0.mvhd", re.DOTALL)
 _UNIT_START = re.compile(b"\0[\0-\7]")  # of a length under half a megabyte
 _NOT_ZERO = re.compile(b"[^\0]")
-_LARGEST_AAC_FRAME = 2048  # bytes; the standard allows 768 for each channel
-_SMALLEST_AAC_FRAME = 4
-# The first byte of a frame: a channel, a pair of them, data or fill (ISO/IEC 14496-3, table 4.85).
-_AAC_START = re.compile(b"\0[^\0]|[\1\x20\x21\x80\x81\xc0-\xdf]")
 _MOST_USUAL_RUNS = 8  # a camera whose runs of PCM have more sizes than this has no habit
-_MOST_MISSES = 2000  # decodings that fail in one gap, after which the rest of it is given up
+# Places at which a lost AAC frame is looked for in vain. Each frame that is found earns some more, so
+# bytes that hold no AAC at all are soon given up.
+_MOST_MISSES, _MISSES_FOR_A_FRAME = 1000, 50
 
 
 class Gap(NamedTuple):
-    sounds: list[tuple[int, int]]  # the offset and size of each AAC frame, or of each run of PCM
+    sounds: list[Span]  # each AAC frame, or each run of PCM
     unknown: bytes  # what is none of the things that are expected
-    starts_unknown: bool  # it does not start as sound, a box or a picture does
+    starts_unknown: bool  # it does not start as sound, a record or a picture does
     foreign: bool  # another file starts in it
+    exact: bool  # every byte is accounted for, so a picture must start where it ends
+
+
+class _Piece(NamedTuple):
+    kind: Literal["sound", "record", "unknown"]
+    start: int
+    end: int
 
 
 class GapReader:
-    def __init__(self, sound: SoundTrack | None) -> None:
-        self._sound, self._misses = sound, 0
-        self._decoder = av.AudioCodecContext.create("aac", "r")
-        self._decoder.extradata = sound.aac_config if sound else None
+    def __init__(self, sound: SoundTrack | None, extras: Extras) -> None:
+        self._sound, self._extras, self._misses_left = sound, extras, _MOST_MISSES
+        self._aac = AacFrames(sound.aac_config, sound.first_bytes) if sound and not sound.runs else None
+        marks = [BOX.pattern, *(record.mark.pattern for record in extras.records)]
+        self._marks = re.compile(b"|".join(marks), re.DOTALL)
 
     def read(self, data: bytes, offset: int, last: bool = False) -> Gap:
         """`last` says that no picture follows, so that only what starts the gap can be trusted."""
-        sounds: list[tuple[int, int]] = []
-        unknown, self._misses = b"", 0
         foreign = _ANOTHER_FILE.search(data)
-        for start, end in _outside_boxes(data[: foreign.start()] if foreign else data):
-            found, rest = self._sounds_in(data[start:end], last)
-            sounds += [(offset + start + at, size) for at, size in found]
-            unknown += rest
-            if last and rest:
+        data = data[: foreign.start()] if foreign else data
+        pieces = list(self._pieces(data, last, search=not last))
+        sounds = [(offset + start, end - start) for kind, start, end in pieces if kind == "sound"]
+        unknown = b"".join(data[start:end] for kind, start, end in pieces if kind == "unknown")
+        unknown = b"" if len(unknown) in self._extras.strays else unknown.strip(b"\0")
+        exact, runs = not unknown, self._sound.runs if self._sound else ()
+        if runs and not last:  # PCM looks like anything else, so only its amount can tell against it
+            amount = sum(size for _, size in sounds)
+            usual = any(amount - stray in runs for stray in (0, *self._extras.strays))
+            exact = exact and usual and (len(runs) <= _MOST_USUAL_RUNS or not amount)
+            unknown = unknown if usual or len(runs) > _MOST_USUAL_RUNS else unknown or data
+        expected = _UNIT_START.match(data) or (pieces and pieces[0].kind != "unknown")
+        return Gap(sounds, unknown, bool(unknown) and (bool(runs) or not expected), bool(foreign), exact)
+
+    def is_exact(self, data: bytes) -> bool:
+        """As `Gap.exact`, and quick where it is not."""
+        known = all(piece.kind != "unknown" for piece in self._pieces(data, False, search=False))
+        return known and self.read(data, 0).exact
+
+    def _pieces(self, data: bytes, last: bool, search: bool) -> Iterator[_Piece]:
+        """Without `search`, all that follows the first unknown byte is unknown too."""
+        if self._sound and self._sound.runs:
+            yield from self._pcm_pieces(data, self._sound, last)
+            return
+        at = 0
+        while at < len(data):
+            piece = self._piece_at(data, at)
+            if piece is None:
+                filled = _NOT_ZERO.search(data, at)
+                if filled is None:
+                    return
+                # A frame or a record may start with zeros, so padding is not skipped blindly.
+                starts = range(max(filled.start() - 3, at + 1), filled.start() + 1)
+                piece = next(filter(None, (self._piece_at(data, start) for start in starts)), None)
+            if piece is None:
+                piece = self._next_piece(data, at + 1) if search else None
+                yield _Piece("unknown", at, piece.start if piece else len(data))
+            if piece is None:
+                return
+            if piece.kind == "sound":
+                self._misses_left = min(self._misses_left + _MISSES_FOR_A_FRAME, _MOST_MISSES)
+            yield piece
+            at = piece.end
+
+    def _piece_at(self, data: bytes, at: int) -> _Piece | None:
+        if size := self._record_size(data, at):
+            return _Piece("record", at, at + size)
+        size = self._aac.size_at(data, at) if self._aac else 0
+        return _Piece("sound", at, at + size) if size else None
+
+    def _record_size(self, data: bytes, at: int, distinctive: bool = False) -> int:
+        # A box without a size runs to the end.
+        if BOX.match(data, at) and (size := int.from_bytes(data[at : at + 4]) or len(data) - at) >= 8:
+            return size
+        kinds = (record for record in self._extras.records if record.distinctive or not distinctive)
+        return next(filter(None, (record.size_at(data, at) for record in kinds)), 0)
+
+    def _records_from(self, data: bytes, at: int) -> Iterator[_Piece]:
+        """All that look like one, though they overlap."""
+        while found := self._marks.search(data, at):
+            if size := self._record_size(data, found.start()):
+                yield _Piece("record", found.start(), found.start() + size)
+            at = found.start() + 1
+
+    def _next_piece(self, data: bytes, start: int) -> _Piece | None:
+        """After unknown bytes. Some of those decode by chance, so a piece is checked by what follows it."""
+
+        def leads_on(piece: _Piece) -> bool:
+            return not data[piece.end : piece.end + 8].strip(b"\0") or bool(self._piece_at(data, piece.end))
+
+        records = self._records_from(data, start)
+        record = next((r for r in records if self._record_size(data, r.start, True) or leads_on(r)), None)
+        end = record.start if record else len(data)
+        for found in self._aac.usual_start.finditer(data, start, end) if self._aac else ():
+            if self._misses_left <= 0:
                 break
-        expected = _BOX.match(data) or _UNIT_START.match(data) or (sounds and sounds[0][0] == offset)
-        runs = self._sound.runs if self._sound else ()
-        if runs and not last and (sum(size for _, size in sounds) in runs or len(runs) > _MOST_USUAL_RUNS):
-            unknown = b"" if sounds else unknown
-        return Gap(sounds, unknown, bool(unknown) and (bool(runs) or not expected), bool(foreign))
+            if (piece := self._piece_at(data, found.start())) and leads_on(piece):
+                return piece
+            self._misses_left -= 1
+        return record
 
-    def _sounds_in(self, data: bytes, last: bool) -> tuple[list[tuple[int, int]], bytes]:
-        sound = self._sound
-        if sound is None:
-            return [], data.strip(b"\0")
-        if not sound.sample_bytes:
-            return self._aac_frames(data, last)
-        # PCM looks like anything else, so only its amount can tell against it.
-        if last:
-            size = min(len(data.rstrip(b"\0")), max(sound.runs)) // sound.sample_bytes * sound.sample_bytes
-            return [(0, size)] if size else [], data[size:].strip(b"\0")
-        if len(data) % sound.sample_bytes or len(data) > 2 * max(sound.runs):
-            return [], data.strip(b"\0")
-        return [(0, len(data))] if data else [], data
+    def _pcm_pieces(self, data: bytes, sound: SoundTrack, last: bool) -> Iterator[_Piece]:
+        at = 0
+        all_sound = len(sound.runs) <= _MOST_USUAL_RUNS and len(data) in sound.runs and not BOX.search(data)
+        for record in () if all_sound else self._records_from(data, 0):
+            size = record.start - at
+            fits = size == 0 or size in sound.chunks or record.end == len(data)
+            if size >= 0 and (fits or self._record_size(data, record.start, True)):
+                run = list(self._pcm_run(data, at, record.start, sound, last))
+                yield from run
+                if last and run and run[-1].kind == "unknown":
+                    return
+                yield record
+                at = record.end
+        yield from self._pcm_run(data, at, len(data), sound, last)
 
-    def _aac_frames(self, data: bytes, last: bool) -> tuple[list[tuple[int, int]], bytes]:
-        frames: list[tuple[int, int]] = []
-        unknown, at = b"", 0
-        while filled := _NOT_ZERO.search(data, at):
-            # A frame of one channel may start with a zero, so padding is not skipped blindly.
-            starts = dict.fromkeys((max(filled.start() - 1, at), filled.start()))
-            found = next(((start, size) for start in starts if (size := self._frame_size(data, start))), None)
-            if found is None and not last:
-                found = self._next_frame(data, filled.start() + 1)
-                unknown += data[at : found[0] if found else None].rstrip(b"\0")
-            if found is None:
-                return frames, data[at:].rstrip(b"\0") if last else unknown
-            frames.append(found)
-            at = sum(found)
-        return frames, unknown
-
-    def _next_frame(self, data: bytes, start: int) -> tuple[int, int] | None:
-        """After a record that is not in a box."""
-        for found in _AAC_START.finditer(data, start):
-            if self._misses > _MOST_MISSES:
-                break
-            if size := self._frame_size(data, found.start()):
-                return found.start(), size
-        return None
-
-    def _frame_size(self, data: bytes, start: int) -> int:
-        """Nothing states it. It is the least that decodes, of the lengths that end as a frame does."""
-        frame = data[start : start + _LARGEST_AAC_FRAME]
-        if not _AAC_START.match(frame):
-            return 0
-        ends = (size for size in range(_SMALLEST_AAC_FRAME, len(frame) + 1) if _ends_frame(frame, size))
-        likely = (
-            size
-            for found in re.finditer(b"[\0\1\x20\x21]|\\Z", frame)
-            if (size := found.start()) >= _SMALLEST_AAC_FRAME and _ends_frame(frame, size)
-        )
-        for size in likely:
-            if self._decodes(frame[:size]):
-                return size
-        # Something other than a frame or a box follows it, or it is no frame.
-        return next((size for size in ends if self._decodes(frame[:size])), 0)
-
-    def _decodes(self, frame: bytes) -> bool:
-        try:
-            if len(self._decoder.decode(av.Packet(frame))) == 1:
-                return True
-        except av.FFmpegError:
-            self._decoder.flush_buffers()
-        self._misses += 1
-        return False
-
-
-def _ends_frame(frame: bytes, size: int) -> bool:
-    """Whether the last bits are the element that ends a frame, 111, and zeros up to a whole byte."""
-    bits = int.from_bytes(frame[size - 2 : size])
-    return bool(bits & 0xFF) and bits // (bits & -bits) & 7 == 7
-
-
-def _outside_boxes(data: bytes) -> Iterator[tuple[int, int]]:
-    start = at = 0
-    while found := _BOX.search(data, at):
-        size, at = int.from_bytes(found[0][:4]), found.start() + 1
-        if size >= 8:
-            yield start, found.start()
-            start = at = found.start() + size
-    if start < len(data):
-        yield start, len(data)
+    def _pcm_run(self, data: bytes, start: int, end: int, sound: SoundTrack, last: bool) -> Iterator[_Piece]:
+        size, written = max(end - start, 0), len(data[start:end].rstrip(b"\0"))
+        if self._extras.padded and size not in sound.chunks:
+            size = min(
+                (chunk for chunk in sound.chunks if written <= chunk <= size), default=size * bool(written)
+            )
+        if last and end == len(data):
+            size = min(written + -written % sound.sample_bytes, size, max(sound.runs))
+            size -= size % sound.sample_bytes
+        elif size % sound.sample_bytes or size > 2 * max(sound.runs):
+            size = 0
+        if size:
+            yield _Piece("sound", start, start + size)
+        if size < written:
+            yield _Piece("unknown", start + size, end)

@@ -3,11 +3,11 @@
 import io
 import struct
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
+from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.recordings.recovery.layout import SoundTrack, VideoTrack
 from stream_enhance.sources.recordings.recovery.pictures import Picture, display_slots
 from stream_enhance.sources.recordings.recovery.syntax import Syntax
@@ -23,6 +23,7 @@ class Rebuilt:
     length: int  # of the original, in bytes
     index: bytes = field(repr=False)
     from_neighbour: bool  # whether a whole clip gave the frame rate and the kind of sound
+    losses: tuple[str, ...] = ()  # sentences that name what could not be recovered
 
 
 class RebuiltFile(io.RawIOBase):
@@ -49,11 +50,25 @@ class RebuiltFile(io.RawIOBase):
         elif at >= length:
             data = self._rebuilt.index[at - length : at - length + size]
         else:
-            with suppress(OSError), self._path.open("rb") as file:  # it ends where the card was pulled out
-                file.seek(at)
-                data = file.read(min(size, length - at))
+            data = self._original(at, min(size, length - at))
         self._at += len(data)
         return data
+
+    def _original(self, at: int, size: int) -> bytes:
+        """Raises `SourceError`, which PyAV passes on. FFmpeg would take too few bytes for the file's end."""
+        try:
+            with self._path.open("rb") as file:
+                file.seek(at)
+                data = file.read(size)
+        except OSError as error:
+            raise self._failure(error.strerror) from error
+        if len(data) < size:
+            raise self._failure("it has become shorter")
+        return data
+
+    def _failure(self, cause: str | None) -> SourceError:
+        name = self._path.name.encode(errors="replace").decode()
+        return SourceError(f"{name} cannot be played: reading it failed: {cause}")
 
 
 def movie_box(

@@ -1,22 +1,25 @@
-"""Find the pictures among a file's bytes, and put them in the order in which they are shown."""
+"""Recognise a picture among a file's bytes, and put them in the order in which they are shown."""
 
 import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cache
+from functools import lru_cache
 from itertools import pairwise
 from typing import BinaryIO, NamedTuple
+
+import numpy as np
 
 from stream_enhance.sources.recordings.gps.searching import read_at
 from stream_enhance.sources.recordings.recovery.syntax import Slice, Syntax
 
 _WINDOW = 1 << 18  # bytes that are searched at a time
-_LONGEST_GAP = 8 << 20  # bytes without a picture, after which the recording has ended
+_LOOK_AHEAD = 1 << 12  # bytes past those, in which a false start may give itself away
+_EARLY = 1 << 10
 _LARGEST_PREFIX = 1 << 16
-_MOST_REORDERED = 34  # steps of the order count, which H.264 raises by two for each picture
+MOST_REORDERED = 34  # steps of the order count, which H.264 raises by two for each picture
 _NOT_IN_A_UNIT = re.compile(b"\0\0[\0-\2]")  # an encoder escapes these
+_END_OF_SEQUENCE = b"\0\0\0\1\x0a"  # which some leave inside the last slice, start code and all
 
 
 class Picture(NamedTuple):
@@ -30,112 +33,67 @@ class Picture(NamedTuple):
     order: int = 0  # its place on the screen, among those since the last restart
 
 
-@dataclass
-class _Sequence:
-    """What the next picture of one track must look like, if it belongs to the same recording."""
-
-    syntax: Syntax
-    number: int = 0
-    latest: int = 0
-    orders: set[int] = field(default_factory=set)
-
-    def order_of(self, header: Slice) -> int | None:
-        """None if the picture does not follow from those before it."""
-        if header.restart or not self.orders:
-            return header.order if header.keyframe else None
-        if header.numbers and header.number != (self.number + 1) % header.numbers:
-            return None
-        if not header.orders:
-            return self.latest + 1
-        half = header.orders // 2
-        order = self.latest + (header.order - self.latest + half) % header.orders - half
-        near = abs(order - self.latest) <= _MOST_REORDERED
-        return order if near and order not in self.orders else None
-
-    def add(self, picture: Picture) -> None:
-        if picture.header.restart:
-            self.orders.clear()
-        self.latest = max(self.latest, picture.order) if self.orders else picture.order
-        self.orders.add(picture.order)
-        self.number = picture.header.number if picture.header.reference else self.number
-        self.syntax = self.syntax.with_sets(picture.sets)
-
-
-def find_pictures(
-    file: BinaryIO, start: int, end: int, syntaxes: Sequence[Syntax], turns: Sequence[int] = (0,)
-) -> Iterator[Picture]:
-    """Up to where the recording ends. `turns` tells tracks apart whose pictures look alike."""
-    sequences, count = [_Sequence(syntax) for syntax in syntaxes], 0
-    pattern = _start_pattern(frozenset(type(syntax) for syntax in syntaxes))
-    while True:
-        expected, strangers = turns[count % len(turns)], 0
-        tracks = sorted(range(len(sequences)), key=lambda track: track != expected)
-        for place in _possible_starts(file, start, min(end, start + _LONGEST_GAP), pattern):
-            picture, is_picture = _following(file, place, end, sequences, tracks)
-            # One could be chance. Two that do not follow on are left from an older recording.
-            strangers += is_picture and count > 0
-            if picture or strangers > 1:
-                break
-        else:
-            return
-        if picture is None:
-            return
-        sequences[picture.track].add(picture)
-        start, count = picture.end, count + 1
-        yield picture
-
-
 def display_slots(pictures: Sequence[Picture]) -> list[int]:
     """For each picture of one track, after how many intervals it is shown."""
     slots: list[int] = []
     starts = [index for index, picture in enumerate(pictures) if picture.header.restart or not index]
     periods = [pictures[start:end] for start, end in pairwise([*starts, len(pictures)])]
     steps = [picture.order - period[0].order for period in periods for picture in period]
-    if len(pictures) < _MOST_REORDERED // 2:  # too few to show the step, so it is the codec's usual one
+    if len(pictures) < MOST_REORDERED // 2:  # too few to show the step, so it is the codec's usual one
         steps.append(2 if pictures[0].header.numbers else 1)
     step = math.gcd(*steps) or 1
     for period in periods:
         orders, first = sorted(picture.order for picture in period), len(slots)
         ranks = {order: rank for rank, order in enumerate(orders)}
         # The B-frames that were to be shown before the last picture may never have been written.
-        if period is periods[-1] and (orders[-1] - orders[0]) // step < len(orders) + _MOST_REORDERED // 2:
+        if period is periods[-1] and (orders[-1] - orders[0]) // step < len(orders) + MOST_REORDERED // 2:
             ranks = {order: (order - orders[0]) // step for order in orders}
         slots += [first + ranks[picture.order] for picture in period]
     return slots
 
 
-@cache
-def _start_pattern(kinds: frozenset[type[Syntax]]) -> re.Pattern[bytes]:
-    """A length that is neither zero nor over 16 MB, and a unit's first byte."""
-    firsts = bytes(byte for byte in range(128) if any(kind.role(bytes([byte, 1])) for kind in kinds))
-    return re.compile(b"\0(?=(?!\0\0\0)...[" + re.escape(firsts) + b"])", re.DOTALL)
-
-
-def _possible_starts(file: BinaryIO, start: int, end: int, pattern: re.Pattern[bytes]) -> Iterator[int]:
+def possible_starts(file: BinaryIO, start: int, end: int, syntaxes: tuple[Syntax, ...]) -> Iterator[int]:
+    """The places that are worth a closer look, in order."""
     yield start
-    start, size = start + 1, 1 << 12
+    start, size = start + 1, 1 << 13
     while start < end:
-        window = read_at(file, start, size + 4)
-        if window.strip(b"\0"):
-            yield from (start + found.start() for found in pattern.finditer(window))
+        size = min(size, end - start)
+        window = np.frombuffer(read_at(file, start, size + _LOOK_AHEAD), np.uint8)
+        if len(window) > 4 and window.any():
+            yield from (start + at for at in _unit_starts(window, syntaxes).tolist() if at < size)
         start, size = start + size, min(4 * size, _WINDOW)
 
 
-def _following(
-    file: BinaryIO, place: int, end: int, sequences: list[_Sequence], tracks: list[int]
-) -> tuple[Picture | None, bool]:
-    """The picture at `place` if it continues a track, and whether there is a picture at all."""
-    is_picture = False
-    for track in tracks:
-        with suppress(ValueError):
-            picture = _picture_at(file, place, end, sequences[track].syntax)
-            is_picture = True
-            if (order := sequences[track].order_of(picture.header)) is not None:
-                return picture._replace(track=track, order=order), True
-    return None, is_picture
+def _unit_starts(data: np.ndarray, syntaxes: tuple[Syntax, ...]) -> np.ndarray:
+    """Where a length under 16 MB and a unit's first byte stand, before bytes that an encoder could write.
+
+    Quiet PCM has such a length every few bytes, so all are judged at once.
+    """
+    zero = data == 0
+    starts = np.flatnonzero(zero[:-4])
+    starts = starts[_first_bytes(syntaxes)[data[starts + 4]]]
+    sizes = data[starts[:, None] + (1, 2, 3)] @ np.array([1 << 16, 1 << 8, 1])
+    # As _NOT_IN_A_UNIT, but for zeros that may end the unit.
+    pairs = np.flatnonzero(zero[:-3] & zero[1:-2])
+    third = data[pairs + 2]
+    unescaped = pairs[np.where(third == 0, ~zero[pairs + 3], third <= 2)]
+    first = np.append(unescaped, 1 << 30)[np.searchsorted(unescaped, starts + 4)]
+    inside = starts + 4 + sizes - first
+    return starts[(sizes > 1) & ((inside < 3) | (inside == len(_END_OF_SEQUENCE)) & (sizes > 2 * inside))]
 
 
-def _picture_at(file: BinaryIO, start: int, end: int, syntax: Syntax) -> Picture:
+@lru_cache(maxsize=16)
+def _first_bytes(syntaxes: tuple[Syntax, ...]) -> np.ndarray:
+    """For each byte, whether a picture may start with it. No slice can be read without parameter sets."""
+
+    def starts(syntax: Syntax, byte: int) -> bool:
+        role = syntax.role(bytes([byte, 1]))
+        return role in ("set", "prefix") or (role == "slice" and syntax.is_complete)
+
+    return np.array([any(starts(syntax, byte) for syntax in syntaxes) for byte in range(256)])
+
+
+def picture_at(file: BinaryIO, start: int, end: int, syntax: Syntax) -> Picture:
     """Raises ValueError if none starts here."""
     sets: list[bytes] = []
     place = start
@@ -177,8 +135,9 @@ def _unit_at(file: BinaryIO, place: int, end: int) -> tuple[int, bytes]:
 
 def _checked_slice(file: BinaryIO, place: int, size: int) -> bool:
     """Whether it ends in zeros, as those of some encoders do. Raises ValueError if it has any inside."""
-    for count in (min(size, 1 << 10), size):  # most that are no slice give themselves away early
+    # Most that are no slice give themselves away early.
+    for count in (_EARLY, size) if size > 2 * _EARLY else (size,):
         data = read_at(file, place + 4, count)
-        if _NOT_IN_A_UNIT.search(data.rstrip(b"\0")):
+        if _NOT_IN_A_UNIT.search(data.removesuffix(_END_OF_SEQUENCE).rstrip(b"\0")):
             raise ValueError("it is not encoded video")
     return data.endswith(b"\0")

@@ -66,6 +66,12 @@ class Syntax(ABC):
         for unit in self.sets:
             self._learn(unit)
 
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and other.sets == self.sets
+
+    def __hash__(self) -> int:
+        return hash(self.sets)
+
     @property
     def is_complete(self) -> bool:
         return bool(self._sequences and self._pictures)
@@ -137,6 +143,8 @@ class H264(Syntax):
         kind, referred_to = unit[0] & 0x9F, unit[0] & 0x60
         if kind == 1 or (kind == 5 and referred_to):
             return "slice"
+        if kind in (9, 10, 11) and unit[2:].strip(b"\0"):  # delimiters hold next to nothing
+            return None
         return "set" if kind in (7, 8) and referred_to else H264._ROLES.get(unit[0])
 
     def slice(self, unit: bytes) -> Slice:  # 7.3.3
@@ -219,6 +227,8 @@ class H265(Syntax):
     @staticmethod
     def role(unit: bytes) -> Role | None:
         in_base_layer = len(unit) > 1 and not unit[0] & 1 and 1 <= unit[1] <= 7
+        if unit[0] >> 1 in (35, 36, 37) and unit[3:].strip(b"\0"):  # delimiters hold next to nothing
+            return None
         return H265._ROLES.get(unit[0] >> 1) if in_base_layer else None
 
     def slice(self, unit: bytes) -> Slice:  # 7.3.6.1

@@ -10,7 +10,10 @@ import av
 import numpy as np
 import pytest
 
+from stream_enhance import Enhancer
 from stream_enhance.files.remux import remux, remux_suffix
+from stream_enhance.files.render import render
+from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.recordings.clip import Unindexed, probe
 from stream_enhance.sources.recordings.loading import load_timeline
 from stream_enhance.sources.recordings.pictures import PictureReader
@@ -237,3 +240,22 @@ def test_a_transport_stream_plays_past_a_long_run_of_zeros(tmp_path, where):
     assert played(timeline, number_of, 25) == [(number, number) for number in range(100)]
     with closing(PictureReader(timeline)) as reader:
         assert [(reader.seek(at), number_of(reader.read().frame()))[1] for at in (3.2, 1.2)] == [80, 30]
+
+
+@pytest.mark.parametrize("mishap", ["No such file", "it has become shorter"])
+@pytest.mark.parametrize("saving", ["enhanced", "unchanged"])
+def test_a_card_that_goes_away_fails_the_export_and_is_not_its_end(tmp_path, mishap, saving):
+    (card := tmp_path / "card").mkdir()
+    whole = make_clip(card / "1.mp4", 8, sound="pcm_s16le")
+    (path := card / "2.mp4").write_bytes(with_records(whole, lambda n: bytes(1 << 17)))
+    timeline = load_timeline(path)
+
+    def pull_out(share):
+        if share > 0.1 and card.exists():
+            card.rename(tmp_path / "away") if mishap == "No such file" else path.write_bytes(b"")
+
+    with pytest.raises(SourceError, match=f"2.mp4 cannot be played: reading it failed: {mishap}"):
+        if saving == "unchanged":
+            remux(timeline, tmp_path / "out.mov", 0, 8, pull_out)
+        else:
+            render(timeline, tmp_path / "out.mp4", Enhancer("off"), progress=pull_out)
