@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
 
@@ -70,10 +70,30 @@ class Clip:
     first_checksum: int = 0
     last_keyframes: Checksums = ()
     rebuilt: Rebuilt | None = None  # the index that its file lacks
+    size: int = 0  # of its file when it was probed, in bytes
+    pace: float | None = 1.0  # seconds that pass in one of its own; None for a time-lapse that does not tell
 
     @property
     def is_bare(self) -> bool:
         return self.format in BARE_FORMATS
+
+    def time_after(self, start: datetime | None, offset: float) -> datetime | None:
+        """The time `offset` seconds into the clip, if it began at `start`."""
+        if start is None or (self.pace is None and offset > 0):
+            return None
+        # A time-lapse magnifies the rounding of a position, and a hair too early is the second before.
+        return start + timedelta(seconds=offset if self.pace == 1 else round(offset * (self.pace or 0), 2))
+
+    def check_readable(self) -> None:
+        """Call it when a track ends early. FFmpeg reports many a failed read as the end of the file."""
+        try:
+            with self.path.open("rb") as file:
+                file.seek(max(self.size - 1, 0))
+                whole = file.read(1)
+        except OSError as error:
+            raise Unplayable(self.path, f"reading it failed: {_reason(error)}") from error
+        if not whole:
+            raise Unplayable(self.path, "it became shorter while it was being read")
 
     def open(self) -> InputContainer:
         return open_file(self.path, self.max_pixels, self.span, self.rebuilt)
@@ -275,6 +295,7 @@ def _describe(
             first_checksum=first_checksum,
             last_keyframes=tuple((time - origin, checksum) for time, checksum in last_keyframes),
             rebuilt=rebuilt,
+            size=path.stat().st_size,
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import chain
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from stream_enhance.sources.recordings.card.cameras import (
     in_recording_order,
     series_in,
 )
-from stream_enhance.sources.recordings.card.drives import drive_at, names_a_drive
+from stream_enhance.sources.recordings.card.drives import drive_at, lapse_paces, names_a_drive
 from stream_enhance.sources.recordings.card.scanning import CardFile, read_file, scan
 from stream_enhance.sources.recordings.clip import Clip, Unplayable, name_of, probe
 from stream_enhance.sources.recordings.formats import UNREAD_PHOTOS
@@ -137,6 +137,7 @@ def _clips(files: list[CardFile], track: int, max_pixels: int) -> tuple[list[Cli
     clips: list[Clip] = []
     skipped: Skipped = []
     previous: CardFile | None = None
+    paces = _paces(files, max_pixels)
     for file in in_recording_order(files, times):
         if isinstance(parts := found[file], str):
             skipped.append((name_of(file.path), parts))
@@ -146,10 +147,19 @@ def _clips(files: list[CardFile], track: int, max_pixels: int) -> tuple[list[Cli
         later_chapter = previous and time == times[previous] and not _may_be_copies(previous, file)
         for number, part in enumerate(parts):
             recorded = _end_of(clips[-1]) if number or later_chapter else time
-            created = _start_stamp(part, time, recorded)
-            clips.append(replace(part, recorded=recorded, created=created, locked=file.naming.locked))
+            clip = replace(part, recorded=recorded, locked=file.naming.locked, pace=paces.get(file.path, 1.0))
+            clips.append(replace(clip, created=_start_stamp(clip, time, recorded)))
         previous = file
     return clips, skipped
+
+
+def _paces(files: list[CardFile], max_pixels: int) -> dict[Path, float | None]:
+    """From all that lies in their folders, so that a file has the same times alone as in its drive."""
+    around = {file.path: file for file in files if file.naming.mode}
+    for folder in {path.parent for path in around}:
+        with suppress(OSError):
+            around |= {file.path: file for file in scan(folder, own_folders_only=True).videos}
+    return lapse_paces(around.values(), max_pixels)
 
 
 def _may_be_copies(first: CardFile, second: CardFile) -> bool:
@@ -157,16 +167,15 @@ def _may_be_copies(first: CardFile, second: CardFile) -> bool:
 
 
 def _end_of(clip: Clip) -> datetime | None:
-    return clip.recorded and clip.recorded + timedelta(seconds=clip.duration)
+    return clip.time_after(clip.recorded, clip.duration)
 
 
 def _start_stamp(clip: Clip, file_time: datetime | None, recorded: datetime | None) -> datetime | None:
     """The header's time for the clip's first picture. Some dashcams stamp a file when they close it."""
     if clip.created is None or file_time is None or recorded is None:
         return recorded
-    stamped_at_end = abs((clip.created - file_time).total_seconds() - clip.duration) < min(
-        3, clip.duration / 2
-    )
+    late = (clip.created - file_time).total_seconds()
+    stamped_at_end = abs(late - clip.duration * (clip.pace or 1)) < min(3, clip.duration / 2)
     return recorded if stamped_at_end else clip.created + (recorded - file_time)
 
 

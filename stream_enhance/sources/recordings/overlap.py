@@ -27,7 +27,7 @@ def repeat_start(earlier: Clip, later: Clip) -> float | None:
     copies = [time for time, checksum in earlier.last_keyframes if checksum == later.first_checksum]
     if len(copies) == 1 and copies[0] > SAME_TIME:
         return copies[0]
-    if earlier.recorded is None or later.recorded is None:
+    if earlier.recorded is None or later.recorded is None or not earlier.pace == later.pace == 1:
         return None
     expected = (later.recorded - earlier.recorded).total_seconds()
     return _search(earlier, later, expected) if 0 <= expected <= earlier.duration - _LEAST_OVERLAP else None

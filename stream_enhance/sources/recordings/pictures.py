@@ -227,8 +227,10 @@ class _FileReader:
                 previous = TimedFrame(max(time, 0.0), frame, sample_aspect(self._track), self._normaliser)
                 if reached:
                     yield TimedFrame(**vars(previous))
-        except av.FFmpegError as error:
+        except (av.FFmpegError, OSError) as error:
             raise Unplayable(self._clip.path, f"reading it failed: {error.strerror}") from error
+        if previous is None or previous.time + 1.5 * interval < self._clip.duration:
+            self._clip.check_readable()
         if previous is not None and not reached:  # the wanted picture was damaged, and was the last
             yield previous
 

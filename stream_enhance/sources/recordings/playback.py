@@ -29,6 +29,7 @@ class Controls:
     rate: float = 1.0
     loop: bool = True
     ended: bool = False
+    shown: float = 0.0  # the position of the picture on screen, which in a gap lies well before `position`
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,14 @@ class _Move:
 
     position: float | None
     steps: int
+
+
+class NoFootage(ValueError):
+    """A camera did not record the moment that is on screen."""
+
+    def __init__(self, camera: str) -> None:
+        super().__init__(f"the camera {camera!r} has no footage of this moment")
+        self.camera = camera
 
 
 def _check(timeline: Timeline, position: float | None, rate: float | None) -> None:
@@ -79,11 +88,13 @@ class Recording:
         drive: Path | Literal["all"] | None,
         camera: str | None,
         mirrored: Collection[str] | None = None,
+        nearest: bool = True,
         **controls: Any,
     ) -> None:
         """Another drive from its start, or the same moment from another camera, and then `control`.
 
-        All or nothing. It blocks, and raises `SourceError` and `ValueError`.
+        All or nothing. It blocks, and raises `SourceError` and `ValueError`. A camera that did not record
+        the moment shows the `nearest` that it did, or else `NoFootage` is raised.
         """
         with self._loading:
             chosen = self.drive if drive is None else None if drive == "all" else drive
@@ -96,10 +107,13 @@ class Recording:
             with self._changed:
                 position = self.controls.position if drive is None else 0.0
                 if timeline.main_camera != before.main_camera:
+                    moment = self.controls.shown if drive is None else 0.0
+                    if not nearest and timeline.position_of(before, moment) is None:
+                        raise NoFootage(timeline.main_camera)
                     position = timeline.same_moment(before, position)
                 self.drive, self.mirrored = chosen, flipped
                 self.timeline, self._move = timeline, _Move(position, 0)
-                self.controls = replace(self.controls, position=position, ended=False)
+                self.controls = replace(self.controls, position=position, shown=position, ended=False)
                 self.control(**controls)
 
     def _reload(self) -> None:
@@ -139,6 +153,7 @@ class Recording:
                 rate=rate or now.rate,
                 loop=now.loop if loop is None else loop,
                 ended=now.ended and self._move is None,
+                shown=now.shown if position is None else position,
             )
             self._changed.notify_all()
 
@@ -213,7 +228,8 @@ class _Player(Source):
         picture = cursor.picture
         with self._recording._changed:
             if self._recording._move is None or self._recording._move.position is None:
-                self._update(position=picture.time if move.position is None or move.steps else move.position)
+                position = picture.time if move.position is None or move.steps else move.position
+                self._update(position=position, shown=picture.time)
         yield picture.frame()
 
     def _play_on(self) -> Iterator[av.VideoFrame | av.AudioFrame]:
@@ -251,7 +267,7 @@ class _Player(Source):
                     return
             elif picture:
                 self._cursor.advance(stride, keep=False)
-                self._update(position=picture.time)
+                self._update(position=picture.time, shown=picture.time)
             elif controls.loop:
                 recording._move = _Move(0.0, 0)
             else:

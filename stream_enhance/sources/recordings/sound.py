@@ -1,6 +1,6 @@
 """Read a timeline's sound as one unbroken run of samples, so that counting them keeps it in sync."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from itertools import chain
@@ -9,17 +9,25 @@ import av
 import av.filter
 import numpy as np
 
-from stream_enhance.sources.recordings.clip import Clip, decode, read_packets, sound_tracks
+from stream_enhance.sources.recordings.clip import Clip, Unplayable, decode, read_packets, sound_tracks
 from stream_enhance.sources.recordings.timeline import Continuity, Timeline
 
 SAMPLE_RATE = 48000
 _TOLERANCE = SAMPLE_RATE // 40  # timestamps jitter; only larger gaps and overlaps are mended
 _STRETCH_LEAD = 1536  # samples
 _RUN_UP = 0.5  # seconds decoded before the start, since decoders need the packets before
+_NOTICED = SAMPLE_RATE // 2  # a shorter silence is how cameras begin and end their files
+
+OnSilence = Callable[[float, float], None]  # given the start and end of a stretch for which a track has none
 
 
 def read_sound(
-    timeline: Timeline, start: float, end: float, frame_size: int, rate: float = 1.0
+    timeline: Timeline,
+    start: float,
+    end: float,
+    frame_size: int,
+    rate: float = 1.0,
+    on_silence: OnSilence = lambda start, end: None,
 ) -> Generator[av.AudioFrame, None, None]:
     """Stereo s16 frames of `frame_size` samples from `start` to `end`, played `rate` times as fast.
 
@@ -35,7 +43,7 @@ def read_sound(
     pushed = pulled = 0
     # Slowed down, atempo's output runs ahead by part of its window.
     lead = _silence(round(_STRETCH_LEAD * max(1 - rate, 0)))
-    for samples in chain(lead, _timeline_samples(timeline, start, end), [None]):
+    for samples in chain(lead, _timeline_samples(timeline, start, end, on_silence), [None]):
         if samples is None:
             graph.push(None)
         else:
@@ -54,31 +62,43 @@ def read_sound(
             yield frame
 
 
-def _timeline_samples(timeline: Timeline, start: float, end: float) -> Iterator[np.ndarray]:
+def _timeline_samples(
+    timeline: Timeline, start: float, end: float, on_silence: OnSilence
+) -> Iterator[np.ndarray]:
     for clip, offset in zip(timeline.clips, timeline.starts, strict=True):
         first = round(max(start - offset, 0) * SAMPLE_RATE)
         last = round(min(end - offset, clip.duration) * SAMPLE_RATE)
-        if first < last:
-            yield from _clip_samples(clip, first, last)
+        for samples in _clip_samples(clip, first, last) if first < last else ():
+            if isinstance(samples, range):
+                if clip.has_sound and len(samples) > _NOTICED:
+                    on_silence(offset + samples.start / SAMPLE_RATE, offset + samples.stop / SAMPLE_RATE)
+                yield from _silence(len(samples))
+            else:
+                yield samples
 
 
-def _clip_samples(clip: Clip, cursor: int, last: int) -> Iterator[np.ndarray]:
-    """Exactly the samples from `cursor` up to `last`, in arrays of shape (n, 2)."""
+def _clip_samples(clip: Clip, cursor: int, last: int) -> Iterator[np.ndarray | range]:
+    """Exactly the samples from `cursor` up to `last`: arrays of shape (n, 2), and ranges that it lacks."""
     tolerance = 0
-    for time, samples in _decode(clip, cursor / SAMPLE_RATE) if clip.has_sound else ():
-        gap = round(time * SAMPLE_RATE) - cursor
-        if gap > tolerance:
-            yield from _silence(min(gap, last - cursor))
-            cursor += gap
-        elif gap < -tolerance:
-            samples = samples[-gap:]
-        if cursor >= last:
-            return
-        if len(samples := samples[: last - cursor]):
-            yield samples
-            cursor += len(samples)
-            tolerance = _TOLERANCE
-    yield from _silence(last - cursor)
+    try:
+        for time, samples in _decode(clip, cursor / SAMPLE_RATE) if clip.has_sound else ():
+            gap = round(time * SAMPLE_RATE) - cursor
+            if gap > tolerance:
+                yield range(cursor, min(cursor + gap, last))
+                cursor += gap
+            elif gap < -tolerance:
+                samples = samples[-gap:]
+            if cursor >= last:
+                return
+            if len(samples := samples[: last - cursor]):
+                yield samples
+                cursor += len(samples)
+                tolerance = _TOLERANCE
+    except OSError as error:
+        raise Unplayable(clip.path, f"reading it failed: {error.strerror}") from error
+    if clip.has_sound and last - cursor > _NOTICED:
+        clip.check_readable()
+    yield range(cursor, last)
 
 
 def _silence(count: int) -> Iterator[np.ndarray]:

@@ -2,10 +2,12 @@
 
 import os
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
+from math import inf
 
 from stream_enhance.sources.recordings.card.scanning import CardFile
 from stream_enhance.sources.recordings.clip import Clip
@@ -14,6 +16,7 @@ PAIRED = "+"  # between the names of two cameras that are shown side by side
 _HELD = 0.1  # seconds for which a last picture stands in, where one camera's file is a little shorter
 _SAME_SEGMENT = 2.0  # seconds; two cameras' files of one minute may be named this far apart
 _NEAR_CLIPS = 8  # on either side of a time, among which the one that shows it is looked for
+_CLOCK_ERROR = 2.0  # seconds; names give whole seconds, and a camera takes a moment to open the next file
 _ROUNDING = 1e-4  # seconds; the API gives positions with four decimals
 
 
@@ -67,7 +70,30 @@ class Timeline:
 
     def time_of_day(self, position: float) -> datetime | None:
         clip, offset = self.clip_at(position)
-        return clip.recorded and clip.recorded + timedelta(seconds=offset)
+        return clip.time_after(clip.recorded, offset)
+
+    def time_of_end(self, position: float) -> datetime | None:
+        """When a range that ends at `position` was over. The next clip may have begun much later."""
+        index = self.index_at(position - _ROUNDING)
+        return self.clips[index].time_after(self.clips[index].recorded, position - self.starts[index])
+
+    @cached_property
+    def jumps(self) -> dict[float, tuple[datetime, datetime]]:
+        """The positions at which the time of day jumps, each with the time before and after."""
+        found = {}
+        for (before, after), position in zip(pairwise(self.clips), self.starts[1:], strict=True):
+            ended, allowed = (
+                before.time_after(before.recorded, before.duration),
+                _CLOCK_ERROR * (before.pace or 1),
+            )
+            if ended and after.recorded and abs((after.recorded - ended).total_seconds()) > allowed:
+                found[position] = ended, after.recorded
+        return found
+
+    def is_unbroken(self, one: float, other: float) -> bool:
+        """Whether no jump lies between two positions."""
+        first, last = sorted(self.index_at(position + _ROUNDING) for position in (one, other))
+        return not any(start in self.jumps for start in self.starts[first + 1 : last + 1])
 
     def between(self, start: float, end: float) -> list[tuple[Clip, float]]:
         """The clips that show some of that range, each with its position."""
@@ -90,6 +116,39 @@ class Timeline:
         # Just before its end, a position still lies in its own clip.
         return max(nearest - 20 * _ROUNDING, 0.0) if 0 <= missed < _HELD else None
 
+    def covering(self, other: "Timeline", start: float, end: float) -> list[tuple[Clip, float, float]]:
+        """The clips that show some of another camera's range, each with that part in `other`'s positions."""
+        found = []
+        for shown, at in other.between(start, end):
+            first, last = max(start - at, 0.0), min(end - at, shown.duration)
+            for index, lead, scale in self._alignments(shown, at, first, last):
+                clip = self.clips[index]
+                since, until = max(first, -lead / scale), min(last, (clip.duration - lead) / scale)
+                if until - since > min(_HELD, (last - first) / 2):
+                    found.append((clip, at + since, at + until))
+        return found
+
+    def _alignments(
+        self, shown: Clip, at: float, first: float, last: float
+    ) -> Iterator[tuple[int, float, float]]:
+        """The clips near a part of another camera's clip, which lies `at` a position of its timeline.
+
+        Each index comes with `lead` and `scale`: second s of `shown` is second lead + scale * s of it.
+        """
+        if shown.recorded is None or not self._by_clock:
+            yield from ((index, at - start, 1.0) for index, start in enumerate(self.starts))
+            return
+        low, high = (
+            bisect_right(self._by_clock, (shown.time_after(shown.recorded, each) or shown.recorded, inf))
+            for each in (first, last)
+        )
+        for recorded, index in self._by_clock[max(low - _NEAR_CLIPS, 0) : high + _NEAR_CLIPS]:
+            lead, pace = (shown.recorded - recorded).total_seconds(), self.clips[index].pace or 1
+            if abs(lead) <= min(_SAME_SEGMENT, shown.duration / 2):
+                yield index, 0.0, 1.0
+            else:
+                yield index, lead / pace, (shown.pace or 1) / pace
+
     @cached_property
     def _by_clock(self) -> list[tuple[datetime, int]]:
         """Empty unless every clip has a time."""
@@ -103,13 +162,10 @@ class Timeline:
             return None if position < self.duration else position - self.duration, min(
                 position, self.duration
             )
-        around = bisect_right(self._by_clock, (shown.recorded + timedelta(seconds=offset), len(self.clips)))
         places = []
-        for recorded, index in self._by_clock[max(around - _NEAR_CLIPS, 0) : around + _NEAR_CLIPS]:
+        for index, lead, scale in self._alignments(shown, position - offset, offset, offset):
             length, start = self.clips[index].duration, self.starts[index]
-            lead = (shown.recorded - recorded).total_seconds()
-            paired = abs(lead) <= min(_SAME_SEGMENT, shown.duration / 2)
-            wanted = offset if paired else offset + lead
+            wanted = lead + scale * offset
             within = min(max(wanted, 0.0), length)
             # After the clock was set back, two clips may bear one time.
             ties = within == length, abs(lead), abs(start + within - position)

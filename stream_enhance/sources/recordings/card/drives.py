@@ -20,6 +20,7 @@ from stream_enhance.sources.recordings.card.cameras import (
     series_in,
 )
 from stream_enhance.sources.recordings.card.clock import LONGEST_STEP, clock_shifts
+from stream_enhance.sources.recordings.card.lapse import paces_of
 from stream_enhance.sources.recordings.card.naming import read_saved_clip
 from stream_enhance.sources.recordings.card.scanning import CardFile, scan
 from stream_enhance.sources.recordings.clip import Unplayable, probe
@@ -27,7 +28,7 @@ from stream_enhance.sources.recordings.mp4_boxes import MovieHeader, movie_heade
 
 LONG_GAP = timedelta(minutes=10)
 _MOST_MEASURED = 200  # files of one camera whose headers are read; of more, the lengths are estimated
-_SLACK = 1.5  # a file may be this many times as long as its size suggests
+_SLACK = 0.5  # a file may be longer by this share than its size suggests
 _ID_FORMAT = "@%Y-%m-%d_%H-%M-%S"
 _ID = re.compile(r"(@\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d)(-\d+)?")
 
@@ -99,8 +100,8 @@ def drive_at(path: Path, max_pixels: int) -> Drive:
     """The drive that `Drive.path` names. It is still found after its first files were recorded over."""
     with suppress(OSError, ValueError):
         card = path.parent
-        drives = find_drives(scan(card, own_folders_only=True).videos, max_pixels)
-        drives = [drive for drive in drives if drive.card == card]
+        below = find_drives(scan(card, own_folders_only=True).videos, max_pixels)
+        drives = [drive for drive in below if drive.card == card]
         for drive in drives:
             if drive.id == path.name:
                 return drive
@@ -108,7 +109,21 @@ def drive_at(path: Path, max_pixels: int) -> Drive:
         for drive in drives:
             if drive.start - time <= LONG_GAP and time <= drive.end:
                 return drive
+        # Stored names may be from when a card with a date for its name counted as part of its parent.
+        if len(named := [drive for drive in below if drive.id == path.name]) == 1:
+            return named[0]
     raise SourceError(f"the folder {path.parent.name} has no drive {path.name}")
+
+
+def lapse_paces(files: Iterable[CardFile], max_pixels: int) -> dict[Path, float | None]:
+    """`paces_of`, by the lengths of the files."""
+
+    def seconds_of(file: CardFile) -> float:
+        with suppress(Unplayable):
+            return _header(file).seconds or probe(file.path, max_pixels).duration
+        return 0.0
+
+    return paces_of(files, seconds_of)
 
 
 def _drives_of(series: list[CardFile], max_pixels: int) -> Iterator[Drive]:
@@ -117,6 +132,8 @@ def _drives_of(series: list[CardFile], max_pixels: int) -> Iterator[Drive]:
     for files in by_camera(cameras).values():
         timings |= _timings(files, max_pixels)
     shifts = defaultdict(timedelta, clock_shifts(series))
+    paces = lapse_paces(series, max_pixels)
+    spans = {file: timing.seconds * (paces.get(file.path) or 1) for file, timing in timings.items()}
     runs: list[list[CardFile]] = []
     reach = datetime.min
     for file in in_recording_order(series, {file: timing.start for file, timing in timings.items()}):
@@ -124,7 +141,7 @@ def _drives_of(series: list[CardFile], max_pixels: int) -> Iterator[Drive]:
         if start - reach > LONG_GAP or abs(shifts[file] - shifts[runs[-1][-1]]) > LONGEST_STEP:
             runs.append([])
         runs[-1].append(file)
-        reach = max(reach, start + timedelta(seconds=_SLACK * timings[file].seconds))
+        reach = max(reach, start + timedelta(seconds=spans[file] + _SLACK * timings[file].seconds))
     for run in runs:
         groups = by_camera({file: cameras[file] for file in run})
         main = next(iter(groups.values()))
@@ -132,8 +149,8 @@ def _drives_of(series: list[CardFile], max_pixels: int) -> Iterator[Drive]:
         for one, following in pairwise(main):
             apart = timings[following].start + shifts[following] - timings[one].start - shifts[one]
             duration += min(timings[one].seconds, apart.total_seconds())
-        start, last = timings[run[0]].start, timings[run[-1]]
-        end = last.start + timedelta(seconds=last.seconds)
+        start = timings[run[0]].start
+        end = timings[run[-1]].start + timedelta(seconds=spans[run[-1]])
         estimated = any(timings[file].estimated for file in main)
         yield Drive(run[0].card, start.strftime(_ID_FORMAT), start, end, duration, estimated, groups)
 

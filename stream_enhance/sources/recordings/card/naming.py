@@ -13,9 +13,10 @@ recording, and one for the camera. The parts are looked for, so that an unknown 
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import takewhile
+from typing import Literal, NamedTuple
 
 _CAMERA_WORDS = {
     **dict.fromkeys(("front", "forward"), "front"),
@@ -45,6 +46,11 @@ _PLAIN_WORDS = frozenset(
     "teslacam blackvue cardv novatek private avchd bdmv stream grmn main dav mp cam camera".split()
 )
 _KIND_WORDS = _LOCKED_WORDS | _PLAIN_WORDS
+# Words for locked clips that an owner may also call a folder. The first are more often the owner's.
+_OWNERS_WORDS = frozenset({"incident", "saved", "impact", "urgent", "manual", "man", "eve"})
+_SHARED_WORDS = frozenset({"event", "events", "emergency", "sos", "lock", "locked", "protect", "protected"})
+_LAPSE_WORDS = frozenset({"timelapse", "lapse", "la", "tlpse"})
+_PARKING_WORDS = frozenset({"park", "parking", "parkm", "pa"})
 
 _DAY = r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)"
 _CLOCK = r"(\d\d)[-_.:h]?(\d\d)[-_.:m]?(\d\d)"
@@ -84,6 +90,7 @@ class Naming(NamedTuple):
     sort_name: str
     serial: int | None  # the counter in a name that has a time
     marks: str  # all that is neither a time, a counter nor a known word, by which cameras may differ
+    mode: Literal["lapse", "parking"] | None = None  # a parking mode may record a time-lapse
 
 
 class SavedClip(NamedTuple):
@@ -94,9 +101,11 @@ class SavedClip(NamedTuple):
 
 
 class FolderNaming(NamedTuple):
-    made_by_camera: bool
+    made_by_camera: bool  # as far as the name tells
     camera: str | None
     locked: bool
+    everyday: Literal["mostly owners", "cameras too"] | None  # who gives a name that would lock its clips
+    words: frozenset[str]
 
 
 @lru_cache(maxsize=1024)
@@ -108,10 +117,34 @@ def read_folder_name(name: str) -> FolderNaming:
         camera, rest = _CAMERA_LETTERS[rest], ""
     elif rest == "e" and len(words) > 1 and not camera:  # Fitcamx's Movie_E and EMR_E
         camera, rest = "rear", ""
-    known = rest in ("", "e", "n", "p")
+    # A number after a space or in brackets is a person's, or their file manager's.
+    known = rest in ("", "e", "n", "p") and not re.search(r"[ (]\d", _CHANNEL.sub("", name))
     locked = known and (rest == "e" or not _LOCKED_WORDS.isdisjoint(words))
     numbered = _DCF_FOLDER.fullmatch(name) or _HOUR_FOLDER.fullmatch(name)
-    return FolderNaming(known or bool(numbered), camera, locked)
+    everyday: Literal["mostly owners", "cameras too"] | None = None
+    if locked and not numbered:
+        if re.search(r"\d", name):  # no camera numbers its folder of locked clips
+            return FolderNaming(False, None, False, None, frozenset())
+        if not _OWNERS_WORDS.isdisjoint(words) or " " in name:
+            everyday = "mostly owners"
+        elif not _SHARED_WORDS.isdisjoint(words) or rest == "e":
+            everyday = "cameras too"
+    return FolderNaming(known or bool(numbered), camera, locked, everyday, frozenset(words))
+
+
+def is_numbered(folder: str) -> bool:
+    """Whether its name may be a part of a date or a time."""
+    return bool(re.fullmatch(r"\d[\d_.-]*", folder) or _HOUR_FOLDER.fullmatch(folder.lower()))
+
+
+def day_of(folders: Sequence[str]) -> date | None:
+    """The day that the last folders spell, as 2025/03/11/08 and 2025-03-11 do."""
+    digits = ""
+    for folder in takewhile(is_numbered, reversed(folders)):
+        digits = re.sub(r"\D", "", folder) + digits
+        if (day := re.match(_DAY, digits)) and (time := _as_time((*day.groups(), "0", "0", "0"))):
+            return time.date()
+    return None
 
 
 def saved_camera_name(camera: str) -> str:
@@ -146,7 +179,7 @@ def read_name(stem: str, folders: Sequence[str] = ()) -> Naming:
     shortest = 3 if time else 1  # beside a time, stray letters are codes and not words
     camera, title = _camera_among(name, [w for w in words if w not in _KIND_WORDS and len(w) >= shortest])
     camera = camera or _CAMERA_LETTERS.get(code.get("camera") or "")
-    folder_camera = next((folder.camera for folder in around if folder.camera), None)
+    folder_camera = _camera_below_date(folders) or next((f.camera for f in around if f.camera), None)
     if camera is None or camera in AMBIGUOUS_LETTERS:
         camera = folder_camera or camera
     numbers = re.findall(r"\d{3,}", rest.replace(_TIME_MARK, " "))
@@ -156,6 +189,9 @@ def read_name(stem: str, folders: Sequence[str] = ()) -> Naming:
         title, counter, sort_name = "gopro", gopro[2], f"gopro {gopro[2]} {gopro[1] or 0}"
     elif counted and not title:
         sort_name = re.sub(r"^\D+", "", name)  # SOS0005 comes between FILE0004 and FILE0006
+    kinds = {*words, *(word for folder in around for word in folder.words)}
+    parked = code.get("kind") == "p" or kinds & _PARKING_WORDS
+    lapse = code.get("kind") == "t" or (kinds & _LAPSE_WORDS and (time or counter))
     return Naming(
         time=time,
         camera=camera,
@@ -172,6 +208,7 @@ def read_name(stem: str, folders: Sequence[str] = ()) -> Naming:
             for part in re.findall(r"[^\W\d_]+|(?<!\d)\d\d?(?!\d)", rest.replace(_TIME_MARK, " "))
             if part not in _KIND_WORDS
         ),
+        mode="lapse" if lapse else "parking" if parked else None,
     )
 
 
@@ -188,6 +225,14 @@ def _camera_among(name: str, words: list[str]) -> tuple[str | None, str]:
         if camera := _CAMERA_WORDS.get(" ".join(words[-count:])):
             return camera, " ".join(words[:-count])
     return None, " ".join(words)
+
+
+def _camera_below_date(folders: Sequence[str]) -> str | None:
+    """As in 2025-03-11/08/Garage, where a recorder calls the camera what its owner does."""
+    for index, folder in enumerate(folders):
+        if not read_folder_name(folder).made_by_camera and day_of(folders[:index]):
+            return folder.lower().replace("+", " ")  # a plus joins two cameras
+    return None
 
 
 def _split_time(name: str, folders: Sequence[str]) -> tuple[datetime | None, str]:
@@ -207,6 +252,8 @@ def _split_time(name: str, folders: Sequence[str]) -> tuple[datetime | None, str
     if clock := _CLOCK_PARTS.match(name):
         digits = re.sub(r"\D", "", clock[0])
         for folder in reversed(folders):
+            if (naming := read_folder_name(folder)).camera or not naming.made_by_camera:
+                continue  # the digit in cam2 is no part of the time
             digits = re.sub(r"\D", "", folder) + digits
             whole = re.fullmatch(_DAY + r"(\d\d)(\d\d)(\d\d)?", digits)
             if whole and (time := _as_time(whole.groups("0"))):

@@ -8,14 +8,13 @@ import os
 import time
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import takewhile
 from pathlib import Path
 
-from stream_enhance.sources.recordings.card.naming import Naming, read_folder_name, read_name
+from stream_enhance.sources.recordings.card.folders import Listing, is_cameras_own, own_names
+from stream_enhance.sources.recordings.card.naming import Naming, read_name
 from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES, is_video
 
 _DEEPEST = 8  # folders; Dahua's cards go five deep
-_SYSTEM_FOLDERS = ("$RECYCLE.BIN", "System Volume Information", "LOST.DIR", "lost+found", "@eaDir")
 _INDEXED_FOLDERS = 8192  # a recorder with a folder for each hour makes 720 a month
 # In a folder of this many files, sizes and dates are trusted for a while, as long as the names stay the same.
 _LARGE_FOLDER, _TRUSTED_SECONDS = 1000, 30.0
@@ -30,7 +29,7 @@ class CardFile:
     size: int
     modified: float
     naming: Naming
-    folders: tuple[str, ...] = ()  # from the card down to the file
+    folders: tuple[str, ...] = ()  # those of the camera's own making, outermost first
 
 
 @dataclass
@@ -113,20 +112,14 @@ def scan(folder: Path, own_folders_only: bool = False) -> Contents:
     Raises OSError if `folder` itself cannot be read.
     """
     contents = Contents()
-    _scan(folder, folder, _dated_names(folder), folder, contents, own_folders_only)
+    _scan(folder, Listing.of(folder), folder, own_names(folder), folder, contents, own_folders_only)
     return contents
 
 
 def read_file(path: Path) -> CardFile:
     """One file, taken by itself."""
-    status, names = path.stat(), _dated_names(path.absolute().parent)
+    status, names = path.stat(), own_names(path.absolute().parent)
     return CardFile(path, path.parent, status.st_size, status.st_mtime, read_name(path.stem, names), names)
-
-
-def _dated_names(folder: Path) -> tuple[str, ...]:
-    """A folder's name, after those of the folders around it that may hold the rest of its date."""
-    around = takewhile(str.isdecimal, reversed(folder.parts[:-1])) if folder.name.isdecimal() else ()
-    return (*reversed(list(around)), folder.name)
 
 
 @lru_cache(maxsize=65536)
@@ -138,31 +131,26 @@ def _locked(file: CardFile) -> CardFile:
 
 
 def _scan(
-    folder: Path, card: Path, names: tuple[str, ...], top: Path, contents: Contents, own_only: bool
+    folder: Path,
+    listing: Listing,
+    card: Path,
+    names: tuple[str, ...],
+    top: Path,
+    contents: Contents,
+    own_only: bool,
 ) -> None:
-    files, folders = [], []
-    with os.scandir(folder) as listing:
-        for entry in listing:
-            try:
-                if entry.name.startswith("."):
-                    continue
-                if entry.is_file():
-                    files.append(entry)
-                elif entry.is_dir(follow_symlinks=False) and entry.name not in _SYSTEM_FOLDERS:
-                    folders.append(entry.name)
-            except OSError:
-                continue
     earlier = len(contents.videos)
-    _indexed(folder, card, names).add_to(contents, files, top)
+    _indexed(folder, card, names).add_to(contents, listing.files, top)
     has_videos = len(contents.videos) > earlier
     if len(folder.parts) - len(top.parts) >= _DEEPEST:
         return
-    for name in folders:
+    for name in listing.folders:
         contents.folders.append(inner := folder / name)
         try:
-            if read_folder_name(name).made_by_camera:
-                _scan(inner, card, (*names, name), top, contents, own_only)
+            inside = Listing.of(inner)
+            if is_cameras_own(inner, inside, listing, names):
+                _scan(inner, inside, card, (*names, name), top, contents, own_only)
             elif not (own_only and has_videos):
-                _scan(inner, inner, (name,), top, contents, own_only)
+                _scan(inner, inside, inner, (), top, contents, own_only)
         except OSError:
             continue  # one folder that is closed to us does not hide the others
