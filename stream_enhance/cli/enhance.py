@@ -191,7 +191,7 @@ def _enhance_video(job: "Job", recipe: _Recipe, progress: Callable[[float], None
     if job.source.is_dir() and (photos := scan(job.source, own_folders_only=True).photos):
         print(f"Photos are left out of a video: {len(photos)}, such as {photos[0].name}.", file=sys.stderr)
     job.target.parent.mkdir(parents=True, exist_ok=True)
-    render(
+    coverage = render(
         timeline,
         job.target,
         recipe.enhancer,
@@ -202,4 +202,6 @@ def _enhance_video(job: "Job", recipe: _Recipe, progress: Callable[[float], None
         fixes=fixes,
         progress=progress,
     )
+    for remark in coverage.missing(with_skipped=False):
+        print(remark, file=sys.stderr)
     return len(timeline.skipped)

@@ -3,15 +3,14 @@
 import io
 import json
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from importlib.metadata import version
 from itertools import takewhile
 from typing import NamedTuple
 
-import av
 import numpy as np
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
@@ -20,6 +19,7 @@ from stream_enhance.closeup.developing import Frames, check_corners, develop, st
 from stream_enhance.closeup.evidence import Evidence, Progress, frames_wanted, gather
 from stream_enhance.closeup.geometry import Box
 from stream_enhance.closeup.views import Frame
+from stream_enhance.files.evidence.treatment import framing_in_words
 from stream_enhance.files.footage import Framing, Moment, read_moments
 from stream_enhance.frames.canvas import planes_of
 from stream_enhance.frames.crop import Crop
@@ -33,6 +33,7 @@ from stream_enhance.sources.recordings.timeline import Timeline
 MOST_PIXELS, SHORTEST_SIDE = 160_000, 8
 _MOST_HELD_PIXELS = 100_000_000  # video decodes only forwards, so earlier frames are held, in batches
 _GATHERING = 0.8  # its share of the time
+_ONE_FRAME = 0.04  # seconds; a position further past its frame lies in a gap, and is not that frame's time
 _WHOLE = Crop(0, 0, 1, 1)
 
 
@@ -94,6 +95,7 @@ class Findings:
     lens_blur: float  # the deviation, in pixels
     shutter: float  # seconds; 0 where no smear shows
     warning: str | None
+    shown: float  # the position of the paused frame
 
 
 class CloseUp(NamedTuple):
@@ -106,7 +108,7 @@ class CloseUps:
     """Makes one at a time, and keeps the last subject's evidence, so that another look comes quickly."""
 
     def __init__(self) -> None:
-        self._last: tuple[Subject, Evidence, np.ndarray] | None = None
+        self._last: tuple[Subject, Evidence, np.ndarray, float] | None = None
 
     def make(self, subject: Subject, look: Look, progress: Progress = lambda _: None) -> CloseUp:
         """Raises ValueError or `SourceError` with the cause."""
@@ -114,32 +116,19 @@ class CloseUps:
         if self._last is None or self._last[0] != subject:
             self._last, done = None, _GATHERING
             self._last = subject, *_gathered(subject, lambda share: progress(done * share))
-        _, evidence, to_rgb = self._last
+        _, evidence, to_rgb, shown = self._last
         rgb = develop(
             evidence, look.frames, look.sharpness, to_rgb, lambda s: progress(done + (1 - done) * s)
         )
         image = Image.fromarray(straightened(rgb, look.corners) if look.corners else rgb)
-        findings = _findings(evidence)
-        note, png = _note(findings, look), io.BytesIO()
-        image.save(png, "PNG", pnginfo=_metadata(subject, look, evidence, note), compress_level=3)
+        findings = _findings(evidence, shown)
+        note, png = _note(subject, findings, look), io.BytesIO()
+        image.save(png, "PNG", pnginfo=_metadata(subject, look, evidence, findings, note), compress_level=3)
         return CloseUp(png.getvalue(), findings, note)
 
 
-def closeup_png(
-    timeline: Timeline,
-    position: float,
-    framing: Framing,
-    sharpness: float = 0.0,
-    corners: Sequence[float] | None = None,
-) -> tuple[bytes, str]:
-    """The close-up of the framing's crop, and what was done. Raises ValueError or `SourceError`."""
-    look = Look(sharpness, corners=tuple(corners) if corners else None)
-    made = CloseUps().make(Subject(timeline, position, framing), look)
-    return made.png, made.note
-
-
-def _gathered(subject: Subject, progress: Progress) -> tuple[Evidence, np.ndarray]:
-    """The evidence, and the matrix from the frames' YUV to RGB."""
+def _gathered(subject: Subject, progress: Progress) -> tuple[Evidence, np.ndarray, float]:
+    """The evidence, the matrix from the frames' YUV to RGB, and the paused frame's position."""
     subject.check()
     clip, _ = subject.timeline.clip_at(subject.position)
     wanted = frames_wanted(subject.box_in(clip.width, clip.height))
@@ -168,55 +157,66 @@ def _gathered(subject: Subject, progress: Progress) -> tuple[Evidence, np.ndarra
         box = subject.box_in(paused.frame.width, paused.frame.height)
         if min(box.width, box.height) < SHORTEST_SIDE:
             raise ValueError(f"the box is too small for a close-up: each side needs {SHORTEST_SIDE} pixels")
-        before, after = (_frames(side, paused.frame) for side in (earlier(held), moments))
+        before, after = (_frames(side, paused, subject.timeline) for side in (earlier(held), moments))
         evidence = gather(Frame(paused.time, *planes_of(paused.frame)), before, after, box, progress)
-    return evidence, from_frame(paused.frame).matrix.to_rgb
+    shown = subject.position if subject.position - paused.time < _ONE_FRAME else paused.time
+    return evidence, from_frame(paused.frame).matrix.to_rgb, shown
 
 
 def _is_before(later: Moment, moment: Moment) -> bool:
     return moment.time < later.time - SAME_TIME
 
 
-def _frames(moments: Iterator[Moment], paused: av.VideoFrame) -> Iterator[Frame]:
-    """Up to where the recording is damaged, or changes its size."""
-    with suppress(SourceError):
-        for moment in moments:
-            if (moment.frame.width, moment.frame.height) != (paused.width, paused.height):
-                return
-            yield Frame(moment.time, *planes_of(moment.frame))
+def _frames(moments: Iterator[Moment], paused: Moment, timeline: Timeline) -> Iterator[Frame]:
+    """Up to where the recording has a gap, or changes its size."""
+    for moment in moments:
+        resized = (moment.frame.width, moment.frame.height) != (paused.frame.width, paused.frame.height)
+        if resized or not timeline.is_unbroken(paused.time, moment.time):
+            return
+        yield Frame(moment.time, *planes_of(moment.frame))
 
 
-def _findings(evidence: Evidence) -> Findings:
+def _findings(evidence: Evidence, shown: float) -> Findings:
     views, (lens, shutter, _) = evidence.views, evidence.blur
     figures = (round(figure, 4) for figure in (views[0].time, views[-1].time, evidence.noise, lens, shutter))
     first, last, noise, lens, shutter = figures
-    return Findings(len(views), evidence.left_out, first, last, noise, lens, shutter, evidence.warning)
+    left_out, warning = evidence.left_out, evidence.warning
+    return Findings(len(views), left_out, first, last, noise, lens, shutter, warning, round(shown, 4))
 
 
-def _note(findings: Findings, look: Look) -> str:
+def _note(subject: Subject, findings: Findings, look: Look) -> str:
     if look.frames == "paused" or findings.frames_used == 1:
-        note = "The paused frame, enlarged, with its levels stretched."
+        note = "One frame, enlarged, with its brightness and contrast stretched."
     else:
         half = "" if look.frames == "all" else f"the {look.frames} half of "
+        sharper = "more" if look.sharpness > 0 else "less"
         note = (
-            f"Rebuilt from {half}{findings.frames_used} frames, from {findings.first:.2f} s to "
-            f"{findings.last:.2f} s, at sharpness {look.sharpness:g}, with its levels stretched."
+            f"A reconstruction, which no single frame shows. Rebuilt from {half}{findings.frames_used} "
+            f"frames over {findings.last - findings.first:.1f} s, enlarged and sharpened, with its "
+            "brightness and contrast stretched."
         )
-    note += " Straightened by its corners." if look.corners else ""
-    return f"{note} {findings.warning}" if findings.warning else note
+        if look.sharpness:
+            note += f" The user chose {sharper} sharpening ({look.sharpness:g}, from -1 to 1)."
+    remarks = [
+        "Straightened by its corners." if look.corners else None,
+        *framing_in_words(replace(subject.framing, crop=None), subject.timeline),
+        findings.warning,
+    ]
+    return " ".join(filter(None, [note, *remarks]))
 
 
-def _metadata(subject: Subject, look: Look, evidence: Evidence, note: str) -> PngInfo:
+def _metadata(subject: Subject, look: Look, evidence: Evidence, findings: Findings, note: str) -> PngInfo:
     timeline, frames = subject.timeline, dict[str, list[float]]()
     for view in evidence.views:
         clip, offset = timeline.clip_at(view.time)
         frames.setdefault(name_of(clip.path), []).append(round(offset, 4))
     record = {"position": subject.position, **asdict(subject.framing), **asdict(look)}
-    record |= {**asdict(_findings(evidence)), "frames_by_file": frames}
+    record |= {**asdict(findings), "frames_by_file": frames}
+    record["mirrored"] = [view.main_camera for view in timeline.views if view.mirrored]
     metadata = PngInfo()
     metadata.add_text("Software", f"stream-enhance {version('stream-enhance')}")
     metadata.add_text("Description", note)
     metadata.add_text("Comment", json.dumps(record))
-    if time := timeline.time_of_day(subject.position):
+    if time := timeline.time_of_day(findings.shown):
         metadata.add_text("Creation Time", time.isoformat(timespec="milliseconds"))
     return metadata

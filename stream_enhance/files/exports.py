@@ -20,9 +20,9 @@ from typing import IO, Any, Literal, Self
 from pydantic import BaseModel, Field, ValidationError
 
 from stream_enhance.files.evidence.captions import UNLABELLED, Labelling
-from stream_enhance.files.evidence.incident import Chosen
+from stream_enhance.files.evidence.pictures import Chosen
 from stream_enhance.files.footage import AS_RECORDED, Framing
-from stream_enhance.files.writing import whole_file
+from stream_enhance.files.writing import lock, whole_file
 from stream_enhance.frames.crop import Crop
 from stream_enhance.streams.limits import LimitReached
 
@@ -52,6 +52,7 @@ class Export(BaseModel):
     error: str | None = None
     download: str | None = None
     track: str | None = Field(default=None, description="The address of its GPS track as GPX, if it has one")
+    missing: list[str] = Field(default=[], description="What the result lacks of its range, in sentences")
 
 
 @dataclass(frozen=True)
@@ -200,16 +201,9 @@ class Exports:
     def _claim(self, export: Export) -> bool:
         """False if another service with this folder is at work on it. A claim ends with its process."""
         file = self.video(export).with_name(_ORDER).open("rb")
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                file.close()
-                return False
-            except OSError:
-                pass  # some network file systems cannot lock
+        if lock(file) is False:
+            file.close()
+            return False
         self._claims[export.id] = file
         return True
 
@@ -272,7 +266,7 @@ class Exports:
             for line in process.stdout:
                 news = json.loads(line) if line.startswith('{"') and line.endswith("}\n") else {}
                 export.progress = min(round(news.get("progress", export.progress), 3), 0.999)
-                cause = news.get("error", cause)
+                cause, export.missing = news.get("error", cause), news.get("missing", export.missing)
         if process.returncode:
             raise RuntimeError(cause or f"its process ended with status {process.returncode}")
 

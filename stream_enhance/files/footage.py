@@ -10,6 +10,7 @@ from typing import NamedTuple
 import av
 
 from stream_enhance.frames.crop import Crop, cropped
+from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.orientation import Orientation
 from stream_enhance.methods.enhancer import MERGED_NEIGHBOURS, Enhancer
 from stream_enhance.sources.recordings.pictures import SAME_TIME, PictureReader
@@ -44,22 +45,36 @@ class Moment(NamedTuple):
 def read_moments(
     timeline: Timeline, start: float, framing: Framing, merge: bool = False
 ) -> Generator[Moment, None, None]:
-    """From the frame that is on screen at `start`. Only with `merge` do they have neighbours."""
+    """From the frame that is on screen at `start`. Only with `merge` do they have neighbours.
+
+    Frames from beyond a gap are no neighbours: they would put another time into the picture.
+    """
     reach = MERGED_NEIGHBOURS if merge else 0
     with closing(PictureReader(timeline)) as reader:
         first = earliest = reader.seek(start)
         for _ in range(reach):
             earliest = reader.seek(earliest - 2 * SAME_TIME)
         frames = _framed(reader, framing, timeline.clips[0].max_pixels)
-        behind: deque[av.VideoFrame] = deque(maxlen=reach)
+        behind: deque[tuple[float, av.VideoFrame]] = deque(maxlen=reach)
         ahead = deque(islice(frames, max(reach, 1)))
         while ahead:
             time, frame = ahead.popleft()
             ahead.extend(islice(frames, 1))
             if time >= first - SAME_TIME or not ahead:
-                after = [later for _, later in islice(ahead, reach)]
-                yield Moment(time, frame, ahead[0][0] if ahead else None, list(behind), after)
-            behind.append(frame)
+                before, after = (
+                    [other for at, other in side if timeline.is_unbroken(time, at)]
+                    for side in (behind, islice(ahead, reach))
+                )
+                yield Moment(time, frame, ahead[0][0] if ahead else None, before, after)
+            behind.append((time, frame))
+
+
+def moment_at(timeline: Timeline, position: float, framing: Framing, merge: bool = False) -> Moment:
+    """Raises `SourceError` if nothing decodes from there on."""
+    with closing(read_moments(timeline, position, framing, merge)) as moments:
+        for moment in moments:
+            return moment
+    raise SourceError(f"the recording is damaged from {position:.1f} s on")
 
 
 def _framed(

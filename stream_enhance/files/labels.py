@@ -1,7 +1,7 @@
 """The names and metadata that say where a saved file came from and what was done to it."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 
@@ -19,19 +19,21 @@ def saved_name(source: Path, timeline: Timeline, start: float, end: float | None
     camera = (
         [timeline.camera] if timeline.cameras and (time is None or clip.tracks > 1 or timeline.beside) else []
     )
+    mirrored = ["mirrored"] * any(view.mirrored for view in timeline.views)
     if time is None:
-        return portable("_".join([_stem(source), *camera, "-".join(map(_position_text, positions))]))
+        return portable(
+            "_".join([_stem(source), *camera, "-".join(map(_position_text, positions)), *mirrored])
+        )
     clock = _clock_text(time, tenths=end is None)
-    if end is not None:
-        clock += "_to_" + _clock_text(timeline.time_of_day(end) or time + timedelta(seconds=end - start))
-    return portable("_".join([f"{time:%Y-%m-%d}", clock, _stem(clip.path), *camera]))
+    if end is not None and (last := timeline.time_of_end(end)):
+        clock += "_to_" + (f"{last:%Y-%m-%d}_" if last.date() != time.date() else "") + _clock_text(last)
+    return portable("_".join([f"{time:%Y-%m-%d}", clock, _stem(clip.path), *camera, *mirrored]))
 
 
 def date_tags(timeline: Timeline, start: float) -> dict[str, str]:
     clip, offset = timeline.clip_at(start)
-    if clip.created is None:
-        return {}
-    return {"creation_time": f"{clip.created + timedelta(seconds=offset):%Y-%m-%dT%H:%M:%S.%f}Z"}
+    created = clip.time_after(clip.created, offset)
+    return {"creation_time": f"{created:%Y-%m-%dT%H:%M:%S.%f}Z"} if created else {}
 
 
 def processing_note(

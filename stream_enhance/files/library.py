@@ -4,7 +4,6 @@ import os
 from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import Any, Literal, Self
 from urllib.parse import quote
@@ -15,9 +14,9 @@ from stream_enhance.files.thumbnails import clip_thumbnail
 from stream_enhance.files.uploaded import Uploaded
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.recordings.card.drives import Drive, drive_at, find_drives, names_a_drive
+from stream_enhance.sources.recordings.card.folders import card_around
 from stream_enhance.sources.recordings.card.naming import (
     natural_order,
-    read_folder_name,
     read_name,
     read_saved_clip,
 )
@@ -257,7 +256,8 @@ class Library:
     def _logs_left_by(self, videos: list[Path]) -> list[Path]:
         """The uploaded GPS logs of these videos that serve no other video."""
         logs = {log for video in videos for log in sidecars_of(video) if log in self.uploaded} - set(videos)
-        for folder in {log.parent for log in logs}:
+        # A log may lie in another folder of the card than its clips.
+        for folder in {card_around(path.parent) for path in (*logs, *videos)} if logs else ():
             staying = {file.path for file in scan(folder, own_folders_only=True).videos} - set(videos)
             shared = any(LOG_NAME.fullmatch(log.name) for log in logs)  # 70mai has one for the whole card
             near = tuple({log.stem[:-2] for log in logs})  # a log's name may lack the camera's letter
@@ -281,20 +281,6 @@ class Library:
             locked=sorted(name_of(file.path) for file in videos if file.naming.locked),
             drives=list(filter(None, map(self._drive_item, drives))) if path.is_dir() else [],
         )
-
-    def places_for(self, folders: list[str]) -> dict[str, str]:
-        """Where to store folders that were dropped together, so that no card joins another."""
-        taken = {name.casefold() for name in os.listdir(self.folder)}
-
-        def unused(stem: str) -> str:
-            names = (f"{stem} ({number})" if number > 1 else stem for number in count(1))
-            taken.add((name := next(name for name in names if name.casefold() not in taken)).casefold())
-            return name
-
-        # DCIM, or Normal and Event, are parts of a card that has no folder of its own.
-        parts = [name for name in folders if read_folder_name(name).made_by_camera]
-        card = parts and unused("Card")
-        return {name: f"{card}/{name}" if name in parts else unused(name) for name in folders}
 
     def _videos(self, path: Path) -> list[Path]:
         """The files that `path` stands for, those of the main camera first."""

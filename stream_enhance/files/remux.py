@@ -10,6 +10,7 @@ from pathlib import Path
 import av
 from av.container import InputContainer
 
+from stream_enhance.files.evidence.coverage import Coverage
 from stream_enhance.files.labels import date_tags
 from stream_enhance.files.writing import CONTAINERS, whole_video
 from stream_enhance.frames.errors import SourceError
@@ -71,12 +72,12 @@ def remux_suffix(timeline: Timeline, start: float, end: float) -> str:
 
 def remux(
     timeline: Timeline, target: Path, start: float, end: float, progress: Callable[[float], None]
-) -> float:
+) -> Coverage:
     """It begins at the last keyframe before `start`, since nothing after that decodes without it.
 
-    Returns that keyframe's position.
+    The result's `start` is that keyframe's position.
     """
-    began = start
+    coverage = Coverage(timeline, start, end)
     with whole_video(target) as output:
         copies: list[av.stream.Stream] = []
         written = 0.0  # seconds
@@ -86,15 +87,19 @@ def remux(
             with clip.open() as container:
                 tracks = _tracks(clip, container)
                 if not copies:
-                    began = offset + first
-                    output.metadata.update(date_tags(timeline, began))
+                    coverage = Coverage(timeline, offset + first, end)
+                    output.metadata.update(date_tags(timeline, coverage.start))
                     copies = [output.add_stream_from_template(track, opaque=True) for track in tracks]
                     copies[0].time_base = TIME_BASE
                     if tracks[0].codec_context.name == "hevc" and target.suffix != ".mkv":
                         copies[0].codec_context.codec_tag = "hvc1"  # Apple's players take no other
-                shift = written - first
+                shift, times = written - first, []
                 for number, packet in _packets(clip, container, tracks, first, last):
                     tick = packet.time_base
+                    if number == 0:
+                        times.append(float((packet.pts or 0) * tick))
+                    elif number == 1:
+                        coverage.add_sound(offset + float((packet.pts or 0) * tick))
                     dts = (packet.dts or 0) + round(shift / tick)
                     dts = max(dts, math.ceil(last_dts[number] / tick) + 1) if number in last_dts else dts
                     pts = max((packet.pts or 0) + round(shift / tick), dts)
@@ -108,9 +113,15 @@ def remux(
                         written = max(written, float(pts * tick) + _seconds_of(packet, clip))
                         progress(min(written / (end - start), 1.0))
                     output.mux(packet)
+            if max(times, default=first) + 1.5 / clip.frame_rate < last:
+                clip.check_readable()
+            for time in sorted(times):  # they are stored in the order of decoding
+                coverage.add_picture(offset + time)
+            if len(tracks) > 1:
+                coverage.add_sound(offset + last)
         if not written:
             raise SourceError("there is no keyframe in this range")
-    return began
+    return coverage
 
 
 def _parts(timeline: Timeline, start: float, end: float) -> Iterator[tuple[Clip, float, tuple[float, float]]]:

@@ -13,15 +13,17 @@ import av.filter
 from av.container import OutputContainer
 from av.video.frame import PictureType
 
-from stream_enhance.files.evidence.captions import UNLABELLED, Facts, Labelling, captioned
+from stream_enhance.files.evidence.captions import UNLABELLED, Labelling, caption_of, captioned
+from stream_enhance.files.evidence.coverage import Coverage
+from stream_enhance.files.evidence.facts import Facts
 from stream_enhance.files.footage import AS_RECORDED, Framing, Moment, read_moments
 from stream_enhance.files.labels import date_tags, processing_note
 from stream_enhance.files.writing import whole_video
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import BT709, filter_graph
 from stream_enhance.methods.enhancer import Enhancer
-from stream_enhance.sources.recordings.clip import Clip, read_packets, sound_tracks
-from stream_enhance.sources.recordings.gps.fix import Fix, fix_at
+from stream_enhance.sources.recordings.clip import read_packets, sound_tracks
+from stream_enhance.sources.recordings.gps.fix import Fix
 from stream_enhance.sources.recordings.pictures import SAME_TIME, TIME_BASE
 from stream_enhance.sources.recordings.sound import SAMPLE_RATE, read_sound
 from stream_enhance.sources.recordings.timeline import Timeline
@@ -44,42 +46,42 @@ def render(
     labelling: Labelling = UNLABELLED,
     fixes: Sequence[Fix] = (),
     progress: Callable[[float], None] = lambda share: None,
-) -> None:
+) -> Coverage:
     """Write `target`, which appears only when it is whole. `progress` gets the share that is done.
 
     With `best`, each frame is first merged with its aligned neighbours. `fixes` are for `labelling`.
     """
     whole = start == 0 and end is None
     length = (timeline.duration if end is None else end) - start
+    coverage = Coverage(timeline, start, start + length)
     with whole_video(target) as output, ExitStack() as stack:
         note = processing_note(enhancer, framing, best, timeline)
         output.metadata.update(date_tags(timeline, start), comment=note)
-        if labelling.location and fixes:  # as ISO 6709
-            place = fix_at(fixes, start) or fixes[0]
-            output.metadata["location"] = f"{place.latitude:+08.4f}{place.longitude:+09.4f}/"
 
         def finish(moment: Moment) -> av.VideoFrame:
+            coverage.add_picture(moment.time)
             frame = moment.enhanced(enhancer)
             if not labelling.caption:
                 return frame
-            return captioned(frame, Facts.at(timeline, fixes, moment.time).caption(labelling))
+            return captioned(frame, caption_of(Facts.at(timeline, fixes, moment.time), labelling))
 
         moments = stack.enter_context(closing(read_moments(timeline, start, framing, merge=best)))
         frames = _enhanced_frames(moments, timeline, finish, start, end)
         first = next(frames, None)
         if first is None:
             raise SourceError("there is no picture that decodes in this range")
+        if labelling.location and (place := Facts.at(timeline, fixes, coverage.first).fix):  # as ISO 6709
+            output.metadata["location"] = f"{place.latitude:+08.4f}{place.longitude:+09.4f}/"
         rate = timeline.clips[timeline.index_at(start)].frame_rate
         tracks = [_encode_video(_add_video(output, first, rate, crf), first, frames)]
         if timeline.has_sound:
-            copied = (
-                _copy_sound(timeline.clips[0], output, stack) if whole and len(timeline.clips) == 1 else None
-            )
-            tracks.append(copied or _encode_sound(timeline, output, start, start + length))
+            copied = _copy_sound(coverage, output, stack) if whole and len(timeline.clips) == 1 else None
+            tracks.append(copied or _encode_sound(coverage, output))
         for time, packet in heapq.merge(*tracks, key=lambda timed: timed[0]):
             output.mux(packet)
             progress(min(max(time / length, 0.0), 1.0))
     progress(1.0)
+    return coverage
 
 
 def _enhanced_frames(
@@ -149,20 +151,22 @@ def _fitter(frame: av.VideoFrame, width: int, height: int, matrix: int) -> av.fi
     )
 
 
-def _encode_sound(timeline: Timeline, output: OutputContainer, start: float, end: float) -> TimedPackets:
+def _encode_sound(coverage: Coverage, output: OutputContainer) -> TimedPackets:
     track = output.add_stream("aac", SAMPLE_RATE, layout="stereo", bit_rate=160_000)
     assert isinstance(track, av.AudioStream)
 
     def packets() -> TimedPackets:
-        for frame in read_sound(timeline, start, end, frame_size=1024):
+        timeline, start, end = coverage.timeline, coverage.start, coverage.end
+        for frame in read_sound(timeline, start, end, frame_size=1024, on_silence=coverage.add_silence):
             yield from _timed(track.encode(frame))
         yield from _timed(track.encode(None))
 
     return packets()
 
 
-def _copy_sound(clip: Clip, output: OutputContainer, stack: ExitStack) -> TimedPackets | None:
+def _copy_sound(coverage: Coverage, output: OutputContainer, stack: ExitStack) -> TimedPackets | None:
     """Every sound track as it is, or None where that would not be safe."""
+    (clip,) = coverage.timeline.clips
     if not clip.format.startswith(("mov", "matroska")):  # the others' timestamps may jump
         return None
     source = stack.enter_context(clip.open())
@@ -179,8 +183,11 @@ def _copy_sound(clip: Clip, output: OutputContainer, stack: ExitStack) -> TimedP
                 continue
             latest[index] = packet.pts
             packet.pts = packet.dts = packet.pts - round(clip.origin / packet.time_base)
+            if index == tracks[0].index:
+                coverage.add_sound(float(packet.pts * packet.time_base))
             packet.stream = copies[index]
             yield from _timed([packet])
+        coverage.add_sound(clip.duration)
 
     return packets()
 

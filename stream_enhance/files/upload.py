@@ -4,15 +4,15 @@ import errno
 import filecmp
 import os
 import shutil
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 from stream_enhance.files.library import Library
-from stream_enhance.files.writing import PARTIAL_PREFIX, partial_path
-from stream_enhance.sources.recordings.card.naming import read_name
+from stream_enhance.files.writing import partial_file
+from stream_enhance.sources.recordings.card.folders import fits_beside, holds_a_card, is_outermost
+from stream_enhance.sources.recordings.card.naming import is_numbered, read_folder_name, read_name
 from stream_enhance.sources.recordings.clip import Unplayable, check_complete, check_recoverable, probe
 from stream_enhance.sources.recordings.formats import (
     AMBIGUOUS_SUFFIX,
@@ -27,7 +27,8 @@ from stream_enhance.sources.recordings.mp4_boxes import has_index, media_span
 
 MAX_UPLOAD_BYTES = 8 << 30
 _SPARE_BYTES = 64 << 20  # left free, so that settings can still be saved
-_ABANDONED_AFTER = 3600  # seconds without a write
+
+Dropped = tuple[str, Sequence[str]]  # a folder's name, and those of the folders directly in it
 
 
 class Upload:
@@ -61,10 +62,11 @@ class Upload:
                 raise self._taken()
             self._target = media_path(library.folder, name.rpartition("/")[0]) / Path(name).name
         self._check_size(length or 0)
-        with _disk_errors():
+        with _disk_errors(), ExitStack() as stack:
             self._check_room(length or 0)
-            self._partial = partial_path(library.folder, self._target.suffix)
-            self._file = self._partial.open("xb")
+            self._partial = stack.enter_context(partial_file(library.folder, self._target.suffix))
+            self._file = self._partial.open("wb")
+            self._held = stack.pop_all()
 
     def write(self, data: bytes) -> None:
         self._received += len(data)
@@ -107,7 +109,7 @@ class Upload:
     def discard(self) -> None:
         with suppress(OSError):
             self._file.close()
-        self._partial.unlink(missing_ok=True)
+        self._held.close()
 
     def _check_contents(self) -> None:
         if is_sidecar(self._target):
@@ -137,12 +139,32 @@ class Upload:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
-def remove_abandoned(folder: Path) -> None:
-    """Delete the uploads that a kill left. Another process may still be writing the recent ones."""
-    for partial in folder.glob(f"{PARTIAL_PREFIX}*"):
-        with suppress(OSError):
-            if time.time() - partial.stat().st_mtime > _ABANDONED_AFTER:
-                partial.unlink()
+def places_for(library: Library, dropped: Sequence[Dropped]) -> list[str]:
+    """Where to store folders that were dropped together, so that no card joins another."""
+    taken = {name.casefold() for name in os.listdir(library.folder)}
+
+    def unused(stem: str) -> str:
+        names = (f"{stem} ({number})" if number > 1 else stem for number in count(1))
+        taken.add((name := next(name for name in names if name.casefold() not in taken)).casefold())
+        return name
+
+    siblings = [name for name, _ in dropped]
+    cards: dict[str, set[str]] = {}  # those that have no folder of their own, with the parts that each has
+    places = []
+    for name, subfolders in dropped:
+        whole = holds_a_card(name, subfolders)
+        if not whole and fits_beside(name, siblings, (), among_clips=False) and not is_numbered(name):
+            # DCIM, or Normal and Event, are parts of a card. No card has a part twice.
+            part = "outermost" if is_outermost(name) else name.casefold()
+            card = next((card for card, parts in cards.items() if part not in parts), None) or unused("Card")
+            cards.setdefault(card, set()).add(part)
+            places.append(f"{card}/{name}")
+        elif not whole and read_folder_name(name).made_by_camera:
+            # At the top of the media folder, it would pass for a part of whatever lies beside it.
+            places.append(f"{unused(f'Card {name}')}/{name}")
+        else:
+            places.append(unused(name))
+    return places
 
 
 def _move_if_free(source: Path, target: Path) -> bool:

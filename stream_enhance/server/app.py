@@ -88,7 +88,7 @@ def create_app(
     if onvif:
         app.include_router(onvif_routes(onvif, logins))
     rtsp_port = rtsp.getsockname()[1] if rtsp else None
-    add_page(app, logins, Startup(wall=list(wall), rtsp_port=rtsp_port, stand_in=stand_in))
+    add_page(app, logins, Startup(wall=list(wall), rtsp_port=rtsp_port, stand_in=stand_in, card=read_only))
     app.add_middleware(HeadAsGet)
     app.add_middleware(AccessMiddleware, logins=logins, onvif=onvif is not None)
     return app

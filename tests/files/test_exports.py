@@ -1,3 +1,4 @@
+import json
 import os
 from contextlib import closing
 from dataclasses import replace
@@ -6,6 +7,7 @@ import pytest
 
 from stream_enhance.files.exports import Exports, Order
 from stream_enhance.streams.limits import LimitReached
+from tests.support.cards import checked_zip, crash_card
 from tests.support.clips import make_clip, seen
 from tests.support.waiting import wait_for
 
@@ -47,6 +49,32 @@ def test_an_export_that_a_restart_cut_short_is_run_again_unless_its_recording_ch
     with closing(Exports(tmp_path / "exports")) as exports:
         assert len(seen(exports.video(settled(exports, running)))) == 25
         assert "has changed" in settled(exports, waiting).error
+
+
+def test_an_incident_that_an_older_version_left_waiting_is_made(tmp_path):
+    movies, own = crash_card(tmp_path / "car") / "DCIM/Movie", tmp_path / "exports/0123456789abcdef"
+    own.mkdir(parents=True)
+    paths = {
+        "source": str(tmp_path / "car/@2025-03-11_08-15-00"),
+        "files": [str(movies / f"2025_0311_{name}F.MP4") for name in ("081500_000", "081502_001")],
+    }
+    stored = (
+        '{"max_pixels":35389440,"duration":6.0,"start":1.0,"end":3.0,"method":"off","params":{"strength":1.0,'
+        '"smoothing":1.0,"guard":true,"denoise":0.5},"name":"a_incident.zip","origin":"media:car",'
+        '"camera":"front","framing":{"rotate":0,"aspect":null,"crop":null},"best":false,"unchanged":false,'
+        '"mirrored":[],"labelling":{"caption":false,"units":"km/h","location":false},"incident":true,'
+        '"pictures":[{"position":2.0,"camera":"front","mirrored":[],"crop":null,"merge":false,'
+        '"closeup":false,"sharpness":0.0,"corners":null}]}'
+    )
+    (own / "order.json").write_text(json.dumps(json.loads(stored) | paths))
+    (own / "export.json").write_text(
+        '{"id":"0123456789abcdef","name":"a_incident.zip","state":"queued","progress":0.0,"start":1.0,'
+        '"end":3.0,"method":"off","source":"media:car","camera":"front","best":false,"unchanged":false,'
+        '"incident":true,"size":null,"error":null,"download":null,"track":null}'
+    )
+    with closing(Exports(own.parent)) as exports:
+        files = checked_zip(exports.video(settled(exports, *exports.all())))
+    assert sum(name.endswith(".jpg") for name in files) == 1
 
 
 def test_an_export_that_an_older_version_stored_is_still_there(tmp_path):

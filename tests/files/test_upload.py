@@ -1,5 +1,8 @@
+import json
 import os
 import shutil
+import subprocess
+import sys
 from datetime import datetime
 from types import SimpleNamespace
 
@@ -7,7 +10,9 @@ import pytest
 
 from stream_enhance.files.camera_clips import store_clip
 from stream_enhance.files.library import Library
-from stream_enhance.files.upload import Upload, remove_abandoned
+from stream_enhance.files.upload import Upload, places_for
+from stream_enhance.files.uploaded import Uploaded
+from stream_enhance.files.writing import remove_abandoned
 from stream_enhance.sources.recordings.media import MediaError
 from tests.support.clips import make_clip
 
@@ -59,6 +64,48 @@ def test_only_old_partial_files_are_cleared_away(library):
     active.discard()
     assert os.listdir(library.folder) == ["original.mp4"]
     killed.discard()
+
+
+def test_the_partial_file_of_a_killed_process_is_cleared_away_at_once(library):
+    uploading = (
+        "import sys, pathlib; from stream_enhance.files import library, upload;"
+        "held = upload.Upload(library.Library(pathlib.Path(sys.argv[1]), 1), 'a.mp4', None, 9);"
+        "print(flush=True); input()"
+    )
+    command = [sys.executable, "-c", uploading, library.folder]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        remove_abandoned(library.folder)
+        assert len(os.listdir(library.folder)) == 1
+        process.kill()
+    remove_abandoned(library.folder)
+    assert os.listdir(library.folder) == []
+
+
+@pytest.mark.parametrize(
+    ("dropped", "places"),
+    [
+        ("2025-03-11/DCIM 2025-03-12/Normal/Event", "2025-03-11 2025-03-12"),
+        ("2025-03-11 1", "Card_2025-03-11/2025-03-11 Card_1/1"),
+        ("DCIM/Movie DCIM/Movie BlackVue/Record", "Card/DCIM Card_(2)/DCIM Card_(3)/BlackVue"),
+        ("Normal/Front Event/Front Normal/Front", "Card/Normal Card/Event Card_(2)/Normal"),
+        ("Front/DCIM Rear/DCIM", "Front Rear"),
+        ("Front Rear", "Card/Front Card/Rear"),
+        ("Incident Saved van van", "Card_Incident/Incident Card_Saved/Saved van van_(2)"),
+    ],
+)
+def test_folders_that_are_dropped_together_share_a_place_only_as_parts_of_one_card(library, dropped, places):
+    folders = [(name, inside) for name, *inside in (each.split("/") for each in dropped.split())]
+    assert places_for(library, folders) == [place.replace("_", " ") for place in places.split()]
+
+
+def test_what_an_older_version_recorded_as_uploaded_can_still_be_deleted(library, tmp_path):
+    (folder := library.folder / "van").mkdir()
+    os.utime(clip := make_clip(folder / "a.mp4", 1), (1e9, 1e9))
+    lines = [str(folder), -1, 0], [str(clip), clip.stat().st_size, 1000000000]
+    (record := tmp_path / "uploads.jsonl").write_text("".join(f"\n{json.dumps(line)}" for line in lines))
+    Library(library.folder, 1 << 20, Uploaded(record)).delete("van")
+    assert os.listdir(library.folder) == []
 
 
 def put(library, name, body):

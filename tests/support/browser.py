@@ -84,10 +84,10 @@ def playing(page, transport="webrtc", view=None):
     expect(page.locator(".veil")).to_be_hidden()
 
 
-def drop(page, folder):
+def drop(page, *folders):
     """As from a file manager, so that the browser itself walks the folder."""
     devtools = page.context.new_cdp_session(page)
-    data = {"items": [], "files": [str(folder)], "dragOperationsMask": 1}
+    data = {"items": [], "files": list(map(str, folders)), "dragOperationsMask": 1}
     for kind in ("dragEnter", "dragOver", "drop"):
         devtools.send("Input.dispatchDragEvent", {"type": kind, "x": 300, "y": 300, "data": data})
 

@@ -1,6 +1,7 @@
 """A small card as a dashcam leaves it after a crash, and the fetching and checking of exports."""
 
 import hashlib
+import html
 import re
 import zipfile
 from datetime import datetime, timedelta
@@ -24,6 +25,32 @@ def crash_card(folder, start=datetime(2025, 3, 11, 8, 15), first=0):
         front.with_suffix(".NMEA").write_bytes(rmc(2 * number) + rmc(2 * number + 1))
         make_clip(folder / f"DCIM/Movie/{stem}R.MP4", 2, first=500 + 50 * number, sound=None)
     return folder
+
+
+MIDNIGHT_KMH = [90, 80, 70, 60, 50, 40, 30, 20, 10, 0, 11, 22]  # in each second of `midnight_card`
+
+
+def midnight_card(folder):
+    """One drive of three clips of four seconds, from 23:59:54. After the first two comes a gap of 5 min.
+
+    The car brakes all the while. The rear camera, with frames from 500, lacks the second clip.
+    """
+    (movies := folder / "DCIM/Movie").mkdir(parents=True)
+    for number, later in enumerate((0, 4, 308)):
+        start = datetime(2025, 3, 11, 23, 59, 54) + timedelta(seconds=later)
+        front = make_clip(movies / f"{start:%Y_%m%d_%H%M%S}_{number:03}F.MP4", 4, first=100 * number)
+        speeds = MIDNIGHT_KMH[4 * number : 4 * number + 4]
+        log = (rmc(n, start=start, knots=round(kmh / 1.852, 2)) for n, kmh in enumerate(speeds))
+        front.with_suffix(".NMEA").write_bytes(b"".join(log))
+        if number != 1:
+            make_clip(front.with_stem(f"{front.stem[:-1]}R"), 4, first=500 + 100 * number, sound=None)
+    return folder
+
+
+def report_text(files):
+    """As a reader sees it."""
+    body = files["report.html"].decode().partition("</style>")[2]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
 
 
 def exported(service, target, **order):

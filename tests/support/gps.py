@@ -17,9 +17,9 @@ def _minutes(degrees):
     return int(degrees) * 100 + degrees % 1 * 60
 
 
-def rmc(second, status="A", start=START):
+def rmc(second, status="A", start=START, knots=KNOTS):
     time, (north, east) = start + timedelta(seconds=second), map(_minutes, place(second))
-    body = f"GPRMC,{time:%H%M%S}.00,{status},{north:09.4f},N,{east:010.4f},E,{KNOTS},45.0,{time:%d%m%y},,,A"
+    body = f"GPRMC,{time:%H%M%S}.00,{status},{north:09.4f},N,{east:010.4f},E,{knots},45.0,{time:%d%m%y},,,A"
     return f"${body}*{reduce(xor, body.encode()):02X}\r\n".encode()
 
 

@@ -1,22 +1,15 @@
 """A strip below the picture with its time, speed and camera. It hides nothing of what was recorded."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from functools import lru_cache
-from typing import Literal
 
 import av
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from stream_enhance.files.evidence.facts import Facts, Units
 from stream_enhance.frames.canvas import Canvas, planes_of
-from stream_enhance.sources.recordings.gps.fix import Fix, fix_at
-from stream_enhance.sources.recordings.timeline import Timeline
 
-Units = Literal["km/h", "mph"]
-
-_PER_METRE_A_SECOND = {"km/h": 3.6, "mph": 3600 / 1609.344}
 _SMALLEST_TYPE = 12  # pixels
 _CHARACTER_WIDTH = 0.6  # of the type's size, for the digits, which are the widest that matter
 _APART = "    "
@@ -35,44 +28,10 @@ class Labelling:
 UNLABELLED = Labelling()
 
 
-@dataclass(frozen=True)
-class Facts:
-    """What is known of one picture."""
-
-    time: datetime | None
-    camera: str
-    fix: Fix | None = None
-    position: float | None = None  # seconds into the recording, which stand in for an unknown time
-
-    @classmethod
-    def at(cls, timeline: Timeline, fixes: Sequence[Fix], position: float) -> "Facts":
-        return cls(timeline.time_of_day(position), camera_text(timeline), fix_at(fixes, position), position)
-
-    def caption(self, labelling: Labelling) -> tuple[str, str, str]:
-        """The time, the speed and place, and the camera. What is unknown is empty."""
-        when = "" if self.position is None else "{:.0f}:{:02.0f}".format(*divmod(self.position // 1, 60))
-        figures = [speed_text(self.fix, labelling.units), place_text(self.fix) if labelling.location else ""]
-        return (
-            f"{self.time:%Y-%m-%d %H:%M:%S}" if self.time else when,
-            _APART.join(filter(None, figures)),
-            self.camera,
-        )
-
-
-def speed_text(fix: Fix | None, units: Units) -> str:
-    return f"{fix.speed * _PER_METRE_A_SECOND[units]:.0f} {units}" if fix and fix.speed is not None else ""
-
-
-def place_text(fix: Fix | None) -> str:
-    return f"{fix.latitude:.5f}, {fix.longitude:.5f}" if fix else ""
-
-
-def camera_text(timeline: Timeline) -> str:
-    """As "front | rear, mirrored". A picture that is not as it was recorded says so."""
-    names = (
-        ", ".join(filter(None, (view.main_camera, "mirrored" * view.mirrored))) for view in timeline.views
-    )
-    return " | ".join(names)
+def caption_of(facts: Facts, labelling: Labelling) -> tuple[str, str, str]:
+    """The time, the speed and place, and the camera. What is unknown is empty."""
+    figures = [facts.speed(labelling.units), facts.place if labelling.location else ""]
+    return facts.when, _APART.join(filter(None, figures)), facts.camera
 
 
 def captioned(frame: av.VideoFrame, caption: tuple[str, str, str]) -> av.VideoFrame:

@@ -4,7 +4,8 @@ import io
 
 from PIL import ExifTags, Image
 
-from stream_enhance.files.evidence.captions import Facts, Labelling, caption_strip
+from stream_enhance.files.evidence.captions import Labelling, caption_of, caption_strip
+from stream_enhance.files.evidence.facts import Facts
 from stream_enhance.sources.recordings.gps.fix import Fix
 
 _QUALITY = 95
@@ -14,7 +15,7 @@ def labelled_jpeg(jpeg: bytes, facts: Facts, labelling: Labelling, note: str) ->
     """With EXIF. It is encoded again only for a caption."""
     if labelling.caption:
         picture = Image.open(io.BytesIO(jpeg))
-        strip = Image.fromarray(caption_strip(*picture.size, facts.caption(labelling)))
+        strip = Image.fromarray(caption_strip(*picture.size, caption_of(facts, labelling)))
         whole = Image.new("RGB", (picture.width, picture.height + strip.height))
         whole.paste(picture)
         whole.paste(strip, (0, picture.height))

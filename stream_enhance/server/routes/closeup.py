@@ -43,7 +43,7 @@ async def closeup(
         look = Look(sharpness, frames, parse_corners(corners))
     except ValueError as error:
         raise HTTPException(422, str(error)) from error
-    name = saved_name(recording.played, subject.timeline, position)
+    played = recording.played
     work = asyncio.create_task(request.app.state.closeups.make(stream.name, subject, look))
     leaving = asyncio.create_task(_disconnection(request))
     try:
@@ -54,6 +54,7 @@ async def closeup(
     made = work.result() if work in done else "the close-up was cancelled"
     if isinstance(made, str):
         raise HTTPException(422, made)
+    name = saved_name(played, subject.timeline, made.findings.shown)
     name += "_closeup.png" if frames == "all" else f"_closeup_{frames}.png"
     reply = download(made.png, "image/png", name)
     reply.headers["X-Closeup"] = json.dumps(asdict(made.findings))

@@ -9,8 +9,9 @@ from fastapi import APIRouter, Depends, HTTPException, Request
 from fastapi.responses import FileResponse
 from pydantic import BaseModel, ConfigDict, Field
 
-from stream_enhance.files.evidence.captions import Labelling, Units
-from stream_enhance.files.evidence.incident import Chosen
+from stream_enhance.files.evidence.captions import Labelling
+from stream_enhance.files.evidence.facts import Units
+from stream_enhance.files.evidence.pictures import Chosen
 from stream_enhance.files.exports import TRACK_NAME, Export, Exports, Order
 from stream_enhance.files.footage import Framing
 from stream_enhance.files.labels import saved_name
@@ -41,6 +42,8 @@ class Picture(BaseModel):
     mirrored: list[str] | None = None
     crop: str | None = None
     merge: bool = False
+    method: str | None = Field(None, description="Of a still; by default the export's, with its `params`")
+    params: dict[str, Any] = {}
     closeup: bool = Field(False, description="Rebuild the `crop` larger from many frames")
     sharpness: float = Field(0.0, ge=-1, le=1, description="Of a close-up")
     corners: list[float] | None = Field(None, min_length=8, max_length=8, description="Of a close-up")
@@ -141,12 +144,12 @@ def _order(wanted: ExportRequest, streams: StreamSet) -> Order:
         mirrored=mirrored,
         labelling=Labelling(wanted.caption, wanted.units, wanted.location),
         incident=wanted.incident,
-        pictures=[_chosen(picture, path, timeline, mirrored) for picture in wanted.pictures],
+        pictures=[_chosen(picture, path, timeline, mirrored, enhancer) for picture in wanted.pictures],
         files=timeline.paths_between(wanted.start, end),
     )
 
 
-def _chosen(picture: Picture, path: Path, timeline: Timeline, mirrored: list[str]) -> Chosen:
+def _chosen(picture: Picture, path: Path, timeline: Timeline, mirrored: list[str], usual: Enhancer) -> Chosen:
     if picture.camera not in (None, timeline.camera):
         timeline = load_timeline(path, timeline.clips[0].max_pixels, picture.camera)
     if picture.position > timeline.duration + 0.05:
@@ -155,7 +158,9 @@ def _chosen(picture: Picture, path: Path, timeline: Timeline, mirrored: list[str
     if picture.closeup and crop is None:
         raise ValueError("a close-up needs a `crop`")
     own = mirrored if picture.mirrored is None else picture.mirrored
-    return Chosen(**dict(picture) | {"camera": timeline.chosen_camera, "mirrored": own, "crop": crop})
+    (enhancer := Enhancer(usual.method, **usual.params)).configure(picture.method, picture.params)
+    settled = {"camera": timeline.chosen_camera, "mirrored": own, "crop": crop}
+    return Chosen(**dict(picture) | settled | {"method": enhancer.method, "params": enhancer.params})
 
 
 @router.post("", status_code=202)

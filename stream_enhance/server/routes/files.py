@@ -8,8 +8,9 @@ from fastapi.responses import JSONResponse
 
 from stream_enhance.files.exports import MAX_EXPORTS, Exports
 from stream_enhance.files.library import Library
-from stream_enhance.files.upload import MAX_UPLOAD_BYTES, remove_abandoned
+from stream_enhance.files.upload import MAX_UPLOAD_BYTES
 from stream_enhance.files.uploaded import Uploaded
+from stream_enhance.files.writing import remove_abandoned
 from stream_enhance.server.closeup_process import CloseUpProcess
 from stream_enhance.server.routes import closeup, media, playback
 from stream_enhance.server.routes import exports as export_routes

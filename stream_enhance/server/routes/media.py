@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from itertools import zip_longest
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request, Response
@@ -13,7 +14,7 @@ from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
 from stream_enhance.files.library import MOST_OPENED, Deletion, FolderContents, Item, Library
-from stream_enhance.files.upload import Upload
+from stream_enhance.files.upload import Upload, places_for
 from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES, VIDEO_SUFFIXES
 from stream_enhance.sources.recordings.gps.mai import LOG_NAME
 from stream_enhance.sources.recordings.gps.sidecars import SIDECAR_SUFFIXES
@@ -45,6 +46,7 @@ class Uploads(BaseModel):
     log_pattern: str = Field(description="A regular expression for the lower-case names of GPS logs")
     files: list[StoredFile]
     places: dict[str, str] = Field(description="For each `folder`, an unused path at which to store it")
+    places_in_order: list[str] = Field(description="The same as a list, since two folders may have one name")
 
 
 def library_of(request: Request) -> Library:
@@ -79,9 +81,14 @@ def list_uploads(
     request: Request,
     library: MediaLibrary,
     folder: Annotated[list[str] | None, Query(description="The names of folders to be uploaded")] = None,
+    holds: Annotated[
+        list[str] | None, Query(description="For each `folder`, the names of its subfolders, joined by /")
+    ] = None,
 ) -> Uploads:
     """What can be uploaded, and what has been, so that a client need not send it again."""
-    files = []
+    names, files = folder or [], []
+    inside = zip_longest(names, (holds or [])[: len(names)], fillvalue="")
+    places = places_for(library, [(name, subfolders.split("/")) for name, subfolders in inside])
     for file in library.uploaded.under(library.folder):
         with suppress(OSError):
             status, name = file.stat(), file.relative_to(library.folder).as_posix()
@@ -92,7 +99,8 @@ def list_uploads(
         photo_suffixes=sorted(PHOTO_SUFFIXES),
         log_pattern=f"({'|'.join(map(re.escape, SIDECAR_SUFFIXES))}|^{LOG_NAME.pattern})$",
         files=files,
-        places=library.places_for(folder or []),
+        places=dict(zip(names, places, strict=True)),
+        places_in_order=places,
     )
 
 

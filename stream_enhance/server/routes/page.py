@@ -29,6 +29,7 @@ class Startup(BaseModel):
     wall: list[str] = Field(description="Cameras that other processes serve at this same address")
     rtsp_port: int | None = Field(description="null unless the service has --rtsp-port")
     stand_in: str | None = Field(description="The demo that is served only because no source was given")
+    card: bool = Field(description="Whether the service was started with --card")
 
 
 class Session(Startup):

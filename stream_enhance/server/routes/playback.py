@@ -3,7 +3,6 @@
 import asyncio
 import re
 import time
-from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,9 +11,10 @@ from urllib.parse import quote
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from stream_enhance.files.evidence.captions import Facts, Labelling, Units
+from stream_enhance.files.evidence.captions import Labelling
+from stream_enhance.files.evidence.facts import Facts, Units
 from stream_enhance.files.evidence.photos import labelled_jpeg
-from stream_enhance.files.footage import Framing, read_moments
+from stream_enhance.files.footage import Framing, moment_at
 from stream_enhance.files.labels import processing_note, saved_name
 from stream_enhance.files.library import CameraClip, DriveSummary
 from stream_enhance.files.thumbnails import thumbnail_at
@@ -31,7 +31,7 @@ from stream_enhance.sources.recordings.card.scanning import scan
 from stream_enhance.sources.recordings.clip import name_of
 from stream_enhance.sources.recordings.gps.fix import Fix
 from stream_enhance.sources.recordings.gps.gpx import gpx_text
-from stream_enhance.sources.recordings.playback import FASTEST, SLOWEST, Recording
+from stream_enhance.sources.recordings.playback import FASTEST, SLOWEST, NoFootage, Recording
 from stream_enhance.sources.recordings.timeline import Timeline
 from stream_enhance.sources.recordings.track import track_between
 from stream_enhance.streams.collection import StreamSet
@@ -51,6 +51,9 @@ class Segment(BaseModel):
     duration: float
     recorded: datetime | None = Field(description="When it starts, by the camera's own clock")
     recovered: bool = Field(description="Its file has no index, and plays by one that was rebuilt")
+    pace: float | None = Field(
+        description="Seconds that pass in one of its own: over 1 in a time-lapse, and null where not known"
+    )
 
 
 class SavedFrom(CameraClip):
@@ -76,6 +79,7 @@ class Skipped(BaseModel):
 
 class Playback(BaseModel):
     position: float
+    shown: float = Field(description="The position of the picture on screen, which is never after `position`")
     duration: float
     paused: bool
     rate: float
@@ -86,13 +90,14 @@ class Playback(BaseModel):
     segments: list[Segment]
     skipped: list[Skipped]
     file: str = Field(description="The name of the file that is playing")
-    time: datetime | None = Field(description="The time of day at the position, by the camera's own clock")
+    time: datetime | None = Field(description="When that picture was recorded, by the camera's own clock")
     cameras: list[str] = Field(description="Empty if there is only one")
     camera: str | None
     drive: str | None = Field(description="The one drive of a folder that was chosen")
     locked: list[Stretch] = Field(description="What the camera protected from being recorded over")
     mirrored: list[str]
     saved_from: SavedFrom | None = Field(description="If it is a live camera's saved clip")
+    no_footage: str | None = Field(description="A camera that was asked for, and did not record this moment")
 
 
 class PlaybackChange(BaseModel):
@@ -105,6 +110,10 @@ class PlaybackChange(BaseModel):
     step: int = Field(0, ge=-100, le=100, description="Frames to step forward or back, which also pauses")
     camera: str | None = Field(
         None, description="Show the same moment from this camera, or two as front+rear"
+    )
+    nearest: bool = Field(
+        True,
+        description="If `camera` did not record the moment, show its nearest. With false, nothing changes",
     )
     mirrored: list[str] | None = Field(
         None, description="The cameras to mirror; an empty text is the only one"
@@ -139,16 +148,22 @@ async def get_playback(stream: NamedStream, streams: Streams) -> Playback:
 async def change_playback(stream: NamedStream, streams: Streams, change: PlaybackChange) -> Playback:
     """Seek, pause, step, or set the rate, looping or camera. The answer waits for the new picture."""
     recording = recording_of(stream)
-    controls = change.model_dump(exclude={"camera", "drive", "mirrored"})
+    controls = change.model_dump(exclude={"camera", "drive", "mirrored", "nearest"})
     try:
         if any(chosen is not None for chosen in (change.drive, change.camera, change.mirrored)):
             await asyncio.to_thread(
                 lambda: recording.choose(
-                    _drive_named(recording, change.drive), change.camera, change.mirrored, **controls
+                    _drive_named(recording, change.drive),
+                    change.camera,
+                    change.mirrored,
+                    change.nearest,
+                    **controls,
                 )
             )
         else:
             recording.control(**controls)
+    except NoFootage as error:
+        return _describe(recording, streams).model_copy(update={"no_footage": error.camera})
     except (ValueError, SourceError) as error:
         raise HTTPException(422, str(error)) from error
     deadline = time.monotonic() + _LONGEST_SEEK
@@ -214,22 +229,26 @@ async def still(
 ) -> Response:
     """The present picture at full size and high quality, as a download named after its time or place."""
     rendition = Rendition(view=view, quality=95, crop=crop)
-    jpeg = None if merge else await stream.snapshot(rendition)
-    facts, timeline = Facts(datetime.now().astimezone(), stream.name), None
-    name = f"{stream.name}_{facts.time:%Y-%m-%d_%H-%M-%S}"
     enhancer, framing = Enhancer(stream.enhancer.method, **stream.enhancer.params), framing_of(stream, crop)
     if merge or stream.recording:
         recording = recording_of(stream)
-        timeline, position = recording.timeline, recording.controls.position
-        name = saved_name(recording.played, timeline, position)
+        played, timeline, controls = recording.played, recording.timeline, recording.controls
+        at_rest = controls.paused and recording.settled
+        jpeg = await stream.snapshot(rendition) if at_rest and not merge else b""
+        position = controls.shown
+        # The stream's newest picture is the one at that position only if nothing has moved meanwhile.
+        if not jpeg or recording.controls is not controls:
+            async with request.app.state.merging:
+                jpeg, position = await asyncio.to_thread(
+                    _read_still, timeline, position, framing, enhancer, rendition, merge
+                )
+        name = saved_name(played, timeline, position)
         fixes = await _fixes(recording, position, position) if caption or location else []
         facts = Facts.at(timeline, fixes, position)
-        if merge:
-            async with request.app.state.merging:
-                jpeg = await asyncio.to_thread(
-                    _merged_still, timeline, position, framing, enhancer, rendition
-                )
-    assert jpeg is not None
+    else:
+        jpeg, timeline = await stream.snapshot(rendition), None
+        facts = Facts(datetime.now().astimezone(), stream.name)
+        name = f"{stream.name}_{facts.time:%Y-%m-%d_%H-%M-%S}"
     changed = view != "original"
     note = processing_note(enhancer if changed else Enhancer("off"), framing, merge and changed, timeline)
     jpeg = await asyncio.to_thread(labelled_jpeg, jpeg, facts, Labelling(caption, units, location), note)
@@ -244,19 +263,22 @@ def download(body: bytes, media_type: str, name: str) -> Response:
     return Response(body, media_type=media_type, headers=headers)
 
 
-def _merged_still(
-    timeline: Timeline, position: float, framing: Framing, enhancer: Enhancer, rendition: Rendition
-) -> bytes:
-    merge = rendition.view != "original"
+def _read_still(
+    timeline: Timeline,
+    position: float,
+    framing: Framing,
+    enhancer: Enhancer,
+    rendition: Rendition,
+    merge: bool,
+) -> tuple[bytes, float]:
+    """From the file, with the position of the frame that it shows."""
+    changed = rendition.view != "original"
     try:
-        with closing(read_moments(timeline, position, framing, merge)) as moments:
-            moment = next(moments, None)
+        moment = moment_at(timeline, position, framing, merge and changed)
     except SourceError as error:
         raise HTTPException(422, str(error)) from error
-    if moment is None:
-        raise HTTPException(422, f"the file is damaged from {position:.1f} s on")
-    pair = FramePair(moment.frame, moment.enhanced(enhancer) if merge else None, time=0, revision=0, rate=1)
-    return encode_jpeg(Composer(rendition).compose(pair), rendition.quality)
+    pair = FramePair(moment.frame, moment.enhanced(enhancer) if changed else None, time=0, revision=0, rate=1)
+    return encode_jpeg(Composer(rendition).compose(pair), rendition.quality), moment.time
 
 
 def _drives_in(recording: Recording) -> dict[str, Drive]:
@@ -289,8 +311,11 @@ def _saved_from(path: Path, streams: StreamSet) -> SavedFrom | None:
 
 def _describe(recording: Recording, streams: StreamSet) -> Playback:
     timeline, controls = recording.timeline, recording.controls
+    second = timeline.beside
     return Playback(
         position=round(controls.position, 4),
+        shown=round(controls.shown, 4),
+        no_footage=second.camera if second and second.position_of(timeline, controls.shown) is None else None,
         duration=round(timeline.duration, 4),
         paused=controls.paused,
         rate=controls.rate,
@@ -305,11 +330,12 @@ def _describe(recording: Recording, streams: StreamSet) -> Playback:
                 duration=round(clip.duration, 4),
                 recorded=clip.recorded,
                 recovered=bool(clip.rebuilt),
+                pace=clip.pace,
             )
             for clip, start in zip(timeline.clips, timeline.starts, strict=True)
         ],
-        file=name_of(timeline.clip_at(controls.position)[0].path),
-        time=timeline.time_of_day(controls.position),
+        file=name_of(timeline.clip_at(controls.shown)[0].path),
+        time=timeline.time_of_day(controls.shown),
         cameras=list(timeline.cameras),
         camera=timeline.chosen_camera,
         mirrored=list(recording.mirrored),

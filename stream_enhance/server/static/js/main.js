@@ -33,6 +33,8 @@ let leaving = new AbortController();
 
 async function showHome(page) {
   const streams = (await get("streams", page.signal)).filter((stream) => !stream.temporary);
+  if (page.card && page.control && !page.wall.length && streams.every(({ kind }) => kind === "demo"))
+    return location.replace("#/recordings");
   const single = streams.length === 1 && !page.wall.length;
   await (single ? showStream(page, streams[0].name, page.control ? [invitation(page)] : []) : showWall(page));
 }

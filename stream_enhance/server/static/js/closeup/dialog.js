@@ -13,7 +13,7 @@ const CAPTIONS = {
   later: "Later half of the frames",
 };
 
-/** `subject` is `{crop, at}`. `keep({crop, sharpness, corners})`, if given, adds it to an incident. */
+/** `subject` is `{crop, at}`. `keep({crop, sharpness, corners})`, if given, adds it to an incident, or throws. */
 export function showCloseUp(path, subject, keep) {
   const open = new AbortController();
   const { signal } = open;
@@ -79,7 +79,11 @@ export function showCloseUp(path, subject, keep) {
   }
 
   function addToIncident() {
-    keep({ crop: subject.crop, ...look() });
+    try {
+      keep({ crop: subject.crop, ...look() });
+    } catch (error) {
+      return setText(problem, error.message);
+    }
     add.disabled = true;
     setText(add, "Added");
   }

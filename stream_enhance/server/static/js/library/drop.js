@@ -28,7 +28,7 @@ async function take({ items, files }) {
     .filter((_, i) => !entries[i]?.isDirectory)
     .map((file) => ({ file, path: file.name }));
   const folders = await Promise.all(entries.filter((entry) => entry?.isDirectory).map(filesIn));
-  upload([...loose, ...folders.flat()]);
+  upload([...loose, ...folders.flatMap((files, nth) => files.map((entry) => ({ ...entry, nth })))]);
 }
 
 /** Every file at any depth, as `{file, path}`. */

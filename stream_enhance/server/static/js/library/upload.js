@@ -8,6 +8,7 @@ import { onAbort } from "../tasks.js";
 // A recorder's video may end in .dat, and so may a GPS log, which is far smaller.
 const LARGEST_LOG = 4_000_000;
 const MOST_NAMED = 3;
+const MOST_SUBFOLDERS = 30;
 const NOTE_MS = 15_000;
 
 let queue = Promise.resolve();
@@ -31,6 +32,7 @@ export function passedOver(sidecars, photos, photoNames, lead = "Not video, and 
 /**
  * Stores the videos and GPS logs among `[{file, path}]`. A folder becomes a card at the top of the media folder,
  * and is then listed. Loose files go `into` a folder and are played; without one, several get a folder of their own.
+ * An entry's `nth` tells apart dropped folders that have one name.
  */
 export function upload(entries, into = "") {
   const visible = entries.filter(({ path }) => !path.split("/").some(isHidden));
@@ -66,14 +68,22 @@ function destination(paths, route) {
 
 const topOf = (path) => path.slice(0, Math.max(path.indexOf("/"), 0));
 const belowTop = (path) => path.slice(path.indexOf("/") + 1);
+const folderOf = ({ path, nth = 0 }) => topOf(path) && `${topOf(path)}/${nth}`;
+
+// A recorder has a folder for each day, and all of them would not fit into an address.
+const couldBeCameras = (name) => /^\D\S{0,15}$/.test(name);
 
 /** Gives how many videos were `wanted`, and the paths of those that are now `stored`, if only from before. */
 async function storeAll(entries, into, places, card) {
-  const folders = [...new Set(entries.map(({ path }) => topOf(path)))].filter(Boolean);
-  const service = await get(
-    `uploads?${new URLSearchParams(folders.map((name) => ["folder", name]))}`,
-    card.signal,
-  );
+  const folders = [...new Set(entries.map(folderOf))].filter(Boolean);
+  const query = folders.flatMap((folder) => {
+    const inside = entries.filter((entry) => folderOf(entry) === folder).map(({ path }) => topOf(belowTop(path)));
+    return [
+      ["folder", topOf(folder)],
+      ["holds", [...new Set(inside)].filter(couldBeCameras).slice(0, MOST_SUBFOLDERS).join("/")],
+    ];
+  });
+  const service = await get(`uploads?${new URLSearchParams(query)}`, card.signal);
   const suffix = ({ file }) => /\.[^.]*$/.exec(file.name.toLowerCase())?.[0];
   const isVideo = (entry) =>
     service.video_suffixes.includes(suffix(entry)) ||
@@ -87,24 +97,26 @@ async function storeAll(entries, into, places, card) {
     throw new Error(`${entries[0].file.name} is ${photos.length ? "a photo, " : ""}not a video.`);
 
   const earlier = uploadsByName(service.files);
-  for (const folder of folders.filter((each) => !places.has(each)))
-    places.set(folder, earlierPlace(earlier, videos, folder) ?? service.places[folder]);
+  for (const [index, folder] of folders.entries())
+    if (!places.has(folder))
+      places.set(folder, earlierPlace(earlier, videos, folder) ?? service.places_in_order[index]);
   const loose = videos.filter(({ path }) => !topOf(path));
   const looseFolder = loose.length > 1 && !into ? driveFolder(loose[0].file) : into;
-  const targetOf = (path) =>
-    [places.get(topOf(path)) ?? looseFolder, belowTop(path)].filter(Boolean).join("/");
+  const targetOf = (entry) =>
+    [places.get(folderOf(entry)) ?? looseFolder, belowTop(entry.path)].filter(Boolean).join("/");
 
   const total = [...videos, ...logs].reduce((sum, { file }) => sum + file.size, 0);
   const stored = [];
   let [done, storedLogs] = [0, 0];
-  for (const [index, { file, path }] of [...videos, ...logs].entries()) {
+  for (const [index, entry] of [...videos, ...logs].entries()) {
+    const { file } = entry;
     const isLog = index >= videos.length;
     try {
       card.signal.throwIfAborted();
       // Browsers hide a refusal that comes while they are still sending, so the size is checked first.
       const limit = service.max_upload_bytes;
       if (file.size > limit) throw new Error(`it is ${bytes(file.size)}, and the limit is ${bytes(limit)}`);
-      const [target, show] = [targetOf(path), (sent) => card.show(file.name, done + sent, total)];
+      const [target, show] = [targetOf(entry), (sent) => card.show(file.name, done + sent, total)];
       const there = earlier(file).find((other) => other.path === target);
       const result = there ?? (await store(file, target, card.signal, show));
       if (isLog) storedLogs++;
@@ -145,7 +157,7 @@ function uploadsByName(stored) {
 
 /** Where this folder went before. Two cards may have one name, so only a video that both hold tells. */
 function earlierPlace(earlier, videos, folder) {
-  for (const { file, path } of videos.filter((video) => topOf(video.path) === folder)) {
+  for (const { file, path } of videos.filter((video) => folderOf(video) === folder)) {
     const ending = `/${belowTop(path)}`;
     const same = earlier(file).find((other) => other.path.endsWith(ending));
     if (same) return same.path.slice(0, -ending.length);

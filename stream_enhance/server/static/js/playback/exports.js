@@ -7,8 +7,11 @@ import { icon } from "../icons.js";
 import { confirmDeleting } from "../library/confirm.js";
 import { poll } from "../tasks.js";
 
-/** With the name of a `stream`, only the exports that were made from the files that it plays. */
-export function exportList(signal, { stream, onCount = () => {} }) {
+/**
+ * With the name of a `stream`, only the exports that were made from the files that it plays.
+ * `onEnd(id, done)` is told of each that is done, has failed or was cancelled.
+ */
+export function exportList(signal, { stream, onCount = () => {}, onEnd = () => {} }) {
   const element = el("div.jobs.stack");
   const rows = new Map();
   const removed = new Set();
@@ -17,6 +20,7 @@ export function exportList(signal, { stream, onCount = () => {} }) {
   function drop(id) {
     rows.get(id)?.element.remove();
     rows.delete(id);
+    onEnd(id, false);
     onCount(rows.size);
   }
 
@@ -37,6 +41,7 @@ export function exportList(signal, { stream, onCount = () => {} }) {
       onCount(rows.size);
     }
     rows.get(job.id).show(job);
+    if (!isWorking(job.state)) onEnd(job.id, job.state === "done");
   }
 
   poll(1000, signal, async () => {
@@ -47,6 +52,7 @@ export function exportList(signal, { stream, onCount = () => {} }) {
   });
   return {
     element,
+    isWorkingOn: (id) => isWorking(rows.get(id)?.element.dataset.state),
     add(job) {
       lastAdded = performance.now();
       show(job);
@@ -54,6 +60,8 @@ export function exportList(signal, { stream, onCount = () => {} }) {
     },
   };
 }
+
+const isWorking = (state) => ["queued", "running"].includes(state);
 
 const kindOf = ({ unchanged, incident, best, method }) =>
   unchanged ? "unchanged" : incident ? "incident" : best ? `${method}, merged` : method;
@@ -75,11 +83,13 @@ function exportRow({ name }, onRemove) {
   );
   const words = el("div.clip.grow", {}, el("p.clip", { title: name }, name), state);
   const problem = el("p.problem");
-  const element = el("div.job", {}, el("div.row", {}, words, track, download, remove), progress, problem);
+  const missing = el("p.hint.missing");
+  const heading = el("div.row", {}, words, track, download, remove);
+  const element = el("div.job", {}, heading, progress, problem, missing);
   return {
     element,
     show(job) {
-      const working = ["queued", "running"].includes(job.state);
+      const working = isWorking(job.state);
       const texts = {
         queued: "Waiting",
         running: `${Math.floor(100 * job.progress)}%`,
@@ -88,6 +98,7 @@ function exportRow({ name }, onRemove) {
       element.dataset.state = job.state;
       setText(state, `${kindOf(job)} · ${texts[job.state] ?? "Failed"}`);
       setText(problem, job.error ?? "");
+      setText(missing, job.missing.join("\n"));
       Object.assign(progress, { hidden: !working, value: job.progress });
       download.hidden = !job.download;
       if (job.download) download.href = job.download;

@@ -29,7 +29,7 @@ export function createMerge(stage, player, wanted, signal, { path, crop }) {
   let fetching = false;
 
   function enlarge(part) {
-    showCloseUp(path, { crop: part, at: player.state().position }, player.keepCloseUp);
+    showCloseUp(path, { crop: part, at: player.state().shown }, player.keepCloseUp);
   }
 
   function toggle() {
@@ -42,6 +42,7 @@ export function createMerge(stage, player, wanted, signal, { path, crop }) {
   function follow() {
     on &&= player.state().paused;
     button.ariaPressed = on;
+    player.merging(on);
     const { paused, position, camera, drive, mirrored } = player.state();
     box.follow(paused && player.settled() ? [position, camera, drive, mirrored] : null, on);
     const still = on && player.settled() ? wanted() : null;

@@ -6,29 +6,38 @@ import { clock, day, timeOfDay } from "../format.js";
 import { Changes, onAbort, poll, sleep } from "../tasks.js";
 import { drivesPanel } from "./drives.js";
 import { exportPanel } from "./marks.js";
+import { cameraName } from "./range.js";
 import { createRoute } from "./route.js";
-import { momentAt, samePlace } from "./segments.js";
+import { momentAt, timeAt } from "./segments.js";
 import { createTimeline } from "./timeline.js";
 
 const RATES = [0.25, 0.5, 1, 1.5, 2, 4];
+const GAP_SECONDS = 1; // a picture that stays for longer stops the clock
 
-export async function createPlayer(page, stream, { stage, memory, crop }) {
+export async function createPlayer(page, stream, { stage, memory, crop, look }) {
   const { signal, control } = page;
   const url = streamPath(stream.name, "/playback");
   let state = await firstState(page, stream);
   let laidOut = state;
   let knownAt = performance.now();
+  let [refused, merged] = [null, false];
   const hasSound = state.has_sound;
   const isStill = () => state.paused || state.ended;
-  const now = () => ({ ...state, position: position() });
+  const now = () => ({ ...state, position: position(), shown: shown() });
   const clamp = (seconds) => Math.min(Math.max(seconds, 0), state.duration);
   // Between two replies the place is estimated, but never far: the service may have stopped.
   const position = () =>
     clamp(state.position + (isStill() ? 0 : Math.min(performance.now() - knownAt, 1000) / 1000) * state.rate);
+  // The time, speed and place are those of the picture on screen, as in a caption.
+  const shown = () => (isStill() || state.position - state.shown > GAP_SECONDS ? state.shown : position());
   const know = (news) => {
-    state = { ...state, position: position(), ...news };
+    state = { ...state, position: position(), shown: news.position ?? shown(), ...news };
     knownAt = performance.now();
     if (news.segments && layoutOf(news) !== layoutOf(laidOut)) layOut();
+    if (news.no_footage && !news.camera.includes("+")) {
+      refused = { camera: news.no_footage, at: timeAt(state.segments, news.shown) };
+    }
+    if (news.no_footage) showCamera();
     draw();
     remember();
   };
@@ -39,6 +48,7 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
     fail: complain,
   });
   const change = (body) => {
+    refused = null;
     know(body);
     changes.push(body);
   };
@@ -47,10 +57,14 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
   const skip = (seconds) => () => seek(position() + seconds);
   const step = (frames) => () => change({ step: frames, paused: true });
   const togglePlay = () => change(state.ended ? { position: 0, paused: false } : { paused: !state.paused });
-  const chooseCamera = (camera) => changes.push({ camera });
+  const chooseCamera = (camera, nearest = false) => {
+    refused = null;
+    changes.push({ camera, nearest });
+  };
   const nextCamera = () => {
     const views = viewsOf(state.cameras);
-    if (views.length) chooseCamera(views[(views.indexOf(state.camera) + 1) % views.length]);
+    const from = refused?.camera ?? state.camera;
+    if (views.length) chooseCamera(views[(views.indexOf(from) + 1) % views.length]);
   };
   // Of two side by side it is the second that may need it: a rear camera often records as a mirror shows.
   const toMirror = () => state.camera?.split("+").at(-1) ?? "";
@@ -72,8 +86,9 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
 
   const timeline = createTimeline(stream.name, control, seek, signal);
   const route = createRoute(stream.name, { state: now, seek: control ? seek : null }, signal);
+  const onScreen = () => ({ ...look(), merged });
   const exporting = control
-    ? exportPanel(stream, { state: now, crop, timeline, memory, units: route.units }, signal)
+    ? exportPanel(stream, { state: now, crop, look: onScreen, timeline, memory, units: route.units }, signal)
     : null;
   const [when, file, cameraRow, skipped] = [
     el("strong.when"),
@@ -89,6 +104,10 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
     },
     "Recovered",
   );
+  const lapse = el("span.badge", { title: "The camera took fewer pictures than are played" }, "Time-lapse");
+  const noFootage = el("p.grow", { role: "status" });
+  const toNearest = el("button.small", { onclick: () => chooseCamera(refused.camera, true) }, "Show its nearest");
+  const unrecorded = el("div.row.unrecorded", {}, noFootage, toNearest);
   const mirror = el(
     "button.small.mirror",
     { title: "Mirror this camera (X)", onclick: toggleMirror },
@@ -119,23 +138,27 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
 
   /** For another camera or drive, or when the folder has changed. */
   function layOut() {
-    const [before, { cameras, camera, drive }] = [laidOut, state];
+    const { cameras } = state;
     laidOut = state;
     timeline.layOut(state);
     route.forget();
     exporting?.chosen.draw();
     toLocked.hidden = !state.locked.length;
-    exporting?.moveMarks((mark) => (before.drive === drive ? samePlace(before, state, mark) : null));
+    exporting?.place();
     if (cameraRow.dataset.names !== String(cameras)) {
       cameraRow.dataset.names = cameras;
       const named = viewsOf(cameras).map((name) => [name, viewLabel(name, cameras), "Camera (V)"]);
       cameraRow.replaceChildren(cameras.length ? choices("Camera", named, chooseCamera).element : "");
     }
-    for (const input of cameraRow.querySelectorAll("input")) {
-      Object.assign(input, { checked: input.value === camera, disabled: !control });
-    }
+    showCamera();
     skipped.title = state.skipped.map(({ name, cause }) => `${name} (${cause})`).join(", ");
     setText(skipped, skipped.title && `Left out: ${skipped.title}`);
+  }
+
+  function showCamera() {
+    for (const input of cameraRow.querySelectorAll("input")) {
+      Object.assign(input, { checked: input.value === state.camera, disabled: !control });
+    }
   }
 
   function remember() {
@@ -146,13 +169,17 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
   }
 
   function draw() {
-    const moment = momentAt(state.segments, position());
+    const moment = momentAt(state.segments, shown());
     setText(when, moment.time ? `${day(moment.time)} ${timeOfDay(moment.time, true)}` : "");
     setText(file, (file.title = moment.file));
     lock.hidden = !state.locked.some(({ start, end }) => start <= position() && position() < end);
     recovered.hidden = !moment.recovered;
+    lapse.hidden = moment.pace === 1;
+    const { camera, at } = refused ?? { camera: state.no_footage, at: "this moment" };
+    setText(noFootage, camera ? `There is no footage from the ${cameraName(camera)} at ${at}.` : "");
+    [unrecorded.hidden, toNearest.hidden] = [!camera, !refused];
     mirror.ariaPressed = state.mirrored.includes(toMirror());
-    route.show(position());
+    route.show(shown());
     exporting?.draw();
     timeline.show(position());
     setText(time, `${clock(position(), 2)} / ${clock(state.duration)}`);
@@ -192,6 +219,7 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
     togglePlay: () => control && togglePlay(),
     pause: () => control && change({ paused: true }),
     tools,
+    merging: (on) => (merged = on),
     stillOptions: () => exporting?.labelling(),
     keepCloseUp: exporting?.chosen.keepCloseUp,
     routePanel: route.element,
@@ -210,9 +238,10 @@ export async function createPlayer(page, stream, { stage, memory, crop }) {
       el(
         "div.row.whereabouts",
         {},
-        el("div.row.moment", {}, when, route.speed, file, lock, recovered),
+        el("div.row.moment", {}, when, route.speed, file, lock, recovered, lapse),
         tools,
       ),
+      unrecorded,
       skipped,
     ),
     exportPanel: exporting?.element,

@@ -95,10 +95,11 @@ export function createRoute(name, { state, seek }, signal) {
       batches = new Map();
       plot();
     },
+    /** Half way between two fixes it takes the earlier, as captions and reports do. */
     show(position) {
       const after = points.findIndex((point) => point.position >= position);
       const away = (point) => Math.abs(point.position - position);
-      const [fix] = [points.at(after), after > 0 && points[after - 1]]
+      const [fix] = [after > 0 && points[after - 1], points.at(after)]
         .filter((point) => point && away(point) <= STALE_SECONDS)
         .sort((a, b) => away(a) - away(b));
       setText(

@@ -46,7 +46,7 @@ export async function showViewer(page, first, options) {
   const stage = new Stage();
   const zoom = createZoom(stage, memory.saved.crop, { onCrop: play, onClick: () => player?.togglePlay() });
   const player = isRecording(stream)
-    ? await createPlayer(page, stream, { stage, memory, crop: zoom.crop })
+    ? await createPlayer(page, stream, { stage, memory, crop: zoom.crop, look: () => ({ view, tuned }) })
     : null;
   const merge = player && createMerge(stage, player, mergedStill, signal, { path, crop: zoom.crop });
   player?.tools.append(merge.button);
