@@ -176,6 +176,18 @@ def test_the_clock_of_a_time_lapse_runs_at_its_pace(service, media, new_page):
     expect(page.get_by_text("Time-lapse")).to_be_visible()
 
 
+def test_the_page_and_the_report_name_what_was_not_recovered(service, media, new_page):
+    (folder := media / "crash").mkdir()
+    for second in (0, 6):
+        clip = make_clip(folder / f"20250311_08150{second}.mov", 6, sound="alac", first=25 * second)
+    clip.write_bytes((data := clip.read_bytes())[: data.rindex(b"moov") - 4])
+    page = opened(new_page, service, "crash")
+    mark(page, 7, 8)
+    expect(page.locator(".transport")).to_contain_text("Its sound could not be recovered.")
+    _, text = saved_incident(page)
+    assert "081506.mov was recovered. Its sound could not be recovered." in text
+
+
 @pytest.mark.parametrize("names", [("2025-03-11", "2025-03-12"), ("DCIM", "DCIM")])
 def test_two_cards_that_are_dropped_together_are_two_items(new_page, tmp_path, names):
     dropped = []

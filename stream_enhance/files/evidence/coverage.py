@@ -52,6 +52,7 @@ class Coverage:
                 "damaged. The video stands still there."
                 for each in frozen
             ),
+            self._unrecovered(),
             self._lost_sound(),
             no_footage(timeline.beside, timeline, self.start, self.end) if timeline.beside else (),
         ]
@@ -88,12 +89,15 @@ class Coverage:
             if ((first or time) <= time <= (last or time)) if time else not inside_one:
                 yield f"{name} is left out of the video: {cause}."
 
+    def _unrecovered(self) -> Iterator[str]:
+        for clip, _ in self.timeline.between(self.start, self.end):
+            if clip.rebuilt and clip.rebuilt.losses:
+                yield " ".join([f"{name_of(clip.path)} was recovered.", *clip.rebuilt.losses])
+
     def _lost_sound(self) -> Iterator[str]:
         timeline = self.timeline
         for clip, _ in timeline.between(self.start, self.end):
-            if not clip.has_sound and clip.rebuilt:
-                yield f"No sound was recovered from {name_of(clip.path)}."
-            elif not clip.has_sound and timeline.has_sound:
+            if not clip.has_sound and timeline.has_sound:
                 yield f"{name_of(clip.path)} has no sound, so the video is silent there."
         for each in self._silent:
             yield f"There is no sound {stretch_text(timeline, *each)}: none was recorded, or it is damaged."

@@ -51,6 +51,7 @@ class Segment(BaseModel):
     duration: float
     recorded: datetime | None = Field(description="When it starts, by the camera's own clock")
     recovered: bool = Field(description="Its file has no index, and plays by one that was rebuilt")
+    losses: list[str] = Field(description="What could not be recovered of it, in sentences")
     pace: float | None = Field(
         description="Seconds that pass in one of its own: over 1 in a time-lapse, and null where not known"
     )
@@ -330,6 +331,7 @@ def _describe(recording: Recording, streams: StreamSet) -> Playback:
                 duration=round(clip.duration, 4),
                 recorded=clip.recorded,
                 recovered=bool(clip.rebuilt),
+                losses=list(clip.rebuilt.losses) if clip.rebuilt else [],
                 pace=clip.pace,
             )
             for clip, start in zip(timeline.clips, timeline.starts, strict=True)

@@ -104,6 +104,7 @@ export async function createPlayer(page, stream, { stage, memory, crop, look }) 
     },
     "Recovered",
   );
+  const losses = el("p.hint.losses");
   const lapse = el("span.badge", { title: "The camera took fewer pictures than are played" }, "Time-lapse");
   const noFootage = el("p.grow", { role: "status" });
   const toNearest = el("button.small", { onclick: () => chooseCamera(refused.camera, true) }, "Show its nearest");
@@ -174,6 +175,7 @@ export async function createPlayer(page, stream, { stage, memory, crop, look }) 
     setText(file, (file.title = moment.file));
     lock.hidden = !state.locked.some(({ start, end }) => start <= position() && position() < end);
     recovered.hidden = !moment.recovered;
+    setText(losses, moment.losses.join(" "));
     lapse.hidden = moment.pace === 1;
     const { camera, at } = refused ?? { camera: state.no_footage, at: "this moment" };
     setText(noFootage, camera ? `There is no footage from the ${cameraName(camera)} at ${at}.` : "");
@@ -242,6 +244,7 @@ export async function createPlayer(page, stream, { stage, memory, crop, look }) 
         tools,
       ),
       unrecorded,
+      losses,
       skipped,
     ),
     exportPanel: exporting?.element,
