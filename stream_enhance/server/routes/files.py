@@ -12,7 +12,7 @@ from stream_enhance.files.upload import MAX_UPLOAD_BYTES
 from stream_enhance.files.uploaded import Uploaded
 from stream_enhance.files.writing import remove_abandoned
 from stream_enhance.server.closeup_process import CloseUpProcess
-from stream_enhance.server.routes import closeup, media, playback
+from stream_enhance.server.routes import closeup, media, playback, stills
 from stream_enhance.server.routes import exports as export_routes
 from stream_enhance.sources.recordings.media import MediaError, media_path
 
@@ -40,7 +40,7 @@ def add_file_routes(
         app.state.library = Library(folder, streams.limits.pixels, app.state.uploaded, read_only)
         if not read_only:
             remove_abandoned(folder)
-    for routes in (playback, closeup, media, export_routes):
+    for routes in (playback, stills, closeup, media, export_routes):
         app.include_router(routes.router)
 
     @app.exception_handler(MediaError)

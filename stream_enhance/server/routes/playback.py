@@ -1,4 +1,4 @@
-"""Controls of a stream that plays a file, its track, and stills."""
+"""Controls of a stream that plays a file, and its track."""
 
 import asyncio
 import re
@@ -8,23 +8,16 @@ from pathlib import Path
 from typing import Annotated, Literal
 from urllib.parse import quote
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from stream_enhance.files.evidence.captions import Labelling
-from stream_enhance.files.evidence.facts import Facts, Units
-from stream_enhance.files.evidence.photos import labelled_jpeg
-from stream_enhance.files.footage import Framing, moment_at
-from stream_enhance.files.labels import processing_note, saved_name
+from stream_enhance.files.footage import Framing
+from stream_enhance.files.labels import saved_name
 from stream_enhance.files.library import CameraClip, DriveSummary
 from stream_enhance.files.thumbnails import thumbnail_at
 from stream_enhance.frames.crop import Crop
 from stream_enhance.frames.errors import SourceError
-from stream_enhance.methods.enhancer import Enhancer
-from stream_enhance.outputs.composing import Composer, FramePair
-from stream_enhance.outputs.encoding.encoders import encode_jpeg
-from stream_enhance.outputs.rendition import Rendition
-from stream_enhance.server.dependencies import CropQuery, NamedStream, Streams, ViewQuery
+from stream_enhance.server.dependencies import NamedStream, Streams
 from stream_enhance.sources.recordings.card.drives import Drive, find_drives
 from stream_enhance.sources.recordings.card.naming import saved_camera_name
 from stream_enhance.sources.recordings.card.scanning import scan
@@ -32,7 +25,6 @@ from stream_enhance.sources.recordings.clip import name_of
 from stream_enhance.sources.recordings.gps.fix import Fix
 from stream_enhance.sources.recordings.gps.gpx import gpx_text
 from stream_enhance.sources.recordings.playback import FASTEST, SLOWEST, NoFootage, Recording
-from stream_enhance.sources.recordings.timeline import Timeline
 from stream_enhance.sources.recordings.track import track_between
 from stream_enhance.streams.collection import StreamSet
 from stream_enhance.streams.stream import Stream
@@ -177,7 +169,7 @@ async def change_playback(stream: NamedStream, streams: Streams, change: Playbac
 @router.get("/track")
 async def track(stream: NamedStream, start: Seconds = 0, end: Seconds | None = None) -> list[TrackPoint]:
     """The GPS fixes along the recording, or along a range of it. There are none while the fix was lost."""
-    fixes = await _fixes(recording_of(stream), start, end)
+    fixes = await fixes_of(recording_of(stream), start, end)
     return [
         TrackPoint(
             position=round(fix.seconds, 3), latitude=fix.latitude, longitude=fix.longitude, speed=fix.speed
@@ -189,7 +181,7 @@ async def track(stream: NamedStream, start: Seconds = 0, end: Seconds | None = N
 @router.get("/track.gpx", response_class=Response)
 async def track_as_gpx(stream: NamedStream, start: Seconds = 0, end: Seconds | None = None) -> Response:
     recording = recording_of(stream)
-    if not (fixes := await _fixes(recording, start, end)):
+    if not (fixes := await fixes_of(recording, start, end)):
         raise HTTPException(404, "no GPS was recorded here, or its format is not known")
     name = saved_name(recording.played, recording.timeline, start)
     return download(gpx_text(fixes, name).encode(), "application/gpx+xml", f"{name}.gpx")
@@ -209,52 +201,10 @@ async def preview(request: Request, stream: NamedStream, position: Seconds) -> R
     return Response(jpeg, media_type="image/jpeg", headers={"Cache-Control": "no-store"})
 
 
-async def _fixes(recording: Recording, start: float, end: float | None) -> list[Fix]:
+async def fixes_of(recording: Recording, start: float, end: float | None) -> list[Fix]:
     timeline = recording.timeline
     end = timeline.duration if end is None else end
     return await asyncio.to_thread(track_between, recording.played, timeline, start, end)
-
-
-@router.get("/still.jpg", response_class=Response)
-async def still(
-    request: Request,
-    stream: NamedStream,
-    crop: CropQuery,
-    view: ViewQuery = "enhanced",
-    merge: Annotated[
-        bool, Query(description="Average a recording's frame with its aligned neighbours")
-    ] = False,
-    caption: Annotated[bool, Query(description="Add a strip below with time, speed and camera")] = False,
-    units: Units = "km/h",
-    location: Annotated[bool, Query(description="Put the position into the caption and the EXIF")] = False,
-) -> Response:
-    """The present picture at full size and high quality, as a download named after its time or place."""
-    rendition = Rendition(view=view, quality=95, crop=crop)
-    enhancer, framing = Enhancer(stream.enhancer.method, **stream.enhancer.params), framing_of(stream, crop)
-    if merge or stream.recording:
-        recording = recording_of(stream)
-        played, timeline, controls = recording.played, recording.timeline, recording.controls
-        at_rest = controls.paused and recording.settled
-        jpeg = await stream.snapshot(rendition) if at_rest and not merge else b""
-        position = controls.shown
-        # The stream's newest picture is the one at that position only if nothing has moved meanwhile.
-        if not jpeg or recording.controls is not controls:
-            async with request.app.state.merging:
-                jpeg, position = await asyncio.to_thread(
-                    _read_still, timeline, position, framing, enhancer, rendition, merge
-                )
-        name = saved_name(played, timeline, position)
-        fixes = await _fixes(recording, position, position) if caption or location else []
-        facts = Facts.at(timeline, fixes, position)
-    else:
-        jpeg, timeline = await stream.snapshot(rendition), None
-        facts = Facts(datetime.now().astimezone(), stream.name)
-        name = f"{stream.name}_{facts.time:%Y-%m-%d_%H-%M-%S}"
-    changed = view != "original"
-    note = processing_note(enhancer if changed else Enhancer("off"), framing, merge and changed, timeline)
-    jpeg = await asyncio.to_thread(labelled_jpeg, jpeg, facts, Labelling(caption, units, location), note)
-    name += f"_{'merged' if merge and view == 'enhanced' else view}.jpg"
-    return download(jpeg, "image/jpeg", name)
 
 
 def download(body: bytes, media_type: str, name: str) -> Response:
@@ -262,24 +212,6 @@ def download(body: bytes, media_type: str, name: str) -> Response:
     disposition = f"attachment; filename=\"{plain}\"; filename*=utf-8''{quote(name, safe='')}"
     headers = {"Content-Disposition": disposition, "Cache-Control": "no-store"}
     return Response(body, media_type=media_type, headers=headers)
-
-
-def _read_still(
-    timeline: Timeline,
-    position: float,
-    framing: Framing,
-    enhancer: Enhancer,
-    rendition: Rendition,
-    merge: bool,
-) -> tuple[bytes, float]:
-    """From the file, with the position of the frame that it shows."""
-    changed = rendition.view != "original"
-    try:
-        moment = moment_at(timeline, position, framing, merge and changed)
-    except SourceError as error:
-        raise HTTPException(422, str(error)) from error
-    pair = FramePair(moment.frame, moment.enhanced(enhancer) if changed else None, time=0, revision=0, rate=1)
-    return encode_jpeg(Composer(rendition).compose(pair), rendition.quality), moment.time
 
 
 def _drives_in(recording: Recording) -> dict[str, Drive]:
