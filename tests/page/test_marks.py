@@ -80,15 +80,15 @@ def test_a_card_opens_on_its_drives_and_a_double_click_exports_once(service, new
     assert [export["method"] for export in service.http.get("/exports").json()] == ["off"]
 
 
-def test_the_page_and_the_report_agree_even_half_way_between_two_fixes(service, media, new_page):
+def test_the_page_and_the_report_agree_half_way_between_two_fixes_and_beside_a_gap(service, media, new_page):
     page = opened(new_page, service, locale="de-DE")
-    for seconds, key, said in ((1.51, "i", "23:59:55.*80 km/h"), (6.53, "o", "00:00:00.*20 km/h")):
+    for seconds, key, said in ((1.51, "i", "23:59:55.*80 km/h"), (7.9, "o", "00:00:01.*20 km/h")):
         paused_at(page, seconds)
         expect(page.locator(".moment")).to_contain_text(re.compile(said))
         page.keyboard.press(key)
     _, text = saved_incident(page)
     assert (
-        "23:59:55 to 2025-03-12 00:00:00" in text
+        "23:59:55 to 2025-03-12 00:00:01" in text
         and "80 km/h at first, 80 km/h at most, 20 km/h at last" in text
     )
 

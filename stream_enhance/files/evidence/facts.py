@@ -1,5 +1,6 @@
 """When, where and how fast a picture was recorded. Captions, stills and the report all ask here."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -28,7 +29,12 @@ class Facts:
         position = round(
             position, 4
         )  # as the page gets it, so that half way between fixes both take the same
-        return cls(timeline.time_of_day(position), camera_text(timeline), fix_at(fixes, position), position)
+        after = bisect_left(fixes, position, key=lambda fix: fix.seconds)
+        # Beside a gap, the nearest fix on the timeline may be from hours later.
+        near = [
+            fix for fix in fixes[max(after - 1, 0) : after + 1] if timeline.is_unbroken(position, fix.seconds)
+        ]
+        return cls(timeline.time_of_day(position), camera_text(timeline), fix_at(near, position), position)
 
     @property
     def when(self) -> str:

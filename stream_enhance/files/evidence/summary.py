@@ -7,7 +7,7 @@ from itertools import pairwise
 from stream_enhance.files.evidence.coverage import Coverage
 from stream_enhance.files.evidence.facts import Facts, Units, length_text, span_text, speed_text, stretch_text
 from stream_enhance.sources.recordings.clip import name_of
-from stream_enhance.sources.recordings.gps.fix import Fix, fix_at
+from stream_enhance.sources.recordings.gps.fix import Fix
 
 _UNKNOWN = "not known"
 
@@ -65,9 +65,9 @@ def remarks(coverage: Coverage, fixes: Sequence[Fix]) -> Iterator[str]:
                 "and their timing is a reconstruction. Its very last moments may be lost."
             )
     if shown := fixes_shown(coverage, fixes):
-        for earlier, later in pairwise([start, *(fix.seconds for fix in shown), end]):
+        for earlier, later in pairwise([coverage.first, *(fix.seconds for fix in shown), coverage.last]):
             places = (earlier, (earlier + later) / 2, later)
-            if earlier < later and not all(fix_at(fixes, place) for place in places):
+            if earlier < later and not all(Facts.at(timeline, fixes, place).fix for place in places):
                 when = stretch_text(timeline, max(earlier, start), min(later, end))
                 yield f"The GPS gave no place or speed {when}."
 

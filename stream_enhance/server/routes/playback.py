@@ -44,6 +44,7 @@ class Segment(BaseModel):
     recorded: datetime | None = Field(description="When it starts, by the camera's own clock")
     recovered: bool = Field(description="Its file has no index, and plays by one that was rebuilt")
     losses: list[str] = Field(description="What could not be recovered of it, in sentences")
+    jump: bool = Field(description="The time of day jumps at its start, as after a gap")
     pace: float | None = Field(
         description="Seconds that pass in one of its own: over 1 in a time-lapse, and null where not known"
     )
@@ -172,7 +173,7 @@ async def track(stream: NamedStream, start: Seconds = 0, end: Seconds | None = N
     fixes = await fixes_of(recording_of(stream), start, end)
     return [
         TrackPoint(
-            position=round(fix.seconds, 3), latitude=fix.latitude, longitude=fix.longitude, speed=fix.speed
+            position=round(fix.seconds, 4), latitude=fix.latitude, longitude=fix.longitude, speed=fix.speed
         )
         for fix in fixes
     ]
@@ -264,6 +265,7 @@ def _describe(recording: Recording, streams: StreamSet) -> Playback:
                 recorded=clip.recorded,
                 recovered=bool(clip.rebuilt),
                 losses=list(clip.rebuilt.losses) if clip.rebuilt else [],
+                jump=start in timeline.jumps,
                 pace=clip.pace,
             )
             for clip, start in zip(timeline.clips, timeline.starts, strict=True)

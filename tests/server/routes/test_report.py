@@ -79,9 +79,10 @@ def test_midnight_a_gap_and_a_cameras_missing_file_are_named(incident):
     assert len(export["missing"]) == 2 and all(sentence in text for sentence in export["missing"])
 
 
-def test_a_range_that_ends_before_a_gap_has_no_time_or_clip_from_after_it(incident):
+def test_a_range_that_ends_before_a_gap_has_no_time_speed_or_clip_from_after_it(incident):
     files, text, export = incident(start=6.5, end=8)
     assert "2025-03-12 00:00:00 to 00:00:02," in text and "00-00-00_to_00-00-02" in export["name"]
+    assert "20 km/h at last" in text
     assert originals(files) == ["001F"] and 'no footage from the camera "rear"' in text
 
 

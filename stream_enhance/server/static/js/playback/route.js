@@ -99,8 +99,12 @@ export function createRoute(name, { state, seek }, signal) {
     show(position) {
       const after = points.findIndex((point) => point.position >= position);
       const away = (point) => Math.abs(point.position - position);
+      // A fix from beyond a gap is of another time.
+      const jumps = state().segments.filter(({ jump }) => jump);
+      const stretchOf = (at) => jumps.findLastIndex(({ start }) => start <= at + 1e-4);
       const [fix] = [after > 0 && points[after - 1], points.at(after)]
         .filter((point) => point && away(point) <= STALE_SECONDS)
+        .filter((point) => stretchOf(point.position) === stretchOf(position))
         .sort((a, b) => away(a) - away(b));
       setText(
         speed,
