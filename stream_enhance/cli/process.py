@@ -11,6 +11,7 @@ import threading
 import time
 from typing import NoReturn
 
+from stream_enhance.server.log_limit import LogLimit
 from stream_enhance.sources.redaction import RedactingFormatter
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
@@ -20,6 +21,7 @@ _TRIM_SECONDS = 3
 def set_up_logging(verbose: bool) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(RedactingFormatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    handler.addFilter(LogLimit())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("stream_enhance").setLevel(logging.INFO)

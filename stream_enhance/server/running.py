@@ -11,6 +11,7 @@ from fastapi import FastAPI
 from starlette.types import Receive, Scope, Send
 
 from stream_enhance.outputs.sockets import bound_unsent
+from stream_enhance.server.connections import Acceptor, Connection
 from stream_enhance.server.live_response import TRANSPORT
 
 _GRACE_SECONDS = 0.3
@@ -40,6 +41,7 @@ class Server(uvicorn.Server):
         self, app: FastAPI, certificate: Path | None, key: Path | None, on_ready: Callable[[], None]
     ) -> None:
         self._app, self._on_ready = app, on_ready
+        self._accepting: list[asyncio.Task[None]] = []
         config = uvicorn.Config(
             self._with_transport,
             interface="asgi3",
@@ -58,7 +60,12 @@ class Server(uvicorn.Server):
         super().__init__(config)
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-        await super().startup(sockets)
+        await super().startup([])  # Uvicorn is given no socket, since it accepts without any limit
+        acceptor = Acceptor(self._new_connection, self._http_connections, self.config.ssl)
+        for listener in sockets or ():
+            listener.setblocking(False)
+            listener.listen(self.config.backlog)
+            self._accepting.append(asyncio.create_task(acceptor.serve(listener)))
         self._on_ready()
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
@@ -69,7 +76,17 @@ class Server(uvicorn.Server):
         # Uvicorn waits for open replies before it tells the application, and ours never end by themselves.
         self._app.state.streams.close()
         asyncio.get_running_loop().call_later(_GRACE_SECONDS, self._abort_connections)
+        for task in self._accepting:
+            task.cancel()
+        await asyncio.gather(*self._accepting, return_exceptions=True)
         await super().shutdown(sockets)
+
+    def _new_connection(self) -> Connection:
+        return Connection(self.config, self.server_state, self.lifespan.state)
+
+    def _http_connections(self) -> list[Connection]:
+        """WebSockets are left out: Uvicorn pings them."""
+        return [each for each in self.server_state.connections if isinstance(each, Connection)]
 
     def _abort_connections(self) -> None:
         for connection in list(self.server_state.connections):
