@@ -13,6 +13,7 @@ from stream_enhance.sources.live.network import NetworkSource
 from stream_enhance.sources.live.rtsp.opening import Unpacking
 from stream_enhance.sources.recordings.media import resolve_media
 from stream_enhance.sources.recordings.playback import Recording
+from stream_enhance.sources.slow_camera import AnswerTimeout
 
 
 class Origin:
@@ -30,7 +31,7 @@ class Origin:
         self.address = address
         self.recording: Recording | None = None
         self.inlet = Inlet(max_pixels)
-        self.unpacking = Unpacking()
+        self.unpacking, self._answer_timeout = Unpacking(), AnswerTimeout()
         self._media_dir, self._guard = media_dir, guard
         self._decoding = max_pixels, threads, hardware
 
@@ -51,7 +52,7 @@ class Origin:
                 self.recording = Recording(path, max_pixels=self._decoding[0])
 
     def open(self, patient: bool = False) -> Source:
-        """`patient` gives a slow camera longer to answer."""
+        """`patient` sits through a longer silence."""
         try:
             self.probe()
         except ValueError as error:
@@ -64,7 +65,9 @@ class Origin:
             return self.inlet.open()
         if self.address.kind == "camera":
             return CameraSource(self.address.target, *self._decoding)
-        return NetworkSource(self.address, self._guard, patient, *self._decoding, self.unpacking)
+        return NetworkSource(
+            self.address, self._guard, patient, *self._decoding, self.unpacking, self._answer_timeout
+        )
 
     def close(self) -> None:
         self.inlet.hang_up()

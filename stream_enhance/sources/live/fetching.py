@@ -14,6 +14,7 @@ from stream_enhance.sources.address import Address
 from stream_enhance.sources.base import Guard
 from stream_enhance.sources.live.login import Login, refusal
 from stream_enhance.sources.live.proxy import Proxy, proxy_for
+from stream_enhance.sources.slow_camera import Unanswered
 
 _MOST_REDIRECTS = 8
 _LEGACY_RENEGOTIATION = 0x4  # OpenSSL's SSL_OP_LEGACY_SERVER_CONNECT, which Python names only from 3.12
@@ -40,6 +41,13 @@ class Reply:
     url: str
     """After redirects."""
     response: http.client.HTTPResponse
+
+
+def _response_of(connection: http.client.HTTPConnection) -> http.client.HTTPResponse:
+    try:
+        return connection.getresponse()
+    except TimeoutError:
+        raise Unanswered("the request") from None
 
 
 class Fetcher:
@@ -118,7 +126,7 @@ class Fetcher:
         connection = self._connection(address, proxy)
         try:
             connection.request(method, path, body, headers)
-            response = connection.getresponse()
+            response = _response_of(connection)
         except (http.client.HTTPException, ValueError) as error:
             connection.close()
             if isinstance(error, OSError):

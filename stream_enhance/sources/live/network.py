@@ -25,6 +25,7 @@ from stream_enhance.sources.live.picture_stream import codec_of, holds_pictures,
 from stream_enhance.sources.live.rtsp.opening import RtspOpener, Unpacking
 from stream_enhance.sources.live.rtsp.split_keyframes import rejoined
 from stream_enhance.sources.live.tracks import Connection, Packet, Track, demuxed
+from stream_enhance.sources.slow_camera import AnswerTimeout, Unanswered
 
 SNAPSHOT_FPS = 2.0  # for a URL that gives one picture, where the stream has no `fps`
 _TIMEOUT, _PATIENT_TIMEOUT = 4.0, 15.0
@@ -59,13 +60,20 @@ class NetworkSource(LiveSource):
         threads: int = 1,
         hardware: str | None = None,
         unpacking: Unpacking | None = None,
+        answer_timeout: AnswerTimeout | None = None,
     ) -> None:
         super().__init__(max_pixels, threads, hardware)
         self._address, self._guard = address, guard
         self._timeout = _PATIENT_TIMEOUT if patient else _TIMEOUT
+        self._answer_timeout = answer_timeout or AnswerTimeout()
         self._http: HttpInput | None = None
         self._rtsp = RtspOpener(
-            address, self._timeout, unpacking or Unpacking(), self._check, self._is_gathering
+            address,
+            self._timeout,
+            self._answer_timeout,
+            unpacking or Unpacking(),
+            self._check,
+            self._is_gathering,
         )
 
     @contextlib.contextmanager
@@ -81,8 +89,9 @@ class NetworkSource(LiveSource):
             url = self._address.url()
             container = av.open(url, "r", options=options, timeout=self._timeout, metadata_errors="replace")
         else:
-            fetcher = Fetcher(self._address, self._guard, self._timeout)
+            fetcher, asked = Fetcher(self._address, self._guard, self._longest_wait), time.monotonic()
             reply = fetcher.fetch(self._address.target)
+            self._answer_timeout.met(time.monotonic() - asked)
             if holds_pictures(reply.response):
                 with contextlib.closing(self._pictures(fetcher, reply)) as packets:
                     if (first := next(packets, None)) is None:
@@ -97,6 +106,10 @@ class NetworkSource(LiveSource):
                 yield connection._replace(packets=sound, shortcut=shortcut)
             else:
                 yield connection._replace(packets=self._as_due(connection, container))
+
+    @property
+    def _longest_wait(self) -> float:
+        return max(self._timeout, self._answer_timeout.seconds)
 
     def _is_gathering(self) -> bool:
         return self.gathering
@@ -154,6 +167,8 @@ class NetworkSource(LiveSource):
         cause = (between and between.failure) or error
         if isinstance(cause, SourceError):
             return cause
+        if isinstance(cause, Unanswered):
+            return self._answer_timeout.missed(_host_of(self._address), cause.request, self._longest_wait)
         if relay and relay.handshake.refusal and isinstance(error, _VAGUE_REFUSALS):
             return SourceError(f"{_host_of(self._address)} refused {relay.handshake.refusal}")
         if relay and relay.camera_hung_up and error.errno == errno.EPERM:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from stream_enhance.sources.live.rtsp.description import Section, sections_of
 from stream_enhance.sources.live.rtsp.messages import Message
 
+_OPENING = ("OPTIONS", "DESCRIBE", "SETUP", "PLAY")
+
 
 class Way(NamedTuple):
     udp: bool = False
@@ -28,6 +30,8 @@ class Handshake:
         self.has_packets = self.is_playing = False
         self.refusal: str | None = None
         """The request and the status, if the last answer before playing was not a yes."""
+        self.unanswered: str | None = None
+        """The request, of those that lead to playing, whose answer is awaited."""
         self._setups = 0
         self._awaits_setup = False
 
@@ -39,13 +43,16 @@ class Handshake:
         return kinds[self._setups - 1] if 0 < self._setups <= len(kinds) else None
 
     def asked(self, request: Message) -> None:
+        if not self.is_playing and request.method in _OPENING:
+            self.unanswered = request.method
         if request.method == "SETUP":
             self._setups, self._awaits_setup = self._setups + 1, True
 
     def answered(self, request: Message, reply: Message) -> None:
         if reply.status == 200 and request.method == "DESCRIBE":
             self.sections = sections_of(reply.body)
-        if not self.is_playing and request.method in ("OPTIONS", "DESCRIBE", "SETUP", "PLAY"):
+        if not self.is_playing and request.method in _OPENING:
+            self.unanswered = None
             said = f"{request.method} with RTSP status {reply.status}"
             self.refusal = None if reply.status == 200 else said
         self.is_playing |= reply.status == 200 and request.method == "PLAY"

@@ -1,6 +1,7 @@
 """Open an RTSP camera in the first way that it allows."""
 
 import logging
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.address import Address, parse_source
 from stream_enhance.sources.live.rtsp.handshake import Way
 from stream_enhance.sources.live.rtsp.relay import RtspRelay
+from stream_enhance.sources.slow_camera import AnswerTimeout, Unanswered
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +36,7 @@ class RtspOpener:
 
     address: Address
     timeout: float
+    answer_timeout: AnswerTimeout
     unpacking: Unpacking
     check: Callable[[Address, str], None]
     gathering: Callable[[], bool]
@@ -41,11 +44,11 @@ class RtspOpener:
     """That of the last try."""
 
     def open(self, options: dict[str, str], sound: bool, shortcut: bool) -> InputContainer:
-        """Raises the error of the last try."""
+        """Raises `Unanswered` if any try was, or else the error of the last try."""
         ways = [Way(udp, heard) for heard in dict.fromkeys((sound, False)) for udp in (False, True)]
         if self.relay and self.relay.handshake.way in ways:  # it served until the shortcut was abandoned
             ways = ways[ways.index(self.relay.handshake.way) :]
-        address, redirects = self.address, 0
+        address, redirects, unanswered = self.address, 0, None
         while True:
             way, unpacks = ways[0], shortcut and self.unpacking.fault is None
             relay = RtspRelay(address, self.timeout, way, self.gathering, self._leave if unpacks else None)
@@ -55,6 +58,7 @@ class RtspOpener:
             try:
                 return self._opened(relay, chosen)
             except av.FFmpegError:
+                unanswered = unanswered or relay.unanswered
                 if relay.redirect:
                     if (redirects := redirects + 1) > _MOST_REDIRECTS:
                         raise SourceError(f"{self.address.host} redirects without end") from None
@@ -63,16 +67,20 @@ class RtspOpener:
                     # UDP would leave an encrypted connection.
                     untried = [way for way in ways[1:] if address.scheme == "rtsp" or not way.udp]
                     ways = [] if relay.failure else relay.handshake.ways_worth_trying(untried)
+                    if not ways and unanswered and not (relay.failure or relay.awaits_udp):
+                        raise Unanswered(unanswered) from None
                     if not ways:
                         raise
 
     def _opened(self, relay: RtspRelay, options: dict[str, str]) -> InputContainer:
-        container = av.open(relay.url, "r", options=options, timeout=self.timeout, metadata_errors="replace")
+        started, timeouts = time.monotonic(), (max(self.timeout, self.answer_timeout.seconds), self.timeout)
+        container = av.open(relay.url, "r", options=options, timeout=timeouts, metadata_errors="replace")
         # FFmpeg may be content with the description, and then a way that brings nothing would go unnoticed.
         # This wait adds to FFmpeg's own, which leaves time for a camera that starts at its next keyframe.
         if not relay.await_packets(self.timeout):
             container.close()
             raise av.error.ExitError(0, "no packet came")
+        self.answer_timeout.met(time.monotonic() - started)
         return container
 
     def _leave(self, cause: str) -> None:

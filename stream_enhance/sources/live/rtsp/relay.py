@@ -78,6 +78,11 @@ class RtspRelay:
         """Whether the camera has agreed to send over UDP, and nothing has come."""
         return self._udp and self.handshake.is_playing and not self.handshake.has_packets
 
+    @property
+    def unanswered(self) -> str | None:
+        """The request that a camera which is still connected has left without an answer."""
+        return None if self.redirect or self.failure or self.camera_hung_up else self.handshake.unanswered
+
     def await_packets(self, timeout: float) -> bool:
         self._packets_or_end.wait(timeout)
         return self.handshake.has_packets
