@@ -5,7 +5,7 @@ import logging
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -46,17 +46,16 @@ class StateFile:
             return {}
         return document["streams"]
 
-    def update(self, name: str, entry: dict[str, Any] | None, known: dict[str, Any]) -> dict[str, Any]:
-        """Set or delete one entry, and return them all. `known` stands in for a file that has gone."""
+    def update(
+        self, edit: Callable[[dict[str, Any]], dict[str, Any]], known: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Store and return what `edit` makes of the entries. `known` stands in for a file that has gone."""
         with self._locked():
             # Read again, since another process may share the folder.
             entries = self.read()
             if not self.path.exists():
                 entries = dict(known)
-            if entry is None:
-                entries.pop(name, None)
-            else:
-                entries[name] = entry
+            entries = edit(entries)
             self._write(json.dumps({"version": VERSION, "streams": entries}, indent=2) + "\n")
         return entries
 

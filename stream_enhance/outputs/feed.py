@@ -44,6 +44,7 @@ class Feed:
         self._picture: FramePair | None = None
         self._due = self._closed = self._keyframe_wanted = self._failing = self._in_rounds = False
         self._keyframe_time = self._keyframe_stamp = self._keyframe_from = 0.0
+        self._oldest_revision = 0
         self._encoded: tuple[FramePair, Chunk] | None = None
         threading.Thread(
             target=rounds.run, args=[self._run()], name=f"encode-{rendition.format}", daemon=True
@@ -63,6 +64,10 @@ class Feed:
                     self._meters.skipped(waiting.revision)
                 self._due = True
                 self._changed.notify()
+
+    def forget_before(self, revision: int) -> None:
+        """No picture of an earlier revision is repeated, or given to one who joins."""
+        self._oldest_revision, self.last = revision, None
 
     def want_keyframe(self) -> None:
         self._keyframe_wanted = True
@@ -157,6 +162,9 @@ class Feed:
         return now - self._keyframe_time >= gap
 
     def _deliver(self, chunk: Chunk) -> None:
+        if chunk.revision < self._oldest_revision:
+            self._keyframe_wanted = True  # what follows must not refer to it
+            return
         self.last = chunk
         if chunk.keyframe:
             self._keyframe_wanted = False

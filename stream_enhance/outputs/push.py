@@ -36,7 +36,7 @@ class Push:
         """`listen` gives AAC, or None if there is no sound."""
         self._listen_to_sound = listen
         self._rendition = Rendition(format="h264", passthrough="any" if passthrough else "never")
-        self._name, self._address, self._watch, self._guard = name, parse_source(url), watch, guard
+        self.name, self._address, self._watch, self._guard = name, parse_source(url), watch, guard
         self.error: str | None = None
         self.sending = False
         self.warning: str | None = None
@@ -68,7 +68,7 @@ class Push:
                 cause = str(error) or type(error).__name__
             cause = redact_urls(f"cannot push to {self._address.host}: {cause}")
             if cause != self.error:
-                log.warning("%s: %s", self._name, cause)
+                log.warning("%s: %s", self.name, cause)
             self.error, self.sending = cause, False
             delay = 1.0 if time.monotonic() - started > 30 else min(delay * 1.5, 10.0)
             await asyncio.sleep(30.0 if "Unauthorized" in cause else delay)

@@ -55,7 +55,8 @@ def create_app(
     @contextlib.asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         for name, stream in (initial or {}).items():
-            streams.start(name, stream.settings, policy.check_url if stream.from_api else None)
+            started = streams.start(name, stream.settings, policy.check_url if stream.from_api else None)
+            started.history = stream.history
         tasks = [asyncio.create_task(streams.tend())]
         async with contextlib.AsyncExitStack() as stack:
             if rtsp:
@@ -79,6 +80,7 @@ def create_app(
         lifespan=lifespan,
     )
     app.state.streams, app.state.policy, app.state.webrtc = streams, policy, sessions
+    app.state.wall = tuple(wall)
     app.state.registry = monitoring.make_registry(streams)
     add_error_replies(app)
     for routes in (stream_routes, cameras, pictures, webrtc_routes, wall_routes, monitoring):

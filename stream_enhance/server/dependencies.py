@@ -27,6 +27,14 @@ async def _named_stream(name: str, streams: Streams) -> Stream:
 
 NamedStream = Annotated[Stream, Depends(_named_stream)]
 
+
+async def _live_only(connection: HTTPConnection) -> bool:
+    return connection.state.live_only
+
+
+LiveOnly = Annotated[bool, Depends(_live_only)]
+"""Whether the caller may not watch recordings."""
+
 ViewQuery = Annotated[View, Query(description="compare has the original on the left of the enhanced picture")]
 HeightQuery = Annotated[int | None, Query(ge=MIN_HEIGHT, le=MAX_HEIGHT, description="At most this tall")]
 FpsQuery = Annotated[float | None, Query(ge=0.1, le=240, description="At most this many frames a second")]

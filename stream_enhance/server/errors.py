@@ -11,13 +11,14 @@ from starlette.requests import ClientDisconnect
 
 from stream_enhance.outputs.viewer import Ended
 from stream_enhance.sources.redaction import redact_urls
-from stream_enhance.streams.collection import NotSaved, UnknownStream
+from stream_enhance.streams.collection import NameTaken, NotSaved, UnknownStream
 from stream_enhance.streams.limits import LimitReached
 
 _STATUSES: dict[type[Exception], tuple[int, str]] = {
     UnknownStream: (404, ""),
     Ended: (404, "the stream was removed"),
     ClientDisconnect: (400, "the request was cut off"),
+    NameTaken: (409, ""),
     LimitReached: (429, ""),
     TimeoutError: (504, "no picture came in time"),
     NotSaved: (507, ""),

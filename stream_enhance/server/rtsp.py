@@ -1,5 +1,7 @@
 """What an RTSP client may watch: the tokens, limits and query of `stream.ts`."""
 
+from functools import partial
+
 from pydantic import ValidationError
 
 from stream_enhance.outputs.rendition import Rendition
@@ -8,7 +10,7 @@ from stream_enhance.outputs.rtsp.pictures import Offer
 from stream_enhance.outputs.viewer import Viewer
 from stream_enhance.server.access.guessing import TooManyGuesses
 from stream_enhance.server.access.logins import BASIC_CHALLENGE, Logins, digest_challenge, digest_in, token_in
-from stream_enhance.server.access.middleware import LIVE_ONLY, plays_a_file
+from stream_enhance.server.access.middleware import LIVE_ONLY
 from stream_enhance.server.access.tokens import Role
 from stream_enhance.server.dependencies import read_video_query
 from stream_enhance.server.errors import describe_invalid
@@ -37,7 +39,8 @@ class RtspGate:
     async def find(self, target: Target) -> Offer:
         if (stream := self._streams.get(target.name)) is None:
             raise Refusal(404, str(UnknownStream(target.name)))
-        if self._logins.access.is_live_only(self._role) and plays_a_file(stream):
+        live_only = self._logins.access.is_live_only(self._role)
+        if live_only and stream.plays_a_file:
             raise Refusal(403, LIVE_ONLY)
         try:
             rendition, audio = await read_video_query(target.query)
@@ -48,11 +51,11 @@ class RtspGate:
 
         def watch(rendition: Rendition, admitted: bool) -> Viewer:
             try:
-                return stream.watch(rendition, admitted)
+                return stream.watch(rendition, admitted, live_only)
             except LimitReached as error:
                 raise Refusal(453, str(error)) from None
 
-        listen = stream.listen_aac if audio else lambda: None
+        listen = partial(stream.listen_aac, live_only) if audio else lambda: None
         return Offer(rendition, watch, listen, stream.audience.passthrough.expects)
 
     def _role_of(self, request: Request, target: Target) -> Role:

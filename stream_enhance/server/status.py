@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from stream_enhance.sources.address import Kind
 from stream_enhance.sources.redaction import redact_urls, shown, shown_push
+from stream_enhance.streams.history import FormerName
 from stream_enhance.streams.reader import State
 from stream_enhance.streams.stream import Stream
 
@@ -61,6 +62,10 @@ class StreamStatus(BaseModel):
     state: State
     error: str | None = Field(description="Why there is no picture")
     lost_since: datetime | None = Field(description="When the source failed, unless it is back")
+    last_seen: datetime | None = Field(description="When it last gave a picture, if it has since the start")
+    stalled: bool = Field(description="It is still connected, but its next picture is overdue")
+    frame_interval: float = Field(description="The seconds to expect between two pictures")
+    former_names: list[FormerName]
     report: dict[str, Any] = Field(description="What the method sees and is doing")
     stats: Stats
 
@@ -103,6 +108,10 @@ def status_of(stream: Stream) -> StreamStatus:
         state=used.state,
         error=_public(used.error),
         lost_since=used.lost_since,
+        last_seen=stream.last_seen,
+        stalled=used.stalled,
+        frame_interval=round(used.frame_interval, 3),
+        former_names=list(stream.history.former_names),
         report=used.report,
         stats=Stats(
             fps=round(meters.frames_out.rate(), 1),

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,15 @@ from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import Guard
 from stream_enhance.sources.opening import Origin
 from stream_enhance.sources.redaction import add_secret
+from stream_enhance.streams.history import History
 from stream_enhance.streams.limits import LimitReached, Limits
 from stream_enhance.streams.settings import StreamSettings, check_name
 from stream_enhance.streams.stream import Resources, Stream
 
 log = logging.getLogger(__name__)
 
-Save = Callable[[str, StreamSettings | None], None]
+Save = Callable[[str, StreamSettings | None, History | None, str | None], None]
+"""Takes a name, its settings or None for its removal, its history, and its new name."""
 
 TEMPORARY_SECONDS = 30.0
 _TENDING_SECONDS = 0.25
@@ -27,6 +30,10 @@ _TENDING_SECONDS = 0.25
 class UnknownStream(KeyError):
     def __str__(self) -> str:
         return f"there is no stream named {self.args[0]!r}"
+
+
+class NameTaken(Exception):
+    """A stream cannot be given the name of another."""
 
 
 class NotSaved(Exception):
@@ -42,7 +49,7 @@ class StreamSet:
         media_dir: Path | None = None,
         threads: int = 1,
         hardware: str | None = None,
-        save: Save = lambda name, settings: None,
+        save: Save = lambda *change: None,
     ) -> None:
         self.limits, self.media_dir = limits or Limits(), media_dir
         self.pending_viewers = 0
@@ -108,26 +115,49 @@ class StreamSet:
             # Saving a camera's settings again is how a user asks for another try.
             if old and old.origin.address == origin.address and old.error is None:
                 origin = old.origin
+            history = old.history.after_change(old.settings, settings) if old else History()
             if not settings.temporary:
-                await self._store(name, settings)
+                await self._store(name, settings, history)
             elif old and not old.settings.temporary:
                 await self._store(name, None)
-            return self.start(name, settings, guard, origin)
-
-    async def configure(self, name: str, method: str | None, params: Mapping[str, Any] | None) -> Stream:
-        """Change method or parameters, all or nothing. Raises `ValueError` with the choices or the range."""
-        async with self._changing:
-            stream = self[name]
-            trial = Enhancer(stream.settings.method, **stream.settings.params)
-            trial.configure(method, params)
-            # Only what differs from the defaults is stored, so that the rest follows a new version's.
-            defaults = Enhancer(trial.method).params
-            chosen = {key: value for key, value in trial.params.items() if value != defaults[key]}
-            settings = stream.settings.model_copy(update={"method": trial.method, "params": chosen})
-            if not settings.temporary:
-                await self._store(name, settings)
-            stream.change(settings, stream.origin, stream.guard)
+            stream = self.start(name, settings, guard, origin)
+            stream.history = history
             return stream
+
+    async def configure(
+        self, name: str, method: str | None, params: Mapping[str, Any] | None, new_name: str | None = None
+    ) -> Stream:
+        """Change method, parameters or name, all or nothing. Raises `ValueError` and `NameTaken`."""
+        async with self._changing:
+            stream, new_name = self[name], name if new_name is None else new_name
+            settings = _tuned(stream, method, params)
+            history = stream.history.after_change(stream.settings, settings)
+            if new_name != name:
+                check_name(new_name)
+                if new_name in self._streams:
+                    raise NameTaken(f"there is already a stream named {new_name!r}")
+                history = history.after_rename(name)
+            if not settings.temporary:
+                await self._store(name, settings, history, new_name)
+            stream.history = history
+            if new_name != name:
+                if displaced := self._streams.pop(new_name, None):  # a browser's camera, made meanwhile
+                    displaced.close()
+                stream.rename(new_name)
+                self._streams = {each.name: each for each in self._streams.values()}
+            if settings != stream.settings or new_name == name:
+                stream.change(settings, stream.origin, stream.guard)
+            return stream
+
+    def named_at(self, moment: datetime, matches: Callable[[str], bool]) -> Stream | None:
+        """The stream that had such a name at that time, or else the one that has it now."""
+        former = [(each, stream) for stream in self for each in stream.history.former_names]
+        held = [
+            (each.until, stream) for each, stream in former if each.until >= moment and matches(each.name)
+        ]
+        if held:
+            return min(held, key=lambda pair: pair[0])[1]
+        return next((stream for stream in self if matches(stream.name)), None)
 
     async def remove(self, name: str) -> None:
         async with self._changing:
@@ -160,8 +190,28 @@ class StreamSet:
         if name not in self._streams and len(self._streams) >= self.limits.streams:
             raise LimitReached(f"there are already {self.limits.streams} streams, the limit (--max-streams)")
 
-    async def _store(self, name: str, settings: StreamSettings | None) -> None:
+    async def _store(
+        self,
+        name: str,
+        settings: StreamSettings | None,
+        history: History | None = None,
+        new_name: str | None = None,
+    ) -> None:
         try:
-            await asyncio.to_thread(self._save, name, settings)
+            await asyncio.to_thread(self._save, name, settings, history, new_name)
         except OSError as error:
             raise NotSaved(f"nothing was changed, since it could not be saved: {error}") from error
+
+
+def _tuned(stream: Stream, method: str | None, params: Mapping[str, Any] | None) -> StreamSettings:
+    """A method that was in use before gets its own parameters back. A new one takes the common ones over."""
+    old = stream.settings
+    if method and method != old.method and (own := stream.history.tuning_of(method)) is not None:
+        trial = Enhancer(method, **own)
+    else:
+        trial = Enhancer(old.method, **old.params)
+    trial.configure(method, params)
+    # Only what differs from the defaults is stored, so that the rest follows a new version's.
+    defaults = Enhancer(trial.method).params
+    chosen = {key: value for key, value in trial.params.items() if value != defaults[key]}
+    return old.model_copy(update={"method": trial.method, "params": chosen})

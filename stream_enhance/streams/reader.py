@@ -16,11 +16,13 @@ from stream_enhance.outputs.rendition import least
 from stream_enhance.scheduling import rounds
 from stream_enhance.sources.base import CameraOptions, Jump, Lull, PasswordRefused, Source, TimedSound
 from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Coding
+from stream_enhance.sources.live.decoding import LiveSource
 from stream_enhance.sources.live.rewind import RewindBuffer
 from stream_enhance.sources.opening import Origin
 from stream_enhance.sources.redaction import redact_urls
 from stream_enhance.streams.frame_rate import NominalRate
 from stream_enhance.streams.limits import Limits
+from stream_enhance.streams.liveness import Liveness
 from stream_enhance.streams.pacing import Arrival
 from stream_enhance.streams.worker import Worker
 
@@ -78,12 +80,14 @@ class Reader:
         audience: Audience,
         meters: Meters,
         limits: Limits,
+        rewind: RewindBuffer,
+        liveness: Liveness,
     ) -> None:
-        self.rewind = RewindBuffer(limits.rewind_bytes)
+        self._rewind, self._liveness = rewind, liveness
         self.has_sound: bool | None = None
         """Whether the camera sends any. None until its first picture."""
         self._max_pixels = limits.pixels
-        self._name, self._origin, self._backoff = name, origin, backoff
+        self.name, self._origin, self._backoff = name, origin, backoff
         self._worker, self._audience, self._meters = worker, audience, meters
         self._stopped = threading.Event()
         self._handing_over = threading.Lock()
@@ -123,7 +127,7 @@ class Reader:
                 keyframes_only=demand.keyframes_only or standing_by,
             )
             source.options = CameraOptions(
-                settings.sound, settings.fps, settings.rtsp_unpacking, self.rewind, self._hand_on
+                settings.sound, settings.fps, settings.rtsp_unpacking, self._rewind, self._hand_on
             )
 
     @property
@@ -160,12 +164,12 @@ class Reader:
             except Exception as error:
                 cause = f"{type(error).__name__}: {error}"
                 if redact_urls(cause) != backoff.error:
-                    log.exception("%s: the source failed", self._name)
+                    log.exception("%s: the source failed", self.name)
             if self._stopped.is_set():
                 return
             cause = redact_urls(cause)
             if cause != backoff.error:
-                log.warning("%s: no signal: %s", self._name, cause)
+                log.warning("%s: no signal: %s", self.name, cause)
             backoff.failed(cause, refused)
             self._report(cause)
 
@@ -207,6 +211,8 @@ class Reader:
                     elif isinstance(item, av.AudioFrame):
                         self._offer_sound(item, now, _FILE_SOUND_SLACK)
                     else:
+                        if not isinstance(source, LiveSource) or self.state != "live":
+                            self._liveness.note()
                         self.has_sound = source.has_sound
                         self._count(source, skipped)
                         speed = self._origin.recording.controls.rate if self._origin.recording else 1.0
@@ -233,6 +239,8 @@ class Reader:
         """On the thread that receives, so that no picture waits for the decoder."""
         if self._stopped.is_set():
             return
+        if self.state == "live":
+            self._liveness.note()  # here, since a camera that stands by has few of its pictures decoded
         self._audience.passthrough.offer(picture, decoding, expected)
         if picture and not decoding:
             if self._audience.passthrough.direct:
@@ -252,6 +260,6 @@ class Reader:
     def _go_live(self) -> None:
         if self.state != "live":
             if self._backoff.error:
-                log.info("%s: the picture is back", self._name)
+                log.info("%s: the picture is back", self.name)
             self._backoff.succeeded()
             self.state = "live"

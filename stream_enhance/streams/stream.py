@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
+from weakref import WeakSet
 
 from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.outputs.audience import Audience
@@ -13,12 +14,15 @@ from stream_enhance.outputs.composing import Chunk
 from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.push import Push
 from stream_enhance.outputs.rendition import MAX_HEIGHT, Rendition, least
+from stream_enhance.outputs.sound import SoundCodec
 from stream_enhance.outputs.viewer import Ended, Viewer
 from stream_enhance.sources.base import Guard
 from stream_enhance.sources.live.rewind import REWIND_SECONDS, RewindBuffer
 from stream_enhance.sources.opening import Origin
 from stream_enhance.sources.recordings.playback import Recording
+from stream_enhance.streams.history import History
 from stream_enhance.streams.limits import LimitReached, Limits
+from stream_enhance.streams.liveness import Liveness
 from stream_enhance.streams.reader import Backoff, Reader, State
 from stream_enhance.streams.settings import StreamSettings
 from stream_enhance.streams.worker import LastPicture, Worker
@@ -52,6 +56,7 @@ class Stream:
         self, name: str, settings: StreamSettings, origin: Origin, guard: Guard | None, resources: Resources
     ) -> None:
         self.name, self.origin, self.guard = name, origin, guard
+        self.history = History()
         self.meters = Meters()
         self.audience = Audience(self.meters, self._audience_changed, resources.threads, resources.hardware)
         self.last_wanted = time.monotonic()
@@ -62,6 +67,8 @@ class Stream:
         self._resources = resources
         self._worker = Worker(name, settings, self.audience, self.meters, resources.threads)
         self._backoff = Backoff()
+        self._rewind, self._liveness = RewindBuffer(resources.limits.rewind_bytes), Liveness()
+        self._live_only: WeakSet[Viewer] = WeakSet()
         self._reader: Reader | None = None
         self._had_sound: bool | None = None
         self._limit_bitrate()
@@ -82,6 +89,10 @@ class Stream:
         return self.origin.recording
 
     @property
+    def plays_a_file(self) -> bool:
+        return self.origin.address.kind in ("file", "media")
+
+    @property
     def state(self) -> State:
         return self._reader.state if self._reader else "idle"
 
@@ -93,6 +104,23 @@ class Stream:
     def lost_since(self) -> datetime | None:
         """When the source failed, unless it has given a picture since."""
         return self._backoff.lost_since
+
+    @property
+    def last_seen(self) -> datetime | None:
+        return max(filter(None, (part._liveness.last_seen for part in self.parts)), default=None)
+
+    @property
+    def frame_interval(self) -> float:
+        """The seconds that a viewer must expect between two pictures."""
+        return max(1 / self.rate if self.rate else 0.0, 0.0 if self.plays_a_file else self._liveness.interval)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether a connected camera's next picture is overdue. Viewers get its last one meanwhile."""
+        if self.state != "live" or self.plays_a_file:
+            return False
+        slowest = least(self.settings.fps, self.audience.demand.fps)  # a snapshot URL is asked no more often
+        return self._liveness.is_stalled(1 / slowest if slowest else 0.0)
 
     @property
     def last_picture(self) -> LastPicture | None:
@@ -117,9 +145,12 @@ class Stream:
             await asyncio.sleep(0.02)
         return self.has_sound is not False
 
-    def listen_aac(self) -> Viewer | None:
+    def listen(self, codec: SoundCodec, live_only: bool = False) -> Viewer:
+        return self._restricted(self.audience.listen(codec), live_only)
+
+    def listen_aac(self, live_only: bool = False) -> Viewer | None:
         """None without sound. A camera that is down may have some later, when no track can be added."""
-        return self.audience.listen("aac") if self.has_sound is not False else None
+        return self.listen("aac", live_only) if self.has_sound is not False else None
 
     @property
     def unpacking_fault(self) -> str | None:
@@ -127,14 +158,16 @@ class Stream:
         return next(filter(None, (part.origin.unpacking.fault for part in self.parts)), None)
 
     def rewind(self, seconds: float = REWIND_SECONDS) -> RewindBuffer:
-        """Empty unless a camera is connected, or is being reconnected.
+        """Empty unless a camera is connected, or was cut off.
 
         What was seen on the wall, before the main stream was opened, is only in the substream's.
         """
-        own = self._reader.rewind if self._reader else RewindBuffer()
-        small = self.substream.rewind() if self.substream else own
-        missed = min(small.seconds, seconds) - own.seconds
-        return small if missed > _KEYFRAME_SLACK or not own.seconds else own
+        if self.substream is None:
+            return self._rewind
+        own, small = self._rewind, self.substream._rewind
+        since = max(own.ended, small.ended) - seconds
+        held = own.seconds_since(since)
+        return small if small.seconds_since(since) - held > _KEYFRAME_SLACK or not held else own
 
     @property
     def parts(self) -> list["Stream"]:
@@ -158,7 +191,7 @@ class Stream:
                 return self
             origin = self.origin.beside(address, self.guard)
             settings = self._substream_settings()
-            self.substream = Stream(f"{self.name} (substream)", settings, origin, self.guard, self._resources)
+            self.substream = Stream(_substream_name(self.name), settings, origin, self.guard, self._resources)
         small = self.substream
         small.touch()
         expected_back = small.lost_since and small.last_picture and small._backoff.outage < _SUBSTREAM_GRACE
@@ -190,12 +223,7 @@ class Stream:
         self._limit_bitrate()
         taken_anew = (settings.sound, settings.rtsp_unpacking) != (old.sound, old.rtsp_unpacking)
         if origin is not self.origin or (taken_anew and origin.address.kind == "network"):
-            self._disconnect()
-            self.origin.close()
-            if origin.address != self.origin.address:
-                self._worker.last_picture = None
-            self.origin, self._backoff, self._had_sound = origin, Backoff(), None
-            self.touch()
+            self._reconnect_to(origin)
         if self._reader:
             self._reader.follow_demand()
         if push_changed:
@@ -204,9 +232,20 @@ class Stream:
             address = settings.substream_address
             if address == small.origin.address and guard == small.guard:
                 small.change(self._substream_settings(), small.origin, guard)
+            elif address and address.target == small.origin.address.target:
+                small.change(self._substream_settings(), origin.beside(address, guard), guard)
             else:
                 self.substream = None
                 small.close()
+
+    def rename(self, name: str) -> None:
+        self.name = self._worker.name = name
+        if self._reader:
+            self._reader.name = name
+        if self.push:
+            self.push.name = name
+        if self.substream:
+            self.substream.rename(_substream_name(name))
 
     def touch(self) -> None:
         """Someone wants this stream: connect, and stay connected for a while."""
@@ -220,18 +259,23 @@ class Stream:
                 self.audience,
                 self.meters,
                 self._resources.limits,
+                self._rewind,
+                self._liveness,
             )
 
-    def watch(self, rendition: Rendition, admitted: bool = False) -> Viewer:
-        """Raises `LimitReached`. One who is already `admitted` is not refused for the number of viewers."""
-        if self.closed:
+    def watch(self, rendition: Rendition, admitted: bool = False, live_only: bool = False) -> Viewer:
+        """Raises `LimitReached`. One who is already `admitted` is not refused for the number of viewers.
+
+        For one who may watch `live_only`, the stream ends when its source becomes a recording.
+        """
+        if self.closed or (live_only and self.plays_a_file):
             raise Ended
         if not admitted:
             self._resources.admit_viewer()
         self.check_encoders(rendition)
         # A camera that stood by has only an old keyframe to show, and is about to catch up.
         outdated = self.state == "live" and self._reader and self._reader.behind and not self.audience
-        viewer = self.audience.join(rendition)
+        viewer = self._restricted(self.audience.join(rendition), live_only)
         if not outdated:
             self._worker.refresh()
         return viewer
@@ -277,6 +321,8 @@ class Stream:
             if self.origin.address.kind != "browser":
                 return
         if now - self.last_wanted > _LINGER[self.origin.address.kind]:
+            if reader.state == "live" and not self.stalled:  # one that was cut off keeps its last minute
+                self._rewind.forget_since_outage()
             self._disconnect()
 
     def close(self) -> None:
@@ -294,6 +340,29 @@ class Stream:
 
     def _substream_settings(self) -> StreamSettings:
         return self.settings.model_copy(update={"substream": None, "push": None, "on_demand": True})
+
+    def _restricted(self, viewer: Viewer, live_only: bool) -> Viewer:
+        if live_only and self.plays_a_file:
+            viewer.close()
+        elif live_only:
+            self._live_only.add(viewer)
+        return viewer
+
+    def _reconnect_to(self, origin: Origin) -> None:
+        self._disconnect()
+        self.origin.close()
+        old, new = self.origin.address, origin.address
+        if (new.kind, new.target) != (old.kind, old.target):
+            self._worker.last_picture = None
+            self._rewind, self._liveness = RewindBuffer(self._resources.limits.rewind_bytes), Liveness()
+            if self.plays_a_file:  # its last picture must not reach one who may watch only what follows
+                for feed in self.audience.feeds.values():
+                    feed.forget_before(self._worker.revision)
+        self.origin, self._backoff, self._had_sound = origin, Backoff(), None
+        if self.plays_a_file:
+            for viewer in list(self._live_only):
+                viewer.close()
+        self.touch()
 
     def _disconnect(self) -> None:
         if self._reader:
@@ -326,3 +395,7 @@ class Stream:
             self._reader.follow_demand()
         if self.state != "live":
             self._worker.refresh()  # one who had the camera's own stream needs the notice
+
+
+def _substream_name(name: str) -> str:
+    return f"{name} (substream)"

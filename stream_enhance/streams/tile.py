@@ -20,6 +20,7 @@ class Outage:
     picture: bytes | None
     """The last live one as a JPEG, with the first news of an outage."""
     picture_time: datetime | None
+    last_seen: datetime | None
 
 
 class Tile:
@@ -28,14 +29,17 @@ class Tile:
     One that `rests` through an outage needs no encoder and no thread meanwhile.
     """
 
-    def __init__(self, stream: Stream, rendition: Rendition, rests: bool = False) -> None:
+    def __init__(
+        self, stream: Stream, rendition: Rendition, rests: bool = False, live_only: bool = False
+    ) -> None:
         self._stream, self._rendition, self._rests = stream, rendition, rests
+        self._name, self._live_only = stream.name, live_only
         self._shown = stream.for_tile(rendition)
         self._outage: Outage | None = None
-        self.viewer: Viewer | None = None if self._is_lost() else self._shown.watch(rendition)
+        self.viewer: Viewer | None = None if self._is_lost() else self._watch(admitted=False)
 
     async def next(self) -> Chunk | Outage:
-        while not self._stream.closed:
+        while not self._is_gone():
             if (wanted := self._stream.for_tile(self._rendition)) is not self._shown:
                 self.close()
                 self._shown = wanted
@@ -44,7 +48,7 @@ class Tile:
                     return news
                 continue
             self._outage = None
-            self.viewer = self.viewer or self._shown.watch(self._rendition, admitted=True)
+            self.viewer = self.viewer or self._watch(admitted=True)
             try:
                 return await self.viewer.next()
             except Ended:
@@ -55,7 +59,7 @@ class Tile:
 
     @property
     def has_ended(self) -> bool:
-        return self._stream.closed or bool(self.viewer and self.viewer.ended.is_set())
+        return self._is_gone() or bool(self.viewer and self.viewer.ended.is_set())
 
     def hides(self, chunk: Chunk) -> bool:
         """Whether it is the notice of an outage, which `next` is about to tell of."""
@@ -65,6 +69,13 @@ class Tile:
         if self.viewer:
             self.viewer.close()
             self.viewer = None
+
+    def _watch(self, admitted: bool) -> Viewer:
+        return self._shown.watch(self._rendition, admitted, self._live_only)
+
+    def _is_gone(self) -> bool:
+        stream = self._stream
+        return stream.closed or stream.name != self._name or (self._live_only and stream.plays_a_file)
 
     def _is_lost(self) -> bool:
         return self._rests and self._shown.lost_since is not None
@@ -82,5 +93,5 @@ class Tile:
                 FramePair(last.frame, None, 0, 0, 0)
             )
             picture = encode_jpeg(drawn, self._rendition.quality)
-        self._outage = Outage(since, cause, picture, last.taken if last else None)
+        self._outage = Outage(since, cause, picture, last.taken if last else None, self._stream.last_seen)
         return self._outage

@@ -38,7 +38,7 @@ class Worker:
     def __init__(
         self, name: str, settings: StreamSettings, audience: Audience, meters: Meters, threads: int
     ) -> None:
-        self._name, self._audience, self._meters, self._threads = name, audience, meters, threads
+        self.name, self._audience, self._meters, self._threads = name, audience, meters, threads
         self._lock = threading.Lock()
         self._pacer = Pacer(settings, audience, meters, self._show)
         self._regions: dict[Crop | None, Region] = {None: self._new_region(None)}
@@ -140,7 +140,7 @@ class Worker:
             )
         except Exception as error:
             if self.error is None:
-                log.exception("%s: cannot enhance", self._name)
+                log.exception("%s: cannot enhance", self.name)
             self.error = f"enhancing failed: {type(error).__name__}: {error}"
             region.enhancer.reset()
             return self._drawn(Notice("lost", "No picture", self.error), revision)

@@ -96,7 +96,8 @@ def test_the_file_is_whole_at_every_moment_and_after_a_kill(tmp_path):
     script = (
         "import pathlib, sys; from stream_enhance.config.state_file import StateFile\n"
         "file = StateFile(pathlib.Path(sys.argv[1]))\n"
-        "for count in range(100_000): file.update('a', {'count': count, 'filler': 'x' * 300_000}, {})"
+        "for count in range(100_000):\n"
+        "    file.update(lambda _: {'a': {'count': count, 'filler': 'x' * 300_000}}, {})"
     )
     path = tmp_path / "state.json"
 
@@ -196,3 +197,47 @@ def test_only_an_unusable_default_folder_is_done_without(tmp_path, monkeypatch, 
     assert "will not survive a restart" in caplog.text
     with pytest.raises(StateError, match="state folder"):
         open_state(tmp_path / "file" / "state")
+
+
+def test_a_renamed_camera_still_follows_the_config_and_frees_its_name(tmp_path):
+    store, _ = started(tmp_path, {"yard": YARD})
+    store.save("yard", changed(YARD, height=360), new_name="lawn")
+    store.save("yard", GATE)
+    assert "from-the-env" not in (tmp_path / "state.json").read_text()
+    config = {"yard": changed(YARD, password="rotated")}
+    store, streams = started(tmp_path, config)
+    assert [(name, each.settings, each.from_api) for name, each in streams.items()] == [
+        ("lawn", changed(YARD, password="rotated", height=360), False),
+        ("yard", GATE, True),
+    ]
+    store.save("lawn", None)
+    store.save("yard", GATE, new_name="lawn")
+    assert {name: each.settings for name, each in started(tmp_path, config)[1].items()} == {"lawn": GATE}
+
+
+def test_a_camera_may_take_the_name_of_a_removed_one_or_its_own_again(tmp_path):
+    config = {"yard": YARD, "gate": GATE}
+    store, _ = started(tmp_path, config)
+    store.save("gate", None)
+    store.save("yard", YARD, new_name="gate")
+    assert {name: each.settings for name, each in started(tmp_path, config)[1].items()} == {"gate": YARD}
+    store.save("gate", YARD, new_name="yard")
+    assert {name: each.settings for name, each in started(tmp_path, config)[1].items()} == {"yard": YARD}
+
+
+@pytest.mark.parametrize("config", [{"lawn": GATE}, {"yard": YARD, "lawn": GATE}])
+def test_a_rename_lapses_when_the_config_takes_the_name(tmp_path, config):
+    started(tmp_path, {"yard": YARD})[0].save("yard", changed(YARD, height=360), new_name="lawn")
+    assert {name: each.settings for name, each in started(tmp_path, config)[1].items()} == config
+
+
+def test_what_was_stored_before_cameras_could_be_renamed_opens_and_can_be_renamed(tmp_path):
+    shutil.copy(Path(__file__).parent / "samples" / "state-before-renaming.json", tmp_path / "state.json")
+    config = {"yard": YARD, "gone": GATE}
+    store, streams = started(tmp_path, config)
+    expected = [changed(YARD, method="dehaze", rotate=90), changed(GATE, substream="rtsp://camera.test/2")]
+    assert list(streams) == ["yard", "gate"] and [each.settings for each in streams.values()] == expected
+    for name, each in streams.items():
+        store.save(name, each.settings, new_name=name.upper())
+    streams = started(tmp_path, config)[1]
+    assert list(streams) == ["YARD", "GATE"] and [each.settings for each in streams.values()] == expected

@@ -165,7 +165,7 @@ def test_on_demand_and_temporary_streams_give_everything_back(run, monkeypatch):
 
 
 def test_a_change_that_cannot_be_saved_is_not_made(run):
-    def full_disk(name, settings):
+    def full_disk(*change):
         raise OSError("No space left on device")
 
     async def scenario(streams, add):

@@ -72,7 +72,10 @@ class AccessMiddleware:
             receive = _limited(receive)
         if self._takes_digest(_route_path(scope)):
             send = _with_capitalised_headers(send)
-        await (refusal or self._app)(scope, receive, _with_headers(send, self._headers))
+        send = _with_headers(send, self._headers)
+        if refusal is None and (stream := _named_stream(connection)) and connection.state.live_only:
+            send = _unless_recording(stream, scope, receive, send)
+        await (refusal or self._app)(scope, receive, send)
 
     def _refusal(self, connection: HTTPConnection) -> Response | None:
         scope, headers = connection.scope, connection.headers
@@ -158,16 +161,32 @@ def _is_current(digest: dict[str, str], host: str, logins: Logins) -> bool:
     return logins.is_open(host, nonce) or logins.may_reuse(host, nonce)
 
 
-def plays_a_file(stream: Stream) -> bool:
-    return stream.origin.address.kind in ("file", "media")
-
-
 def may_watch(connection: HTTPConnection, stream: Stream) -> bool:
-    return not (connection.state.live_only and plays_a_file(stream))
+    return not (connection.state.live_only and stream.plays_a_file)
+
+
+def _named_stream(connection: HTTPConnection) -> Stream | None:
+    named = _STREAM.match(_route_path(connection.scope))
+    return connection.app.state.streams.get(named[1]) if named else None
+
+
+def _unless_recording(stream: Stream, scope: Scope, receive: Receive, send: Send) -> Send:
+    """A reply can wait for seconds, as for a picture, and the source may be changed meanwhile."""
+    refused = False
+
+    async def sending(message: Message) -> None:
+        nonlocal refused
+        if message["type"] == "http.response.start" and stream.plays_a_file:
+            refused = True
+            await _error(403, LIVE_ONLY)(scope, receive, send)
+        if not refused:
+            await send(message)
+
+    return sending
 
 
 def _is_recording(connection: HTTPConnection, path: str) -> bool:
-    stream = connection.app.state.streams.get(named[1]) if (named := _STREAM.match(path)) else None
+    stream = _named_stream(connection)
     return not may_watch(connection, stream) if stream else bool(_RECORDINGS.match(path))
 
 

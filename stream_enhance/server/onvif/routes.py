@@ -10,7 +10,7 @@ from fastapi import APIRouter, Request, Response
 
 from stream_enhance.server.access.guessing import TooManyGuesses
 from stream_enhance.server.access.logins import Logins
-from stream_enhance.server.access.middleware import add_challenges, client_host, plays_a_file
+from stream_enhance.server.access.middleware import add_challenges, client_host
 from stream_enhance.server.access.tokens import Role, split_host
 from stream_enhance.server.dependencies import Streams
 from stream_enhance.server.onvif import device, media
@@ -67,7 +67,7 @@ def _call(action: Element, request: Request, identity: Identity, streams: Stream
     # Some clients leave the port out of Host. A proxy that leaves it out says that it is one.
     port = port or (None if "x-forwarded-proto" in request.headers else identity.port)
     http = f"{request.url.scheme}://{host}" + (f":{port}" if port else "")
-    shown = [each for each in streams if not (each.settings.temporary or (live_only and plays_a_file(each)))]
+    shown = [each for each in streams if not (each.settings.temporary or (live_only and each.plays_a_file))]
     return Call(action, identity, shown, http, f"rtsp://{host}:{identity.rtsp_port}", reached_at)
 
 

@@ -2,8 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from datetime import datetime, timedelta
-from pathlib import Path
+from functools import partial
 from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
@@ -19,7 +18,7 @@ from stream_enhance.server.routes.media import library_of
 from stream_enhance.server.routes.streams import admitted_settings
 from stream_enhance.sources.live.onvif.device import Channel, channels_of
 from stream_enhance.sources.live.onvif.discovery import FoundCamera, discover
-from stream_enhance.sources.live.rewind import REWIND_SECONDS
+from stream_enhance.sources.live.rewind import REWIND_SECONDS, Footage
 from stream_enhance.streams.limits import LimitReached
 from stream_enhance.streams.probe import first_picture
 from stream_enhance.streams.settings import StreamSettings
@@ -37,6 +36,11 @@ class OnvifLogin(BaseModel):
     address: str = Field(max_length=2048, description="A host, a host and port, or a discovered address")
     user: str | None = Field(default=None, max_length=256)
     password: str | None = Field(default=None, max_length=256, repr=False)
+
+
+class SavedClip(Item):
+    earlier: list[Item] = Field(description="The parts before each outage, oldest first")
+    left_out: list[str] = Field(description="For each part that could not be saved, why")
 
 
 @router.post("/cameras/discover")
@@ -68,28 +72,33 @@ async def save_clip(
     streams: Streams,
     request: Request,
     seconds: Annotated[float, Query(gt=0, le=REWIND_SECONDS)] = REWIND_SECONDS,
-) -> Item:
-    """Save a connected camera's last seconds to the media folder, as the camera sent them."""
+) -> SavedClip:
+    """Save a camera's last seconds to the media folder, as it sent them. An outage starts a new file."""
     if streams.media_dir is None:
         raise HTTPException(409, "there is no folder to save to: start the service with --media-dir")
     rewind = stream.rewind(seconds)
-    if not (packets := rewind.packets(seconds)):
+    if not (parts := rewind.footage(seconds)):
         raise HTTPException(409, _why_no_packets(stream.origin.address.kind, streams.limits.rewind_bytes))
-    started = datetime.now().astimezone() - timedelta(seconds=rewind.age_of(packets[0]))
     orientation, library = stream.settings.orientation(), library_of(request)
     from_substream = stream.substream is not None and rewind is stream.substream.rewind()
 
-    def write(path: Path) -> None:
-        write_clip(packets, path, orientation, started)
+    def store(part: Footage) -> Item:
+        started = part.started.astimezone()
+        write = partial(write_clip, part.packets, orientation=orientation, started=started)
+        return store_clip(library, stream.name, started, suffix_for(part.packets), write, from_substream)
 
-    try:
-        return await run_in_threadpool(
-            store_clip, library, stream.name, started, suffix_for(packets), write, from_substream
-        )
-    except SourceError as error:
-        raise HTTPException(409, str(error)) from error
-    except OSError as error:
-        raise HTTPException(507, f"the clip could not be saved: {error.strerror}") from error
+    items, left_out = [], []
+    for part in parts:
+        try:
+            items.append(await run_in_threadpool(store, part))
+        except SourceError as error:
+            left_out.append(str(error))
+        except OSError as error:
+            saved = f", beyond its first {len(items)} of {len(parts)} parts" if items else ""
+            raise HTTPException(507, f"the clip could not be saved{saved}: {error.strerror}") from error
+    if not items:
+        raise HTTPException(409, left_out[-1])
+    return SavedClip(**dict(items[-1]), earlier=items[:-1], left_out=left_out)
 
 
 async def _inquire(ask: Callable[[], _Result]) -> _Result:

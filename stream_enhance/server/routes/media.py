@@ -15,6 +15,7 @@ from starlette.requests import ClientDisconnect
 
 from stream_enhance.files.library import MOST_OPENED, Deletion, FolderContents, Item, Library
 from stream_enhance.files.upload import Upload, places_for
+from stream_enhance.server.saved_clips import under_present_name
 from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES, VIDEO_SUFFIXES
 from stream_enhance.sources.recordings.gps.mai import LOG_NAME
 from stream_enhance.sources.recordings.gps.sidecars import SIDECAR_SUFFIXES
@@ -68,11 +69,13 @@ def list_media(
     ] = True,
 ) -> Listing:
     """The drives, videos and folders in the media folder, or in a folder inside it."""
+    contents = dict(library.contents(folder, details))
+    contents["items"] = [under_present_name(item, request.app.state.streams) for item in contents["items"]]
     return Listing(
         folder=folder,
         writable=not library.read_only and os.access(library.folder, os.W_OK),
         max_upload_bytes=request.app.state.max_upload_bytes,
-        **dict(library.contents(folder, details)),
+        **contents,
     )
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import AsyncGenerator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -16,6 +17,7 @@ from stream_enhance.server.dependencies import (
     AudioQuery,
     H264Rendition,
     JpegRendition,
+    LiveOnly,
     NamedStream,
 )
 from stream_enhance.server.live_response import NOT_CACHED, LiveResponse
@@ -43,24 +45,30 @@ async def snapshot(stream: NamedStream, rendition: JpegRendition) -> Response:
 
 
 @router.get("/mjpeg", **_gives(_MJPEG))
-async def mjpeg(stream: NamedStream, rendition: JpegRendition) -> Response:
+async def mjpeg(stream: NamedStream, rendition: JpegRendition, live_only: LiveOnly) -> Response:
     """Endless JPEG pictures, for an `<img>` or any player."""
-    viewer = stream.watch(rendition)
+    viewer = stream.watch(rendition, live_only=live_only)
     return LiveResponse(_jpeg_parts(viewer), _MJPEG, viewer.close)
 
 
 @router.get("/stream.mp4", **_gives(_MEDIA_TYPES["mp4"]))
 async def mp4(
-    stream: NamedStream, rendition: H264Rendition, audio: AudioQuery = False, adaptive: AdaptiveQuery = False
+    stream: NamedStream,
+    rendition: H264Rendition,
+    live_only: LiveOnly,
+    audio: AudioQuery = False,
+    adaptive: AdaptiveQuery = False,
 ) -> Response:
     """Endless H.264 in fragmented MP4."""
-    return _muxed(stream, replace(rendition, adaptive=adaptive), "mp4", audio)
+    return _muxed(stream, replace(rendition, adaptive=adaptive), "mp4", audio, live_only)
 
 
 @router.get("/stream.ts", **_gives(_MEDIA_TYPES["ts"]))
-async def mpeg_ts(stream: NamedStream, rendition: H264Rendition, audio: AudioQuery = False) -> Response:
+async def mpeg_ts(
+    stream: NamedStream, rendition: H264Rendition, live_only: LiveOnly, audio: AudioQuery = False
+) -> Response:
     """Endless H.264 in MPEG-TS."""
-    return _muxed(stream, rendition, "ts", audio)
+    return _muxed(stream, rendition, "ts", audio, live_only)
 
 
 @router.head("/snapshot.jpg", include_in_schema=False)
@@ -98,9 +106,8 @@ async def _jpeg_parts(viewer: Viewer) -> AsyncGenerator[bytes, None]:
         yield b"".join((head, chunk.data, b"\r\n", _BOUNDARY))
 
 
-def _muxed(stream: Stream, rendition: Rendition, kind: Container, audio: bool) -> Response:
-    steady = SteadyViewer(
-        stream.watch(rendition), rendition, lambda other: stream.watch(other, admitted=True)
-    )
-    listen = stream.listen_aac if audio else lambda: None
+def _muxed(stream: Stream, rendition: Rendition, kind: Container, audio: bool, live_only: bool) -> Response:
+    watch = partial(stream.watch, live_only=live_only)
+    steady = SteadyViewer(watch(rendition), rendition, partial(watch, admitted=True))
+    listen = partial(stream.listen_aac, live_only) if audio else lambda: None
     return LiveResponse(muxed(steady, kind, listen), _MEDIA_TYPES[kind], steady.close)

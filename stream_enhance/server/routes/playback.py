@@ -18,8 +18,8 @@ from stream_enhance.files.thumbnails import thumbnail_at
 from stream_enhance.frames.crop import Crop
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.server.dependencies import NamedStream, Streams
+from stream_enhance.server.saved_clips import stream_of
 from stream_enhance.sources.recordings.card.drives import Drive, find_drives
-from stream_enhance.sources.recordings.card.naming import saved_camera_name
 from stream_enhance.sources.recordings.card.scanning import scan
 from stream_enhance.sources.recordings.clip import name_of
 from stream_enhance.sources.recordings.gps.fix import Fix
@@ -239,8 +239,7 @@ def _drive_named(recording: Recording, name: str | None) -> Path | Literal["all"
 def _saved_from(path: Path, streams: StreamSet) -> SavedFrom | None:
     if (clip := CameraClip.named(path)) is None:
         return None
-    names = (stream.name for stream in streams if saved_camera_name(stream.name) == clip.camera)
-    return SavedFrom(**dict(clip), stream=next(names, None))
+    return SavedFrom(**dict(clip), stream=stream_of(clip, path, streams))
 
 
 def _describe(recording: Recording, streams: StreamSet) -> Playback:

@@ -4,7 +4,7 @@ import asyncio
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS
@@ -22,6 +22,7 @@ router = APIRouter(tags=["streams"])
 class Change(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
+    name: str | None = Field(None, description="A new name. Viewers stay, and new ones must use it")
     method: str | None = None
     params: dict[str, Any] | None = None
 
@@ -51,10 +52,12 @@ async def get_stream(stream: NamedStream) -> StreamStatus:
 
 
 @router.patch("/streams/{name}")
-async def change_stream(name: str, change: Change, streams: Streams) -> StreamStatus:
-    """Change the method or parameters between two frames, all or nothing."""
+async def change_stream(name: str, change: Change, streams: Streams, request: Request) -> StreamStatus:
+    """Rename a stream, or change its method or parameters between two frames, all or nothing."""
+    if change.name not in (None, name) and {name, change.name} & set(request.app.state.wall):
+        raise HTTPException(409, "a name in the config's wall is routed by a proxy: change it in the config")
     try:
-        return status_of(await streams.configure(name, change.method, change.params))
+        return status_of(await streams.configure(name, change.method, change.params, change.name))
     except ValueError as error:
         raise HTTPException(422, str(error)) from error
 

@@ -77,7 +77,9 @@ class _Wall:
             try:
                 if not may_watch(self._socket, self._streams[name]):
                     raise UnknownStream(name)
-                tile = Tile(self._streams[name], rendition, rests=request.last_picture)
+                tile = Tile(
+                    self._streams[name], rendition, request.last_picture, self._socket.state.live_only
+                )
                 self._tiles[name, rendition] = tile, asyncio.create_task(self._feed(name, tile))
             except (UnknownStream, LimitReached, Ended) as error:
                 refused[name] = str(error)
@@ -109,6 +111,7 @@ class _Wall:
                         await self._send(prefix + chunk.data)
                     viewer.sent(chunk)
         except Ended:
+            tile.close()
             await self.say(stream=name, error="the stream was removed")
         except LimitReached as error:
             await self.say(stream=name, error=str(error))
@@ -117,8 +120,13 @@ class _Wall:
         if outage.picture:
             await self._send(prefix + outage.picture)
         taken = outage.picture_time and outage.picture_time.isoformat()
+        seen = outage.last_seen and outage.last_seen.isoformat()
         await self.say(
-            stream=name, lost_since=outage.since.isoformat(), cause=outage.cause, picture_time=taken
+            stream=name,
+            lost_since=outage.since.isoformat(),
+            cause=outage.cause,
+            picture_time=taken,
+            last_seen=seen,
         )
 
     async def _send(self, message: str | bytes) -> None:

@@ -5,6 +5,7 @@ import importlib
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import quote
 
@@ -13,7 +14,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from stream_enhance.outputs.rendition import MAX_HEIGHT, MIN_HEIGHT, Rendition
 from stream_enhance.outputs.viewer import Viewer
 from stream_enhance.outputs.webrtc.settings import WebRtcSettings
-from stream_enhance.server.dependencies import AdaptiveQuery, H264Rendition, NamedStream, Streams
+from stream_enhance.server.dependencies import AdaptiveQuery, H264Rendition, LiveOnly, NamedStream, Streams
 from stream_enhance.streams.limits import LimitReached
 from stream_enhance.streams.settings import StreamSettings
 
@@ -129,6 +130,7 @@ async def watch(
     offer: Offer,
     sessions: Open,
     request: Request,
+    live_only: LiveOnly,
     single_height: SingleHeightQuery = None,
     adaptive: AdaptiveQuery = False,
 ) -> Response:
@@ -154,12 +156,13 @@ async def watch(
     def join(rung: Rendition) -> Viewer | None:
         settle()
         try:
-            return stream.watch(rung, admitted=True)
+            return stream.watch(rung, admitted=True, live_only=live_only)
         except LimitReached:
             return None
 
     stream.touch()  # the camera connects while the browser does
-    session = WhepSession(sessions.settings, rendition, join, stream.audience.listen if sound else None)
+    listen = partial(stream.listen, "opus", live_only) if sound else None
+    session = WhepSession(sessions.settings, rendition, join, listen)
     return await sessions.answer(request, stream.name, "whep", session, offer, settle)
 
 

@@ -1,15 +1,31 @@
 """The last minute of a camera, as it was sent."""
 
+import statistics
 import threading
 import time
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 from stream_enhance.sources.live.tracks import Packet
 
 REWIND_SECONDS = 60.0
 REWIND_BYTES = 64 << 20
 _PACKET_OVERHEAD = 200  # bytes of Python objects for each packet
+_SHORTEST_OUTAGE = 1.0  # seconds between two connections
+# Within a connection, pictures are missing where a step is this long, and this many times the usual one.
+_SHORTEST_GAP, _USUAL_STEPS_IN_GAP = 2.0, 5
+_SOUND_OVERHANG = 1.0  # seconds after the last picture
+
+
+class Footage(NamedTuple):
+    """Packets with no gap among them, in the order of arrival, from a keyframe on."""
+
+    started: datetime
+    packets: list[Packet]
 
 
 @dataclass
@@ -17,6 +33,11 @@ class _Group:
     """A keyframe and all that came before the next, sound included."""
 
     start: float
+    end: float
+    epoch: float
+    """The Unix time at which its timestamps were zero, going by the picture that was least delayed."""
+    follows: bool
+    """Whether it continues the group before it."""
     packets: list[Packet] = field(default_factory=list)
     size: int = 0
 
@@ -24,7 +45,7 @@ class _Group:
 class RewindBuffer:
     """Keeps whole groups of pictures, so that what it holds can always be decoded from its start.
 
-    It outlives a connection, since the minute before a camera was cut off is the one that is wanted.
+    Outages do not count towards its minute, since what came before one is what is wanted.
     Safe from any thread.
     """
 
@@ -33,39 +54,44 @@ class RewindBuffer:
         self._groups: deque[_Group] = deque()
         self._lock = threading.Lock()
         self._open = False  # whether the next packet continues the last group
-        self._end = self._end_arrived = self._shift = 0.0
+        self._shift = 0.0
         self.size = 0
 
     @property
     def seconds(self) -> float:
         with self._lock:
-            return self._end - self._groups[0].start if self._groups else 0.0
+            return self._groups[-1].end - self._groups[0].start if self._groups else 0.0
+
+    @property
+    def ended(self) -> float:
+        """The Unix time of its newest picture, or 0."""
+        with self._lock:
+            return self._groups[-1].epoch + self._groups[-1].end if self._groups else 0.0
+
+    def seconds_since(self, moment: float) -> float:
+        """How much it holds of what happened after that Unix time."""
+        with self._lock:
+            recent = [group for group in self._groups if group.epoch + group.end >= moment]
+            return recent[-1].end - max(recent[0].start, moment - recent[0].epoch) if recent else 0.0
 
     def add(self, packet: Packet) -> None:
         """`packet` has been placed on a `Timeline`."""
         assert packet.pts is not None
-        groups = self._groups
+        groups, now = self._groups, time.time()
         with self._lock:
             if packet.track.kind == "video" and packet.keyframe:
-                # One file cannot hold two formats.
-                if groups and packet.track != groups[-1].packets[0].track:
-                    self._clear()
-                if not self._open:
-                    # Each connection has a timeline of its own. An outage is kept at its true length.
-                    self._shift = self._end + time.monotonic() - self._end_arrived - packet.pts
-                groups.append(_Group(packet.pts + self._shift))
-                self._open = True
+                self._start_group(packet, packet.pts, now)
             if not self._open:
                 return
-            pts = packet.pts + self._shift
+            group, pts = groups[-1], packet.pts + self._shift
             size = len(packet.data) + _PACKET_OVERHEAD
-            groups[-1].packets.append(replace(packet, pts=pts))
-            groups[-1].size += size
+            group.packets.append(replace(packet, pts=pts))
+            group.size += size
             self.size += size
             if packet.track.kind == "video":
-                self._end, self._end_arrived = max(self._end, pts), time.monotonic()
+                group.end, group.epoch = max(group.end, pts), min(group.epoch, now - pts)
             while self.size > self._most_bytes or (
-                len(groups) > 1 and groups[1].start <= self._end - self._seconds
+                len(groups) > 1 and groups[1].start <= group.end - self._seconds
             ):
                 self.size -= groups.popleft().size
             self._open = bool(groups)
@@ -75,20 +101,57 @@ class RewindBuffer:
         with self._lock:
             self._open = False
 
-    def packets(self, seconds: float = REWIND_SECONDS) -> list[Packet]:
-        """In the order of arrival, from the last keyframe that is at least `seconds` old.
-
-        With 0 they start at the newest keyframe, which is what a decoder needs to reach the present.
-        """
+    def forget_since_outage(self) -> None:
+        """Give back all but what came before the last outage."""
         with self._lock:
-            old_enough = [n for n, group in enumerate(self._groups) if group.start <= self._end - seconds]
-            groups = list(self._groups)[max(old_enough, default=0) :]
-            return [packet for group in groups for packet in group.packets]
+            self._open = False
+            while self._groups:
+                group = self._groups.pop()
+                self.size -= group.size
+                if not group.follows:
+                    break
 
-    def age_of(self, packet: Packet) -> float:
-        """Seconds since one of its packets arrived."""
-        return self._end - (packet.pts or 0.0) + time.monotonic() - self._end_arrived
+    def footage(self, seconds: float = REWIND_SECONDS) -> list[Footage]:
+        """Oldest first, from the last keyframe that has at least `seconds` after it."""
+        runs: list[list[_Group]] = []
+        with self._lock:
+            groups = list(self._groups)
+            old_enough = [n for n, group in enumerate(groups) if group.start <= groups[-1].end - seconds]
+            for group in groups[max(old_enough, default=0) :]:
+                if not (runs and group.follows):
+                    runs.append([])
+                runs[-1].append(replace(group, packets=list(group.packets)))
+        return [
+            Footage(datetime.fromtimestamp(min(group.epoch for group in run) + _time(part[0]), UTC), part)
+            for run in runs
+            for part in _cut_at_gaps([packet for group in run for packet in group.packets])
+        ]
 
-    def _clear(self) -> None:
-        self._groups.clear()
-        self.size = 0
+    def _start_group(self, keyframe: Packet, pts: float, now: float) -> None:
+        last = self._groups[-1] if self._groups else None
+        follows = last is not None and keyframe.track == last.packets[0].track  # a file holds one format
+        if last and not self._open:  # each connection has a timeline of its own
+            pause = now - last.epoch - last.end
+            follows = follows and abs(pause) < _SHORTEST_OUTAGE
+            self._shift = last.end + (max(pause, 0.0) if follows else 0.0) - pts
+        start = pts + self._shift
+        self._groups.append(_Group(start, start, now - start, follows))
+        self._open = True
+
+
+def _time(packet: Packet) -> float:
+    assert packet.pts is not None
+    return packet.pts
+
+
+def _cut_at_gaps(packets: list[Packet]) -> Iterator[list[Packet]]:
+    """After a gap nothing can be decoded until the next keyframe."""
+    places = [n for n, packet in enumerate(packets) if packet.track.kind == "video"]
+    reached = list(accumulate((_time(packets[n]) for n in places), max))  # B-frames step back
+    steps = [later - earlier for earlier, later in pairwise(reached)]
+    longest = max(_SHORTEST_GAP, _USUAL_STEPS_IN_GAP * statistics.median_low(steps or [0.0]))
+    cuts = [0, *(n for n, step in enumerate(steps, 1) if step > longest), len(places)]
+    for first, after in pairwise(cuts):
+        if (start := next((n for n in places[first:after] if packets[n].keyframe), None)) is not None:
+            part = packets[start : places[after] if after < len(places) else None]
+            yield [packet for packet in part if _time(packet) <= reached[after - 1] + _SOUND_OVERHANG]

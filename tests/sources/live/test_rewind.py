@@ -1,7 +1,10 @@
 """The timeline of a camera's packets, and the buffer that keeps them."""
 
+from types import SimpleNamespace
+
 import pytest
 
+from stream_enhance.sources.live import rewind
 from stream_enhance.sources.live.rewind import RewindBuffer
 from stream_enhance.sources.live.timestamps import Timeline
 from stream_enhance.sources.live.tracks import Packet, Track
@@ -9,36 +12,88 @@ from stream_enhance.sources.live.tracks import Packet, Track
 VIDEO, SOUND = Track("video", "h264", "h264"), Track("audio", "pcm_alaw", "pcm_alaw", sample_rate=8000)
 
 
-def fill(buffer, seconds, size=100, track=VIDEO, first=0):
-    """Ten pictures a second, and a keyframe every two."""
-    for number in range(first, seconds * 10):
-        buffer.add(Packet(track, bytes(size), number / 10, keyframe=number % 20 == 0))
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=1000.0, time=lambda: clock.now)
+    monkeypatch.setattr(rewind, "time", clock)
+    return clock
 
 
-def test_it_keeps_a_minute_from_a_keyframe_and_can_give_less():
+@pytest.fixture
+def fill(clock):
+    def filling(buffer, seconds, size=100, track=VIDEO, first=0):
+        """Ten pictures a second, and a keyframe every two."""
+        for number in range(first, seconds * 10):
+            buffer.add(Packet(track, bytes(size), number / 10, keyframe=number % 20 == 0))
+            clock.now += 0.1
+
+    return filling
+
+
+def parts(buffer, seconds=60):
+    """When each began, and how many packets it has."""
+    footage = buffer.footage(seconds)
+    assert all(part.packets[0].keyframe for part in footage)
+    return [(round(part.started.timestamp(), 1), len(part.packets)) for part in footage]
+
+
+def test_it_keeps_a_minute_from_a_keyframe_and_can_give_less(fill):
     buffer = RewindBuffer()
     fill(buffer, 301, first=5)
     assert buffer.seconds == pytest.approx(60.9)
-    assert [len(buffer.packets(seconds)) for seconds in (60, 5, 0)] == [610, 70, 10]
-    assert all(buffer.packets(seconds)[0].keyframe for seconds in (60, 5, 0))
+    assert [parts(buffer, seconds) for seconds in (60, 5, 0)] == [
+        [(1239.5, 610)],
+        [(1293.5, 70)],
+        [(1299.5, 10)],
+    ]
 
 
-@pytest.mark.parametrize(("limit", "kept"), [(1_000_000, 80), (100_000, 0), (0, 0)])
-def test_it_never_holds_more_than_its_limit(limit, kept):
+@pytest.mark.parametrize(("limit", "kept"), [(1_000_000, [80]), (100_000, []), (0, [])])
+def test_it_never_holds_more_than_its_limit(fill, limit, kept):
     buffer = RewindBuffer(limit)
     fill(buffer, 100, size=10_000)
-    assert buffer.size <= limit and len(buffer.packets()) == kept
+    assert buffer.size <= limit and [count for _, count in parts(buffer)] == kept
 
 
-def test_it_outlives_a_reconnect_but_not_a_new_codec():
+def test_a_quick_reconnect_leaves_it_whole_and_a_new_codec_starts_a_part(fill):
     buffer = RewindBuffer()
     fill(buffer, 4)
     buffer.interrupt()
     fill(buffer, 4, first=15)
-    times = [packet.pts for packet in buffer.packets()]
+    times = [packet.pts for packet in buffer.footage()[0].packets]
     assert len(times) == 60 and times == sorted(times)
+    buffer.interrupt()
     fill(buffer, 1, track=Track("video", "hevc", "hevc"))
-    assert len(buffer.packets()) == 10
+    assert parts(buffer) == [(1000, 60), (1006.5, 10)]
+
+
+def test_an_outage_takes_nothing_from_the_minute_and_each_part_has_its_own_time(fill, clock):
+    buffer = RewindBuffer()
+    fill(buffer, 30)
+    buffer.interrupt()
+    clock.now += 3600
+    fill(buffer, 10)
+    assert parts(buffer) == [(1000, 300), (4630, 100)]
+    assert buffer.seconds_since(buffer.ended - 60) == pytest.approx(9.9)
+    buffer.forget_since_outage()
+    assert parts(buffer) == [(1000, 300)]
+
+
+def test_pictures_that_are_missing_within_a_connection_start_a_part_too(fill, clock):
+    buffer = RewindBuffer()
+    fill(buffer, 3)
+    buffer.add(Packet(SOUND, b"", 5.0))
+    clock.now += 3.5
+    fill(buffer, 10, first=65)
+    assert parts(buffer) == [(1000, 30), (1008, 20)]
+
+
+def test_a_camera_that_gives_a_picture_every_five_seconds_has_no_gaps(clock):
+    buffer = RewindBuffer()
+    for seconds in range(0, 30, 5):
+        buffer.add(Packet(VIDEO, b"", seconds, keyframe=True))
+        clock.now += 5
+    assert parts(buffer) == [(1000, 6)]
 
 
 def test_a_jump_of_the_cameras_clock_is_mended_and_a_stall_of_the_network_is_not():
