@@ -40,7 +40,7 @@ def names_shown(page):
 
 def test_the_dead_are_counted_and_can_be_hidden(service, new_page):
     page = open_wall(new_page, service)
-    expect(page.locator(f"[data-name='{DEAD[0]}']")).to_contain_text(re.compile(r"No signal since .*\d:\d\d"))
+    expect(page.locator(f"[data-name='{DEAD[0]}']")).to_contain_text("Not seen since the service started")
     page.get_by_role("button", name="Hide them").click()
     assert names_shown(page) == ["gate", "yard"]
     page.reload()
@@ -105,7 +105,7 @@ def test_a_camera_that_dies_keeps_its_last_picture_and_returns_though_hidden(cam
         gate = page.locator("[data-name=gate]")
         expect(gate).to_have_attribute("data-live", "true")
         camera.stop()
-        expect(gate).to_contain_text("No signal since")
+        expect(gate).to_contain_text(re.compile(r"Last seen at .*\d:\d\d"))
         page.reload()
         # The camera's bars reach the top of the picture, where a notice is flat.
         contrast = """tile => {

@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import allow_problems, playing
+from tests.support.browser import PHONE, allow_problems, fits_the_width, playing
 from tests.support.service import Service
 
 
@@ -27,6 +27,17 @@ def test_signing_in_leads_to_the_page_that_was_asked_for(service, new_page):
     expect(page.get_by_label("Token")).to_be_visible()
     page.goto(service.url)
     expect(page.get_by_label("Token")).to_be_visible()
+
+
+@pytest.mark.parametrize("width", [390, 320])
+@pytest.mark.parametrize("token", ["view-9e7a", "control-5d1c"])
+def test_on_a_phone_everything_fits(service, new_page, token, width):
+    page = new_page(f"{service.url}/#token={token}", **PHONE | {"viewport": {"width": width, "height": 844}})
+    playing(page)
+    for address in ("#/stream/demo", "#/cameras"):
+        page.goto(f"{service.url}/{address}")
+        box = page.get_by_role("button", name="Sign out").bounding_box()
+        assert fits_the_width(page) and box["x"] + box["width"] <= width
 
 
 def test_a_view_only_link_plays_and_offers_no_control(service, new_page):

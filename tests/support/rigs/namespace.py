@@ -11,6 +11,7 @@ from tests.support.needs import program
 
 SERVICE_HOST, CAMERA_HOST = "10.9.0.1", "10.9.0.2"
 _CLONE_NEWNET = 0x40000000
+_FIRST_NETWORK = os.path.realpath("/proc/self/ns/net").rpartition("/")[2]
 
 
 @contextlib.contextmanager
@@ -32,3 +33,16 @@ def private_network():
             yield
         finally:
             assert libc.setns(outside.fileno(), _CLONE_NEWNET) == 0
+
+
+@contextlib.contextmanager
+def dropping(*matches):
+    """Within `private_network`, loses without a word every packet that one of nftables' `matches` fits."""
+    assert os.readlink("/proc/thread-self/ns/net") != _FIRST_NETWORK, "only in a network of the test's own"
+    rules = "".join(f"{match} drop; " for match in matches)
+    table = f"table inet cut {{ chain in {{ type filter hook input priority 0; {rules}}}; }}"
+    subprocess.run([program("nft"), table], check=True)
+    try:
+        yield
+    finally:
+        subprocess.run([program("nft"), "delete table inet cut"], check=True)

@@ -23,6 +23,15 @@ export function roughly(seconds) {
   return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
+/** When a camera last gave a picture. Today needs no date. */
+export function lastSeen(text) {
+  if (!text) return "Not seen since the service started";
+  const time = new Date(text);
+  const isToday = time.toDateString() === new Date().toDateString();
+  const options = { timeStyle: "medium", ...(!isToday && { dateStyle: "medium" }) };
+  return `Last seen at ${time.toLocaleString(undefined, options)}`;
+}
+
 // A camera's clock has no time zone. Reading and writing it as UTC shows it as it is, wherever the viewer is.
 export const cameraTime = (text) => new Date(`${text}Z`);
 const DAY = new Intl.DateTimeFormat(undefined, {

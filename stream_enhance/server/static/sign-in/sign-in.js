@@ -10,6 +10,7 @@ async function signIn(token) {
       method: "POST",
       headers: { "Content-Type": "application/json" },
       body: JSON.stringify({ token }),
+      signal: AbortSignal.timeout(10_000),
     });
     if (response.ok) return location.replace(`./${location.hash}`);
     problem.textContent =

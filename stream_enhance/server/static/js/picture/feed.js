@@ -1,5 +1,6 @@
 import { ApiError, streamPath } from "../api.js";
-import { childOf, sleep } from "../tasks.js";
+import { childOf, poll, sleep } from "../tasks.js";
+import { CHECK_MS, Freshness } from "./freshness.js";
 import { playJpeg } from "./jpeg.js";
 import { playableCodecs, playMp4 } from "./mp4.js";
 import { playWebRtc } from "./webrtc.js";
@@ -9,6 +10,7 @@ export const TRANSPORTS = { webrtc: "WebRTC", mp4: "MP4", mjpeg: "JPEG" };
 
 const BRIDGE_AFTER_MS = 3000;
 const RETRY_MS = 1500;
+const FIRST_PICTURE_MS = 20_000;
 const JPEG_QUALITY = 80;
 // Firefox takes a camera's levels for 16 to 235 however they are tagged, which turns shadows black.
 const SHOWS_FULL_RANGE = !navigator.userAgent.includes("Firefox/");
@@ -21,6 +23,11 @@ export class Feed {
   failure = "";
   /** Milliseconds between a frame's arrival in the browser and the screen. */
   delay = 0;
+  /** Whether frames have stopped, though the connection has not ended. */
+  silent = false;
+  freshness = new Freshness();
+  #attempt = null;
+  #decoded = 0;
   #showing = null;
   #newest = null;
   /** Until this browser fails to decode what the camera sends. */
@@ -28,6 +35,12 @@ export class Feed {
 
   constructor(name, stage, { sound, signal, onChange }) {
     Object.assign(this, { name, stage, sound, signal, onChange });
+    poll(CHECK_MS, signal, () => this.#check());
+    document.addEventListener("visibilitychange", () => this.freshness.note(), { signal });
+  }
+
+  get isLive() {
+    return Boolean(this.transport) && !this.silent;
   }
 
   /** False while the transport in use has no sound. */
@@ -64,7 +77,7 @@ export class Feed {
     const run = (this.#newest = Object.assign(childOf(this.signal), { view, first, crop, reasons: {} }));
     const order = Object.keys(TRANSPORTS);
     while (!run.signal.aborted) {
-      const attempt = childOf(run.signal);
+      const attempt = (this.#attempt = Object.assign(childOf(run.signal), { run, started: performance.now() }));
       try {
         await this.#playBest(run, order.slice(order.indexOf(first)), attempt.signal);
       } catch (error) {
@@ -77,6 +90,21 @@ export class Feed {
       }
       await sleep(RETRY_MS, run.signal);
     }
+  }
+
+  #check() {
+    // A hidden tab is shown no frames.
+    if (document.hidden) return this.freshness.note();
+    // Nor may a video be that is scrolled out of sight, but it is still decoded.
+    const videos = [...this.stage.frame.querySelectorAll("video")];
+    const decoded = videos.reduce((sum, video) => sum + (video.getVideoPlaybackQuality?.().totalVideoFrames ?? 0), 0);
+    if (decoded > this.#decoded) this.freshness.note();
+    this.#decoded = decoded;
+    const silent = Boolean(this.#showing) && this.freshness.isOverdue();
+    if (silent !== this.silent) this.#note({ silent });
+    const attempt = this.#attempt;
+    if (!attempt || !this.freshness.isOverdue(2)) return;
+    if (attempt.hasShown || performance.now() - attempt.started > FIRST_PICTURE_MS) attempt.abort();
   }
 
   /** Blocked UDP and a buffering proxy show only by silence. The next transport fills the wait, and stays. */
@@ -129,11 +157,13 @@ export class Feed {
   }
 
   #show(run, transport, picture, delay) {
-    const changed = this.#showing !== run || this.transport !== transport;
+    const changed = this.#showing !== run || this.transport !== transport || this.silent;
+    this.freshness.note();
+    if (this.#attempt.run === run) this.#attempt.hasShown = true;
     if (this.#showing !== run) this.#showing?.abort();
     this.#showing = run;
     this.stage.show(picture, run.view, transport, run.crop);
-    if (changed) this.#note({ transport, failure: "", delay: 0 });
+    if (changed) this.#note({ transport, failure: "", delay: 0, silent: false });
     if (delay > 0) this.delay += (delay - this.delay) * (this.delay ? 0.05 : 1);
   }
 

@@ -1,5 +1,6 @@
 // JPEG pictures over a WebSocket, which every browser can read. WebKit's `fetch` cannot read MJPEG.
 
+import { PROMPT_MS } from "../deadline.js";
 import { onAbort } from "../tasks.js";
 
 /** Decodes JPEGs one at a time. While one is being decoded, only the newest of the others is kept. */
@@ -44,10 +45,15 @@ export function playJpeg(path, request, signal, show) {
   onAbort(signal, () => socket.readyState === WebSocket.OPEN && socket.close());
   return new Promise((resolve, reject) => {
     const end = (cause) => (started ? resolve() : reject(new Error(cause)));
+    const unanswered = setTimeout(() => {
+      socket.close();
+      end("The service does not answer.");
+    }, PROMPT_MS);
     onAbort(signal, resolve);
     socket.onopen = () => (signal.aborted ? socket.close() : socket.send(JSON.stringify(request)));
     socket.onclose = () => end("The WebSocket does not get through to the service.");
     socket.onmessage = ({ data }) => {
+      clearTimeout(unanswered);
       if (typeof data === "string") {
         const { error } = JSON.parse(data);
         if (error) end(error);

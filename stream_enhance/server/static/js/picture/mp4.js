@@ -31,7 +31,7 @@ export function playableCodecs() {
  */
 export async function playMp4(url, video, { signal, onFrame }) {
   if (!takes("avc1.42C01F")) throw new Error("this browser cannot play H.264 through Media Source");
-  const parts = segments((await request(url, { signal })).body.getReader());
+  const parts = segments((await request(url, { signal, endless: true })).body.getReader());
   let part = (await parts.next()).value;
   if (!part) throw new Error("the stream ended before its first picture");
 

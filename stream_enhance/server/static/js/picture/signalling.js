@@ -1,6 +1,7 @@
 // WHEP and WHIP are the same exchange: POST an offer, get an answer, DELETE the session to leave.
 
 import { release, request } from "../api.js";
+import { PROMPT_MS } from "../deadline.js";
 import { onAbort, sleep } from "../tasks.js";
 
 const GATHERING_MS = 1000;
@@ -12,7 +13,7 @@ const DISCONNECTED_MS = 2500;
  */
 export async function connect(url, signal, prepare) {
   if (!window.RTCPeerConnection) throw new Error("this browser has WebRTC switched off");
-  const options = await request(url, { method: "OPTIONS", signal });
+  const options = await request(url, { method: "OPTIONS", signal, deadline: PROMPT_MS });
   const peer = new RTCPeerConnection({ iceServers: iceServers(options.headers), bundlePolicy: "max-bundle" });
   let ended = false;
   onAbort(signal, () => setTimeout(() => peer.close(), 500));

@@ -20,7 +20,8 @@ export class Stage {
     this.spinner = el("div.spinner");
     this.headline = el("strong");
     this.cause = el("p");
-    this.veil = el("div.veil", { role: "status" }, this.spinner, this.headline, this.cause);
+    this.since = el("p");
+    this.veil = el("div.veil", { role: "status" }, this.spinner, this.headline, this.since, this.cause);
     this.element = el("div.stage", {}, this.frame, this.veil);
     this.explain(null);
   }
@@ -81,12 +82,14 @@ export class Stage {
     this.explain(this.#problem);
   }
 
-  /** Covers the picture with `{title, cause}`, or uncovers it for null. */
+  /** Covers the picture with `{title, cause, since}`, or uncovers it for null. */
   explain(problem) {
     this.#problem = problem;
     this.veil.hidden = !problem && "transport" in this.element.dataset;
     this.spinner.hidden = Boolean(problem?.cause);
     setText(this.headline, problem?.title ?? "Connecting");
+    this.since.hidden = !problem?.since;
+    setText(this.since, problem?.since ?? "");
     setText(this.cause, problem?.cause ?? "");
   }
 

@@ -1,7 +1,7 @@
 // How a stream is doing, in words and figures.
 
 import { el, setText } from "../dom.js";
-import { plural } from "../format.js";
+import { lastSeen, plural } from "../format.js";
 import { TRANSPORTS } from "../picture/feed.js";
 
 const STATES = {
@@ -10,15 +10,17 @@ const STATES = {
   live: "Live",
   reconnecting: "No signal",
   overloaded: "Overloaded",
+  stalled: "No picture",
   unreachable: "Unreachable",
 };
 
 export const isRecording = (stream) => ["file", "media"].includes(stream.kind);
 
 /** `stream` is null when its process does not answer. */
-export function showState(badge, stream) {
-  const state =
-    stream?.state === "live" && stream.stats.overloaded ? "overloaded" : (stream?.state ?? "unreachable");
+export function showState(badge, stream, hasFreshPicture) {
+  let state = stream?.state ?? "unreachable";
+  if (state === "live" && (stream.stalled || !hasFreshPicture)) state = "stalled";
+  else if (state === "live" && stream.stats.overloaded) state = "overloaded";
   badge.dataset.state = state;
   setText(badge, state === "live" && isRecording(stream) ? "File" : (STATES[state] ?? state));
 }
@@ -49,7 +51,7 @@ export function statusPanel(transport, onTransport) {
       const { state, stats } = stream;
       if (feed.transport && feed.transport !== inUse) menu.value = feed.transport;
       inUse = feed.transport;
-      const running = state === "live" && stats.fps > 0;
+      const running = state === "live" && stats.fps > 0 && feed.isLive;
       const values = [
         running ? `${Math.round(stats.fps)} fps` : "–",
         running ? `${Math.round(stats.delay_ms + feed.delay)} ms` : "–",
@@ -91,6 +93,9 @@ export function obstacle(stream, feed, pollError) {
   if (pollError?.status === 404) return { title: "This stream is gone", cause: pollError.message };
   if (pollError) return { title: "No connection", cause: `${pollError.message} Trying again.` };
   if (feed.failure) return { title: "No picture", cause: feed.failure };
+  if (feed.silent) return { title: "The picture has stopped", cause: "Nothing is arriving. Reconnecting." };
+  const since = isRecording(stream) ? "" : lastSeen(stream.last_seen);
+  if (stream.stalled) return { title: "The picture has stopped", cause: "The camera is sending nothing.", since };
   if (stream.state === "live") return null;
-  return stream.error ? { title: "No signal", cause: stream.error } : { title: "Connecting to the source" };
+  return stream.error ? { title: "No signal", cause: stream.error, since } : { title: "Connecting to the source" };
 }

@@ -22,7 +22,11 @@ function rtspAddress(page, name) {
 /** `leading` are panels to put first. */
 export async function showStream(page, name, leading = []) {
   const stream = await get(streamPath(name), page.signal);
-  const afterEdit = (saved) => (saved ? page.reload() : location.assign("#/cameras"));
+  const afterEdit = (saved) => {
+    if (!saved) location.assign("#/cameras");
+    else if (saved.name === name) page.reload();
+    else location.replace(`#/stream/${encodeURIComponent(saved.name)}`);
+  };
   const edit = iconButton("edit", `Edit ${name}`, () => editCamera(page, name, afterEdit).catch(complain));
   const links = OUTPUTS.map(([text, rest]) =>
     el("a.button", { href: streamPath(name, rest), target: "_blank" }, text),

@@ -111,7 +111,9 @@ export function tuningPanel({ methods, control }, change) {
   };
 }
 
-/** Parameters that were meant for the old method must not be sent with the new one. */
+/** Joins two lists of changes. Parameters must reach the method that they were meant for. */
 export function mergeTuning(earlier, later) {
-  return later.method ? later : { ...earlier, params: { ...earlier.params, ...later.params } };
+  const [last, [next]] = [earlier.at(-1), later];
+  if (next.method) return [...earlier, next];
+  return [...earlier.slice(0, -1), { ...last, params: { ...last.params, ...next.params } }];
 }

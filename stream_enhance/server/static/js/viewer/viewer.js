@@ -1,6 +1,7 @@
 // One stream, large, with its controls. Cameras, recordings and the user's own camera all use it.
 
-import { get, request, send, streamPath } from "../api.js";
+import { get, request, send, Silence, streamPath } from "../api.js";
+import { PROMPT_MS } from "../deadline.js";
 import { choices, complain, el, iconButton } from "../dom.js";
 import { fillScreen, fullScreenButton, isFilling } from "../fullscreen.js";
 import { icon } from "../icons.js";
@@ -15,6 +16,7 @@ import { cameraControls } from "../wall/controls.js";
 import { neighbours, wallClock } from "../wall/neighbours.js";
 import { bindKeys } from "./keys.js";
 import { isRecording, notices, obstacle, showState, statusPanel } from "./status.js";
+import { streaksSuggestion } from "./suggestion.js";
 import { mergeTuning, tuningPanel } from "./tuning.js";
 
 const VIEWS = [
@@ -54,15 +56,21 @@ export async function showViewer(page, first, options) {
   const camera = player ? null : cameraControls(page, stream.name, stage, feed);
   const others = player || first.temporary ? null : neighbours(page, first.name);
   const changes = new Changes({
-    send: (change) => send("PATCH", path(), change),
+    send: async (list) => {
+      let reply;
+      for (const change of list) reply = await send("PATCH", path(), change);
+      return reply;
+    },
     merge: mergeTuning,
     show: (reply) => {
       tuning.show((tuned = reply));
+      suggestion.show(reply);
       memory.save({ tuning: { method: reply.method, params: reply.params } });
     },
     fail: complain,
   });
-  const tuning = tuningPanel(page, (change) => changes.push(change));
+  const tuning = tuningPanel(page, (change) => changes.push([change]));
+  const suggestion = streaksSuggestion(page.control, (change) => changes.push([change]));
   const status = statusPanel(transport, (chosen) => {
     prefer("transport", (transport = chosen));
     play();
@@ -116,13 +124,16 @@ export async function showViewer(page, first, options) {
   }
 
   function showHealth() {
-    showState(badge, pollError ? null : stream);
-    status.show(pollError ? null : stream, feed);
+    // While frames arrive, a late status means only that they fill the link.
+    const error = pollError instanceof Silence && feed.isLive ? null : pollError;
+    feed.freshness.interval = stream.frame_interval;
+    showState(badge, error ? null : stream, feed.isLive);
+    status.show(error ? null : stream, feed);
     stage.aspect = stream.kind === "network" ? stream.stats.width / stream.stats.height : null;
     camera?.show(stream);
     player?.allowSound(feed.carriesSound);
-    stage.explain(obstacle(stream, feed, pollError));
-    const text = pollError ? "" : notices(stream, feed, view).join(" ");
+    stage.explain(obstacle(stream, feed, error));
+    const text = error ? "" : notices(stream, feed, view).join(" ");
     if (notice.textContent !== text) notice.textContent = text;
   }
 
@@ -172,12 +183,13 @@ export async function showViewer(page, first, options) {
     status.element,
     panels,
   );
-  page.render(title, el("div.viewer", {}, el("div.watch", {}, heading, screen, notice), side));
+  page.render(title, el("div.viewer", {}, el("div.watch", {}, heading, screen, notice, suggestion.element), side));
   tuning.show(stream);
   setView(view);
 
   const refresh = async () => {
-    stream = await changes.refresh(() => get(path(), signal));
+    stream = await changes.refresh(() => get(path(), signal, PROMPT_MS));
+    if (pollError && !feed.isLive) play();
     pollError = null;
     showHealth();
   };

@@ -2,6 +2,19 @@
 
 import { encodePath, send, streamPath } from "../api.js";
 import { complain, el, iconButton, relabel } from "../dom.js";
+import { cameraTime, timeOfDay } from "../format.js";
+
+const playing = (path) => `#/play/${encodePath(path)}`;
+
+function offerEarlier(parts) {
+  const links = parts.map(({ path, saved_from: { start } }) =>
+    el("a.button.small", { href: playing(path) }, `From ${timeOfDay(cameraTime(start), true)}`),
+  );
+  const text = el("p", {}, "The camera was cut off for a while. What came before is saved too.");
+  const dismiss = iconButton("close", "Dismiss", () => note.remove(), ".plain.push");
+  const note = el("div.panel.row", {}, el("div.stack", {}, text, el("div.links", {}, links)), dismiss);
+  document.getElementById("tray").append(note);
+}
 
 /** `show(stream)` brings the buttons up to date with the stream's status and the feed. */
 export function cameraControls(page, name, stage, feed) {
@@ -27,8 +40,10 @@ export function cameraControls(page, name, stage, feed) {
     if (rewind.hidden || rewind.ariaBusy) return;
     rewind.ariaBusy = "true";
     try {
-      const { path } = await send("POST", streamPath(name, "/clip"), undefined, page.signal);
-      location.assign(`#/play/${encodePath(path)}`);
+      const { path, earlier, left_out: leftOut } = await send("POST", streamPath(name, "/clip"), undefined, page.signal);
+      location.assign(playing(path));
+      if (earlier.length) offerEarlier(earlier);
+      for (const cause of leftOut) complain(new Error(`A part of the minute was not saved: ${cause}`));
     } catch (error) {
       complain(error);
     }

@@ -3,8 +3,9 @@
 import { get, request, send, streamPath, temporaryName } from "../api.js";
 import { el, openDialog } from "../dom.js";
 import { sleep } from "../tasks.js";
-import { cameraFields } from "./fields.js";
+import { cameraFields, withChanges } from "./fields.js";
 import { cameraFinder } from "./finder.js";
+import { followingSubstream, keepsPassword, needsPassword } from "./following.js";
 import { isHost, makerUrls } from "./makers.js";
 import { checkName, freeName } from "./typed.js";
 
@@ -20,10 +21,13 @@ export async function editCamera(page, name, onDone) {
   const open = new AbortController();
   const { signal } = open;
   const services = new Map(); // where each camera that was found has its ONVIF service
+  const atFirst = read();
+  let paired = atFirst.source; // the address that the substream goes with
   let channels = [];
   const takenNames = async () => [...page.wall, ...(await get("streams")).map((stream) => stream.name)];
   const takenAtFirst = old ? [] : await takenNames();
-  let suggestedName = (inputs.name.value = freeName(takenAtFirst));
+  let suggestedName = (inputs.name.value = name ?? freeName(takenAtFirst));
+  inputs.name.readOnly = page.wall.includes(name);
 
   const verb = old ? "Save" : "Add";
   const button = (classes, text, onclick) => el(`button${classes}`, { type: "button", onclick }, text);
@@ -32,11 +36,12 @@ export async function editCamera(page, name, onDone) {
   const outcome = el("div.stack.outcome", {}, progress, problem);
   const anyway = button("", `${verb} anyway`, () => attempt(() => save(false)));
   anyway.hidden = true;
+  const cancel = button(".push", "Cancel", () => dialog.close());
   const buttons = el(
     "div.links",
     {},
     old && button(".danger", "Remove", () => confirmRemoval(name, () => attempt(remove))),
-    button(".push", "Cancel", () => dialog.close()),
+    cancel,
     button("", "Try", () => inputs.source.reportValidity() && attempt(preview)),
     anyway,
     el("button.primary", {}, verb),
@@ -50,6 +55,10 @@ export async function editCamera(page, name, onDone) {
   const dialog = openDialog(old ? `Edit ${name}` : "Add a camera", form);
   inputs.name.select();
   dialog.addEventListener("close", () => open.abort());
+  dialog.addEventListener("cancel", (event) => cancel.disabled && event.preventDefault());
+  inputs.source.addEventListener("input", describePassword);
+  inputs.source.addEventListener("change", followAddress);
+  inputs.substream.addEventListener("input", () => (paired = read().source));
   inputs.maker.addEventListener("change", useMaker);
   inputs.channel.addEventListener("change", () => useChannel(inputs.channel.selectedIndex));
 
@@ -68,6 +77,7 @@ export async function editCamera(page, name, onDone) {
     }
     buttons.scrollIntoView({ block: "nearest" });
     form.ariaBusy = null;
+    cancel.disabled = false;
   }
 
   function pick(camera) {
@@ -83,12 +93,51 @@ export async function editCamera(page, name, onDone) {
 
   function useMaker() {
     const urls = inputs.maker.value && makerUrls(inputs.maker.value, inputs.source.value.trim());
-    if (urls) [inputs.source.value, inputs.substream.value] = urls;
+    if (urls) useUrls(...urls);
   }
 
   function useChannel(index) {
-    inputs.source.value = channels[index].source;
-    inputs.substream.value = channels[index].substream ?? "";
+    useUrls(channels[index].source, channels[index].substream ?? "");
+  }
+
+  function useUrls(source, substream) {
+    inputs.source.value = paired = source;
+    inputs.substream.value = substream;
+    describePassword();
+  }
+
+  /** Returns whether the substream now goes with the address. */
+  function followAddress() {
+    const { source, substream } = read();
+    const following = followingSubstream(substream ?? "", paired, source);
+    if (following === null) return false;
+    if (following !== (substream ?? "")) inputs.substream.value = following;
+    paired = source;
+    return true;
+  }
+
+  function askAboutSubstream() {
+    if (followAddress()) return;
+    paired = read().source;
+    inputs.substream.closest("details").open = true;
+    inputs.substream.focus();
+    throw new Error(`The Substream belongs to the earlier address. Change it, clear it, or press ${verb} to keep it.`);
+  }
+
+  function describePassword() {
+    if (!old?.has_password) return;
+    inputs.password.placeholder = keepsPassword(old, read().source) ? "unchanged" : "type it again";
+  }
+
+  function askForPassword() {
+    if (!old || !needsPassword(old, read()) || /^(demo|browser|media)(:|$)/.test(read().source)) return;
+    inputs.password.focus();
+    throw new Error("Type the password again: the stored one is never sent to another address.");
+  }
+
+  /** Somebody else may have changed the camera since the dialog was opened. */
+  async function settings() {
+    return old ? withChanges(page.methods, await get(streamPath(name), signal), atFirst, read()) : read();
   }
 
   /** Turns a bare IP address into the camera's URLs. Returns whether there is now a channel to choose. */
@@ -96,6 +145,7 @@ export async function editCamera(page, name, onDone) {
     const { source, user, password } = read();
     if (source === old?.source || !isHost(source)) return false;
     if (inputs.maker.value) return Boolean(useMaker());
+    askForPassword();
     progress.textContent = "Asking the camera for its streams…";
     const address = services.get(source) ?? source;
     channels = await send("POST", "cameras/channels", { address, user, password }, signal).catch((error) => {
@@ -111,7 +161,7 @@ export async function editCamera(page, name, onDone) {
 
   async function showPicture() {
     progress.textContent = "Trying the camera…";
-    const json = { headers: { "Content-Type": "application/json" }, body: JSON.stringify(read()) };
+    const json = { headers: { "Content-Type": "application/json" }, body: JSON.stringify(await settings()) };
     const url = streamPath(name ?? temporaryName("new"), "/probe");
     const response = await request(url, { method: "POST", signal, ...json }).catch((error) => {
       throw error.status === 424 ? new NoPicture(error.message) : error;
@@ -125,30 +175,40 @@ export async function editCamera(page, name, onDone) {
 
   async function preview() {
     await findStreams();
+    askForPassword();
     await showPicture();
   }
 
   async function save(tryFirst) {
-    const chosenName = name ?? inputs.name.value.trim();
-    if (!old) checkName(chosenName, await takenNames());
+    const chosenName = inputs.name.value.trim();
+    if (chosenName !== name) checkName(chosenName, await takenNames());
     const typed = read().source;
     if (!tryFirst && isHost(typed) && !inputs.maker.value) inputs.source.value = `rtsp://${typed}/`;
     const mustChoose = await findStreams();
-    const { source, user, password } = read();
-    const changed = source !== old?.source || user !== old.user || password;
+    askForPassword();
+    askAboutSubstream();
+    const { source, user, password, method } = read();
+    const changed = !old || source !== atFirst.source || user !== old.user || password;
     const tried = tryFirst && changed && source !== "browser";
     if (tried) await showPicture();
     if (mustChoose) {
       progress.textContent = `This is the first of its channels. Choose one, and press ${verb}.`;
       return inputs.channel.focus();
     }
-    signal.throwIfAborted();
-    const saved = await send("PUT", streamPath(chosenName), read());
-    if (saved.kind === "network") await dismissDemo(page);
     if (tried) {
       buttons.scrollIntoView({ block: "nearest" });
       await sleep(PICTURE_SHOWN_MS, signal);
+      if (chosenName !== name) checkName(chosenName, await takenNames());
     }
+    const body = await settings();
+    if (!dialog.open) return;
+    cancel.disabled = true; // from here on it could undo nothing
+    let saved = await send("PUT", streamPath(name ?? chosenName), body);
+    if (old && (chosenName !== name || method !== atFirst.method)) {
+      const change = { name: chosenName, ...(method !== atFirst.method && { method }) };
+      saved = await send("PATCH", streamPath(name), change);
+    }
+    if (saved.kind === "network") await dismissDemo(page);
     dialog.close();
     onDone(saved);
   }

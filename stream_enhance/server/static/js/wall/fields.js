@@ -69,7 +69,7 @@ export function cameraFields(methods, old) {
   };
   const channelRow = Object.assign(field("Channel", inputs.channel), { hidden: true });
   const rows = [
-    !old && field("Name", inputs.name),
+    field("Name", inputs.name),
     field("Address", inputs.source, "The camera's IP address, an RTSP, RTMP or HTTP URL, or demo to try it out."),
     el("div.pair", {}, field("User", inputs.user), revealable(field("Password", inputs.password), inputs.password)),
     field("Maker", inputs.maker),
@@ -106,7 +106,6 @@ export function cameraFields(methods, old) {
     user: inputs.user.value || null,
     password: inputs.password.value || undefined,
     method: inputs.method.value,
-    params: inputs.method.value === old?.method ? chosenParams(methods, old) : {},
     height: inputs.height.valueAsNumber || null,
     fps: inputs.fps.valueAsNumber || null,
     bitrate: inputs.bitrate.valueAsNumber || null,
@@ -121,6 +120,15 @@ export function cameraFields(methods, old) {
     push_passthrough: Boolean(text(inputs.push)) && inputs.passthrough.checked,
   });
   return { rows, inputs, channelRow, read };
+}
+
+/** The stream as it is now, with only those settings laid over it that were changed in the dialog. */
+export function withChanges(methods, present, atFirst, typed) {
+  const settings = Object.fromEntries(
+    Object.entries(typed).map(([key, value]) => [key, value === atFirst[key] ? present[key] : value]),
+  );
+  // The method is changed by a PATCH, which brings its own tuning back.
+  return { ...settings, method: present.method, params: chosenParams(methods, present) };
 }
 
 /** Without the defaults, which would otherwise be stored as if the user had chosen them. */

@@ -2,6 +2,7 @@ import { openSocket, splitPicture } from "../picture/jpeg.js";
 
 const RETRY_MS = 2000;
 const ANSWER_MS = 5000;
+const QUIET_MS = 2000;
 
 /**
  * The pictures of all tiles, over one WebSocket for each process. A browser allows six HTTP connections
@@ -34,6 +35,19 @@ export class WallLinks {
     this.closed = true;
   }
 
+  /** Call it often. A quiet socket is asked again, and one that does not answer is given up. */
+  check() {
+    const now = performance.now();
+    for (const link of [...this.#links]) {
+      if (link.awaited) {
+        if (now - link.awaited > ANSWER_MS) link.giveUp();
+      } else if (now - link.heard > QUIET_MS) {
+        Object.assign(link, { asked: null, awaited: now });
+        this.#reconcile();
+      }
+    }
+  }
+
   #reconcile() {
     const links = [...this.#links];
     const orphans = this.#request.streams.filter((name) => !this.#owners.has(name) && !this.#resting.has(name));
@@ -53,11 +67,11 @@ export class WallLinks {
   #open(name) {
     const isHome = this.#local.has(name);
     const socket = openSocket(isHome ? "wall" : `streams/${encodeURIComponent(name)}/wall`);
-    const link = { socket, isHome, answered: false };
+    const link = { socket, isHome, answered: false, awaited: performance.now() };
     this.#links.add(link);
-    const timer = setTimeout(() => link.answered || socket.close(), ANSWER_MS);
     socket.onopen = () => (this.closed ? socket.close() : this.#ask(link, (each) => !this.#owners.has(each)));
     socket.onmessage = ({ data }) => {
+      Object.assign(link, { heard: performance.now(), awaited: null });
       if (typeof data !== "string") return this.onPicture(...splitPicture(data));
       const { serving, stream, error, ...loss } = JSON.parse(data);
       if ("lost_since" in loss) return this.onLost(stream, loss);
@@ -70,8 +84,10 @@ export class WallLinks {
       if (!serving.length) socket.close();
       this.#reconcile();
     };
-    socket.onclose = () => {
-      clearTimeout(timer);
+    // On a dead link, the browser takes long to say that a socket has closed.
+    socket.onclose = link.giveUp = () => {
+      socket.onclose = socket.onmessage = null;
+      socket.close();
       this.#links.delete(link);
       for (const [each, owner] of this.#owners) if (owner === link) this.#lose(link, each, "Reconnecting");
       if (!link.answered) for (const each of isHome ? this.#local : [name]) this.#rest(each);

@@ -16,7 +16,9 @@ export function neighbours(page, name) {
   async function go(steps) {
     const streams = (await get("streams", page.signal)).filter((each) => !each.temporary);
     const shown = streams.filter((each) => each.name === name || !(hidesDead() && isDead(each)));
-    const names = new Order().sort(new Set([...shown.map((each) => each.name), ...page.wall]));
+    const order = new Order();
+    order.follow(streams);
+    const names = order.sort(new Set([...shown.map((each) => each.name), ...page.wall]));
     // Replaced, so that Back still leads to the wall.
     location.replace(`#/stream/${encodeURIComponent(names.at((names.indexOf(name) + steps) % names.length))}`);
   }

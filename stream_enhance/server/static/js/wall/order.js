@@ -23,6 +23,25 @@ export class Order {
     return [...new Set([...this.#names.filter((name) => names.has(name)), ...names])];
   }
 
+  /** A camera keeps its place when it is renamed, in this browser or another. */
+  follow(streams) {
+    const since = Number(remembered("wall-order-renamed"));
+    const renames = streams
+      .flatMap(({ name, former_names: former }) =>
+        former.map((each, i) => [Date.parse(each.until), each.name, former[i + 1]?.name ?? name]),
+      )
+      .filter(([time]) => time > since)
+      .sort(([a], [b]) => a - b);
+    if (!renames.length) return;
+    for (const [, from, to] of renames) {
+      if (this.#names.includes(from)) {
+        this.#names = this.#names.filter((each) => each !== to).map((each) => (each === from ? to : each));
+      }
+    }
+    remember("wall-order", JSON.stringify(this.#names));
+    remember("wall-order-renamed", String(renames.at(-1)[0]));
+  }
+
   move(names, name, index) {
     this.#names = this.sort(names).filter((each) => each !== name);
     this.#names.splice(Math.max(0, index), 0, name);

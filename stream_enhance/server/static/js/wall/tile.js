@@ -1,14 +1,9 @@
 import { el, iconButton, setText } from "../dom.js";
+import { lastSeen } from "../format.js";
+import { Freshness } from "../picture/freshness.js";
 import { newestJpeg } from "../picture/jpeg.js";
 import { showState } from "../viewer/status.js";
 import { isDead } from "./order.js";
-
-/** The time alone for today. */
-function moment(text) {
-  const time = new Date(text);
-  const isToday = time.toDateString() === new Date().toDateString();
-  return time.toLocaleString(undefined, { timeStyle: "short", ...(!isToday && { dateStyle: "medium" }) });
-}
 
 /** `onMove(steps)` moves the tile along the wall. */
 export function createTile(name, onEdit, onMove) {
@@ -36,10 +31,16 @@ export function createTile(name, onEdit, onMove) {
   let sourceProblem = "";
   let linkProblem = "Connecting";
   let loss = null;
+  let status;
+  const freshness = new Freshness();
+  let fresh = false;
 
   function explain() {
-    setText(since, loss ? `No signal since ${moment(loss.lost_since)}` : "");
-    setText(cause, sourceProblem || loss?.cause || linkProblem);
+    fresh = !freshness.isOverdue();
+    badge.hidden = status === undefined;
+    showState(badge, status, fresh && !loss && !linkProblem);
+    setText(since, loss ? lastSeen(loss.last_seen) : "");
+    setText(cause, sourceProblem || loss?.cause || linkProblem || (fresh ? "" : "No picture is arriving"));
     link.title = cause.textContent;
     element.dataset.live = !cause.textContent && !loss;
   }
@@ -49,7 +50,8 @@ export function createTile(name, onEdit, onMove) {
       Object.assign(canvas, { width: bitmap.width, height: bitmap.height });
     }
     context.transferFromImageBitmap(bitmap);
-    if (linkProblem) {
+    freshness.note();
+    if (linkProblem || !fresh) {
       linkProblem = "";
       explain();
     }
@@ -66,6 +68,10 @@ export function createTile(name, onEdit, onMove) {
       loss = null;
       explain();
     },
+    isFresh: () => fresh,
+    check() {
+      if (fresh && freshness.isOverdue()) explain();
+    },
     /** The picture at hand is the camera's last. */
     showLoss(news) {
       loss = news;
@@ -79,10 +85,11 @@ export function createTile(name, onEdit, onMove) {
     showStatus(stream, error) {
       this.reachable = Boolean(stream);
       this.dead = isDead(stream);
-      badge.hidden = false;
-      showState(badge, stream);
+      status = stream;
+      freshness.interval = stream?.frame_interval ?? 0;
       sourceProblem = !stream ? error.message : stream.state === "live" ? "" : (stream.error ?? "Connecting");
-      loss = stream?.lost_since && this.dead ? { lost_since: stream.lost_since } : null;
+      if (stream?.stalled) sourceProblem = "The camera is sending nothing";
+      loss = stream?.stalled || (stream?.lost_since && this.dead) ? { last_seen: stream.last_seen } : null;
       explain();
     },
   };

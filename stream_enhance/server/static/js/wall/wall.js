@@ -1,10 +1,12 @@
 // All cameras as tiles. Only the tiles on screen are sent, at their own size.
 
-import { get, streamPath } from "../api.js";
+import { get, Silence, streamPath } from "../api.js";
+import { PROMPT_MS } from "../deadline.js";
 import { choices, complain, el, emptyState, setText } from "../dom.js";
 import { plural } from "../format.js";
 import { fullScreenButton, isFilling, onFillingChange } from "../fullscreen.js";
 import { icon } from "../icons.js";
+import { CHECK_MS } from "../picture/freshness.js";
 import { onAbort, poll } from "../tasks.js";
 import { editCamera } from "./editor.js";
 import { WallLinks } from "./link.js";
@@ -86,7 +88,7 @@ export async function showWall(page) {
     for (const { element } of tiles.values()) element.draggable = on;
   }
 
-  const names = () => new Set(tiles.keys());
+  const names = () => new Set([...local, ...tiles.keys()]);
   const placeOf = (name) => order.sort(names()).indexOf(name);
   const nameAt = (event) => event.target.closest?.(".tile")?.dataset.name;
 
@@ -182,8 +184,9 @@ export async function showWall(page) {
   }
 
   async function refresh() {
-    const streams = (await get("streams", signal)).filter((stream) => !stream.temporary);
+    const streams = (await get("streams", signal, PROMPT_MS)).filter((stream) => !stream.temporary);
     local = new Set(streams.map((stream) => stream.name));
+    order.follow(streams);
     showTiles(new Set([...local, ...page.wall]));
     for (const stream of streams) tiles.get(stream.name).showStatus(stream);
     const overloaded = streams.filter(({ state, stats }) => state === "live" && stats.overloaded).length;
@@ -232,9 +235,15 @@ export async function showWall(page) {
   layOut();
   if (!signal.aborted) scrollTo(0, kept.scroll);
   poll(1500, signal, refresh, (error) => {
+    // While pictures arrive, a late status means only that they fill the link.
+    if (error instanceof Silence && [...local].some((name) => tiles.get(name).isFresh())) return;
     for (const name of local) tiles.get(name).showStatus(null, error);
     setText(notice, "");
     layOut();
+  });
+  poll(CHECK_MS, signal, () => {
+    links.check();
+    for (const tile of tiles.values()) tile.check();
   });
   if (page.wall.length) setTimeout(() => poll(2000, signal, refreshRemote), 100);
   document.addEventListener("visibilitychange", ask, { signal });
