@@ -124,6 +124,19 @@ def test_a_change_that_gets_no_answer_says_so(service, page):
         expect(page.locator("#tray")).to_contain_text("The service does not answer")
 
 
+def test_an_upload_that_stands_still_fails(service, page, camera_clip):
+    page.goto(f"{service.url}/#/recordings")
+    with contextlib.ExitStack() as stack:
+
+        def stop_first(route):
+            stack.enter_context(stopped(service))
+            route.continue_()
+
+        page.route("**/media/*.mp4?*", stop_first)
+        page.locator("input[type=file]").first.set_input_files(camera_clip)
+        expect(page.locator("#tray")).to_contain_text("the connection broke")
+
+
 def test_a_silent_camera_is_not_live_and_its_last_minute_can_be_saved(service, camera, page):
     playing(page)
     wait_for(lambda: service.stream("gate")["rewind_seconds"] > 2, "enough to be kept")

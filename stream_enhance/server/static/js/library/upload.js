@@ -1,6 +1,7 @@
 // Uploads, one file at a time, with progress in the tray. They go on while the user changes view.
 
 import { ApiError, encodePath, get, refusal } from "../api.js";
+import { watchDeadline } from "../deadline.js";
 import { el, iconButton, relabel } from "../dom.js";
 import { bytes, plural } from "../format.js";
 import { onAbort } from "../tasks.js";
@@ -172,7 +173,14 @@ function store(file, path, signal, onProgress) {
       "PUT",
       `media/${encodePath(path)}?rename=true&skip_identical=true&modified=${Math.max(0, file.lastModified) / 1000}`,
     );
-    xhr.upload.onprogress = (event) => onProgress(event.loaded);
+    let moved = null;
+    const awaitProgress = () => {
+      moved?.abort();
+      watchDeadline((moved = new AbortController()).signal, () => xhr.abort());
+    };
+    awaitProgress();
+    xhr.upload.onprogress = (event) => (awaitProgress(), onProgress(event.loaded));
+    xhr.onloadend = () => moved.abort();
     xhr.onload = () =>
       xhr.status < 300
         ? resolve({ path: JSON.parse(xhr.response).path, isNew: xhr.status === 201 })

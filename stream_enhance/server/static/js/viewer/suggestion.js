@@ -15,7 +15,7 @@ const WORTH_SAYING = 0.5;
 export function streaksSuggestion(control, change) {
   const remove = el("button.small.push", { onclick: () => change({ params: { streaks: 1 } }) }, "Remove streaks");
   const text = el("p", {}, "Snow, rain or insects are streaking the picture.");
-  const element = el("div.notice.row", { role: "status", hidden: true }, text, remove);
+  const element = el("div.suggestion.row", { role: "status", hidden: true }, text, remove);
   return {
     element,
     show({ params, report }) {
