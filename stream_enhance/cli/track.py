@@ -24,12 +24,18 @@ def track(
         fail(f"a track is written as .gpx, not as {target.name}")
     if target.exists() and source.exists() and target.samefile(source):
         fail("OUTPUT would replace INPUT: choose another name")
+    problems: list[SourceError] = []
     try:
-        fixes = track_of(source)
+        fixes = track_of(source, problems.append)
     except OSError as error:
         fail(f"{source} cannot be read: {error.strerror}")
     except SourceError as error:
         fail(error)
+    causes = list(dict.fromkeys(map(str, problems)))
+    if causes and not fixes:
+        fail("; ".join(causes), 1)
+    for cause in causes:
+        typer.echo(f"Left out: {cause}", err=True)
     if not fixes:
         fail(f"{source} holds no GPS position: the receiver had no fix, or the format is not a known one", 1)
     try:

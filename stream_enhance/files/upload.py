@@ -20,7 +20,7 @@ from stream_enhance.sources.recordings.formats import (
     UNREAD_PHOTOS,
     VIDEO_SUFFIXES,
 )
-from stream_enhance.sources.recordings.gps.reading import holds_track
+from stream_enhance.sources.recordings.gps.logs import LARGEST_LOG, LogRefused, holds_track
 from stream_enhance.sources.recordings.gps.sidecars import SIDECAR_SUFFIXES, is_sidecar
 from stream_enhance.sources.recordings.media import MediaError, media_path
 from stream_enhance.sources.recordings.mp4_boxes import has_index, media_span
@@ -83,6 +83,8 @@ class Upload:
             self._file.close()
             try:
                 self._check_contents()
+            except LogRefused as error:
+                raise MediaError(415, f"the GPS log {self._name} is refused: {error.cause}") from error
             except Unplayable as error:
                 raise MediaError(415, f"{self._name} cannot be played: {error.cause}") from error
             new_folders = [folder for folder in self._target.parents if not folder.exists()]
@@ -131,6 +133,8 @@ class Upload:
         return MediaError(409, f"{self._name} exists, and originals are never overwritten: add ?rename=true")
 
     def _check_size(self, size: int) -> None:
+        if size > LARGEST_LOG and is_sidecar(self._target):
+            raise MediaError(413, f"the file is too large: a GPS log may have {LARGEST_LOG >> 20} MiB")
         if size > self._limit:
             raise MediaError(413, f"the file is too large: an upload may have {self._limit:,} bytes")
 

@@ -4,11 +4,15 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import pairwise
 from typing import NamedTuple
 
 KNOT = 1852 / 3600  # metres a second
 ZONE_STEP = 900  # seconds; every time zone is a whole number of quarter hours from UTC
 _FASTEST = 350.0  # metres a second; an airliner with a tail wind
+_WANDER = 200.0  # metres by which a receiver's places may scatter
+_DEGREE = 111_200  # metres
+FIRST_YEAR = 2000  # a date before this is a receiver that has not yet been told the time
 _STALE = 2.5  # seconds; receivers report once a second, and some logs skip a report or three
 _LONGEST_STEP = 60.0  # seconds; a clock that moves on by more between two reports has jumped
 
@@ -46,6 +50,7 @@ def checked_fix(
         return None
     speed = speed if speed is not None and 0 <= speed <= _FASTEST else None
     altitude = altitude if altitude is not None and math.isfinite(altitude) else None
+    time = time if time and time.year >= FIRST_YEAR else None
     return Fix(seconds, time, latitude, longitude, speed, altitude)
 
 
@@ -73,6 +78,27 @@ def timed_by_clock(reports: Iterable[Report], stop_at_jump: bool = False) -> Ite
         if last and elapsed > 0:  # some cameras write nothing at all in a tunnel
             seconds = last.seconds + elapsed
         yield (last := fix._replace(seconds=seconds))
+
+
+def along_video(fixes: Iterable[Fix], pace: float | None, delay: float = 0.0) -> list[Fix]:
+    """From seconds of real time, which began `delay` after the clip did, to those of the clip as it plays."""
+    return [fix._replace(seconds=(fix.seconds + delay) / pace) for fix in fixes] if pace else []
+
+
+def reachable(fixes: list[Fix]) -> list[Fix]:
+    """Without those that no vehicle could have gone to or from, as damaged and scrambled records give."""
+
+    def is_leap(first: Fix, second: Fix) -> bool:
+        east = ((second.longitude - first.longitude + 180) % 360 - 180) * math.cos(
+            math.radians(first.latitude)
+        )
+        metres = _DEGREE * math.hypot(second.latitude - first.latitude, east)
+        return metres > _WANDER + _FASTEST * abs(seconds_between(first.time, second.time))
+
+    if len(fixes) < 2:
+        return fixes
+    leaps = [True, *(is_leap(*pair) for pair in pairwise(fixes)), True]
+    return [fix for fix, around in zip(fixes, pairwise(leaps), strict=True) if not all(around)]
 
 
 def seconds_after_start(time: datetime, start: datetime) -> float:

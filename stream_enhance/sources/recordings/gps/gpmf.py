@@ -10,6 +10,7 @@ from stream_enhance.sources.recordings.gps.fix import Fix, checked_fix
 MARK = b"DEVC\0"
 _HEADER = struct.Struct(">4scBH")
 _EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+_GPS9_TYPE = b"lllllllSS"  # its fields, as the camera declares them
 _WORST_DILUTION = 20.0  # of precision; a receiver that claims a fix beyond this is hundreds of metres out
 
 
@@ -68,6 +69,8 @@ def _gps5(stream: dict[bytes, bytes], duration: float) -> list[Fix | None]:
 
 
 def _gps9(stream: dict[bytes, bytes], duration: float) -> list[Fix | None]:
+    if stream.get(b"TYPE", _GPS9_TYPE).rstrip(b"\0") != _GPS9_TYPE:
+        return []
     return [
         checked_fix(_EPOCH + timedelta(days, seconds), north, east, speed, altitude)
         if state >= 2 and dilution <= _WORST_DILUTION

@@ -1,4 +1,4 @@
-"""Where cameras keep GPS records in an MP4 or MOV file: in a track, in a box, or between the pictures."""
+"""Where cameras keep GPS records in an MP4 or MOV file: in a track, in a box, or with the pictures."""
 
 import struct
 from bisect import bisect_right
@@ -11,14 +11,15 @@ from typing import BinaryIO, NamedTuple
 
 import av
 
-from stream_enhance.sources.recordings.gps import dji, gpmf, mai, nmea, novatek
-from stream_enhance.sources.recordings.gps.fix import Fix, Report, timed_by_clock
+from stream_enhance.sources.recordings.gps import dji, gpmf, mai, nmea, novatek, tesla
+from stream_enhance.sources.recordings.gps.fix import Fix, Report, along_video, timed_by_clock
 from stream_enhance.sources.recordings.gps.searching import places_of, read_at
 from stream_enhance.sources.recordings.mp4_boxes import Box, boxes
 
 _MOST_BOXES = 1000  # records lie near the start, or just after the pictures
 _LARGEST_LOG = 8 << 20
 _LARGEST_SAMPLE = 256 << 10
+_LARGEST_TEXT = 4 << 10
 _BLOCK = 512  # bytes that hold all that is read of a freeGPS block
 _SCRAMBLING_FIRMWARE = b"ver 3.01.054"  # Rexing's V1-4K, whose positions look right but are not
 
@@ -33,20 +34,24 @@ def is_mp4(head: bytes) -> bool:
     return head[4:8] in (b"ftyp", b"moov", b"mdat", b"free", b"skip", b"wide")
 
 
-def read_mp4(path: Path, file: BinaryIO, named: datetime | None, duration: float | None) -> list[Fix]:
+def read_mp4(
+    path: Path, file: BinaryIO, named: datetime | None, duration: float | None, pace: float | None
+) -> list[Fix]:
     outer = list(islice(boxes(file), _MOST_BOXES))
     inner = [box for moov in outer if moov.kind == b"moov" for box in islice(boxes(file, moov), _MOST_BOXES)]
     pictures, tracks = _samples(path) if inner else ([], [])
     for samples in tracks:
         if fixes := list(_in_track(file, samples)):
             return fixes
-    if fixes := _in_blocks(file, _block_places(file, inner), pictures, named, duration):
+    if fixes := _in_blocks(file, _block_places(file, inner), pictures, named, duration, pace):
         return fixes
     for box in outer + inner:  # BlackVue's is a `free` box
         holds_log = box.kind in (b"free", b"udta", b"gps ") and _BLOCK < (box.end - box.body) <= _LARGEST_LOG
         if holds_log and (fixes := nmea.read_log(read_at(file, box.body, (box.end - box.body)))):
-            return fixes
-    return [] if pictures else list(timed_by_clock(_unindexed_samples(file), stop_at_jump=True))
+            return along_video(fixes, pace)
+    if any(True for _ in places_of(file, tesla.MARK)) and (fixes := tesla.read_video(path, named)):
+        return fixes
+    return [] if pictures else along_video(timed_by_clock(_unindexed_samples(file), stop_at_jump=True), pace)
 
 
 def _samples(path: Path) -> tuple[list[_Sample], list[list[_Sample]]]:
@@ -70,13 +75,14 @@ def _samples(path: Path) -> tuple[list[_Sample], list[list[_Sample]]]:
 
 def _in_track(file: BinaryIO, samples: list[_Sample]) -> Iterator[Fix]:
     duration = 1.0
+    sentences = nmea.reports_in(read_at(file, place, min(size, _LARGEST_TEXT)) for place, size, _ in samples)
     for index, (place, size, seconds) in enumerate(samples):
         duration = samples[index + 1].seconds - seconds if index + 1 < len(samples) else duration
         data = read_at(file, place, min(size, _LARGEST_SAMPLE))
         if data.startswith(gpmf.MARK):
             fixes = gpmf.read_payload(data, duration)
-        elif nmea.MARK in data:
-            fixes = [fix for _, fix in nmea.reports_in(data) if fix]
+        elif sentences[index]:
+            fixes = [fix for _, fix in sentences[index] if fix]
         else:
             fixes = [cue] if (cue := dji.read_cue(data[:_BLOCK].decode(errors="replace"))) else []
         yield from (fix._replace(seconds=seconds + fix.seconds) for fix in fixes)
@@ -96,9 +102,15 @@ def _block_places(file: BinaryIO, inner: list[Box]) -> list[int]:
 
 
 def _in_blocks(
-    file: BinaryIO, places: list[int], pictures: list[_Sample], named: datetime | None, duration: float | None
+    file: BinaryIO,
+    places: list[int],
+    pictures: list[_Sample],
+    named: datetime | None,
+    duration: float | None,
+    pace: float | None,
 ) -> list[Fix]:
-    reports = novatek.in_utc([_read_block(read_at(file, place, _BLOCK)) for place in places], named)
+    blocks = [_block_at(file, place) for place in places]
+    reports = novatek.in_utc(list(map(_read_block, blocks, nmea.reports_in(blocks))), named)
     starts = [picture.place for picture in pictures]
     before = [bisect_right(starts, place) for place in places]
     if len(set(before)) > max(len(before) / 4, 1):
@@ -107,15 +119,17 @@ def _in_blocks(
     elif duration and not any(report.clock for report in reports):
         moments = [duration * index / len(places) for index in range(len(places))]
     else:
-        return list(timed_by_clock(reports, stop_at_jump=not pictures))
+        return along_video(timed_by_clock(reports, stop_at_jump=not pictures), pace)
     return [fix._replace(seconds=at) for at, (_, fix) in zip(moments, reports, strict=True) if fix]
 
 
-def _read_block(data: bytes) -> Report:
-    if not data.startswith(novatek.MARK):
-        return Report()
-    data = novatek.MARK + data[len(novatek.MARK) :].partition(novatek.MARK)[0]
-    sentence = next(nmea.reports_in(data), None)  # Vantrue's, and in UTC for certain
+def _block_at(file: BinaryIO, place: int) -> bytes:
+    before, mark, rest = read_at(file, place, _BLOCK).partition(novatek.MARK)
+    return b"" if before else mark + rest.partition(novatek.MARK)[0]
+
+
+def _read_block(data: bytes, sentences: list[Report]) -> Report:
+    sentence = next(iter(sentences), None)  # Vantrue's, and in UTC for certain
     if sentence and sentence.fix:
         return sentence
     return mai.read_block(data) or novatek.read_record(data, novatek.IN_BLOCK) or sentence or Report()
@@ -126,5 +140,5 @@ def _unindexed_samples(file: BinaryIO) -> Iterator[Report]:
     for place in places_of(file, gpmf.MARK):
         fixes = gpmf.read_payload(read_at(file, place, gpmf.entry_size(read_at(file, place, 8))))
         yield from [Report(fix.time, fix) for fix in fixes] or [Report()]
-    for place in places_of(file, nmea.MARK):
-        yield from list(nmea.reports_in(read_at(file, place - 2, 128)))[:1]
+    for reports in nmea.reports_in(read_at(file, place - 2, 128) for place in places_of(file, nmea.MARK)):
+        yield from reports[:1]

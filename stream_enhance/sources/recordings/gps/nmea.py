@@ -1,10 +1,11 @@
-"""NMEA 0183's RMC sentence, as BlackVue, Thinkware, Mio and Vantrue store it."""
+"""NMEA 0183's RMC sentence, as BlackVue, Thinkware, Mio, Nextbase and Vantrue store it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import reduce
+from itertools import chain
 from operator import xor
 
 from stream_enhance.sources.recordings.gps.fix import (
@@ -19,17 +20,16 @@ from stream_enhance.sources.recordings.gps.fix import (
 MARK = b"RMC,"
 # BlackVue puts its own clock in front, in milliseconds. Thinkware leaves out the dollar sign.
 _SENTENCE = re.compile(rb"(?:\[(\d{13})\])?\$?((?:G[A-Z]|BD)RMC,[-\w.,]{8,100})(?:\*([0-9A-Fa-f]{2}))?")
-_FIRST_STAMP = re.compile(rb"\[(\d{13})\]")
+STAMP = re.compile(rb"\[(\d{13})\]")
 _NOT_MEASURED = {"N", "E", "M", "S"}  # the modes: no fix, estimated, typed in, simulated
 
 
 def read_log(text: bytes) -> list[Fix]:
     """The fixes of a log that starts with its clip."""
     sentences = list(_SENTENCE.finditer(text))
-    # Damage spoils the odd checksum. Where most are wrong, the log's writer did not keep them up.
-    checked = 2 * sum(map(_adds_up, sentences)) >= len(sentences)
-    reports = [_report(found[2]) if _adds_up(found) or not checked else Report() for found in sentences]
-    first = _FIRST_STAMP.search(text)
+    checked = _keeps_checksums(sentences)
+    reports = [_checked_report(found, checked) for found in sentences]
+    first = STAMP.search(text)
     if first is None:
         return list(timed_by_clock(reports))
     return [
@@ -39,8 +39,20 @@ def read_log(text: bytes) -> list[Fix]:
     ]
 
 
-def reports_in(data: bytes) -> Iterator[Report]:
-    return (_report(found[2]) if _adds_up(found) else Report() for found in _SENTENCE.finditer(data))
+def reports_in(records: Iterable[bytes]) -> list[list[Report]]:
+    """Those of each record of one camera."""
+    sentences = [list(_SENTENCE.finditer(record)) for record in records]
+    checked = _keeps_checksums(list(chain(*sentences)))
+    return [[_checked_report(found, checked) for found in own] for own in sentences]
+
+
+def _keeps_checksums(sentences: list[re.Match[bytes]]) -> bool:
+    """Damage spoils the odd checksum. Where most are wrong, as Nextbase's are, they were never kept up."""
+    return 2 * sum(map(_adds_up, sentences)) >= len(sentences)
+
+
+def _checked_report(found: re.Match[bytes], checked: bool) -> Report:
+    return _report(found[2]) if not checked or _adds_up(found) else Report()
 
 
 def _adds_up(found: re.Match[bytes]) -> bool:

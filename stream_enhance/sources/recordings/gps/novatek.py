@@ -1,9 +1,11 @@
 """The record of Novatek's chips, which Viofo and many other makers put into MP4 and TS files."""
 
+import re
 import struct
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
+from stream_enhance.sources.recordings.gps import ligo
 from stream_enhance.sources.recordings.gps.fix import (
     KNOT,
     ZONE_STEP,
@@ -18,6 +20,9 @@ IN_BLOCK = (44, 12, 60)  # where firmwares put the record, in bytes from the mar
 IN_PACKET = (0, 164)  # and in the payload of a transport stream's packet
 # Hour, minute, second, year, month, day; A for a fix, N or S, E or W; latitude, longitude, knots.
 _RECORD = struct.Struct("<6Icccx3f")
+# A firmware that signs its blocks, as IQS, YOUQINGGPS and YndAkasoCar do, means other things by the fields.
+_SIGNED = re.compile(re.escape(MARK) + rb"....[A-Za-z]{3}", re.DOTALL)
+_LEAST_MINUTES = 1e-4  # a whole number that is read as a float is far smaller
 _WIDEST_ZONE = 14 * 3600
 _CLOCK_ERROR = 5  # seconds
 
@@ -33,7 +38,8 @@ def read_record(data: bytes, places: Sequence[int]) -> Report | None:
         except (struct.error, ValueError, OverflowError):
             continue
         numbers = data[place + 28 : place + 44]
-        if status != b"A" or ns not in b"NS" or ew not in b"EW" or _is_scrambled(numbers, north, east):
+        variant = _SIGNED.match(data) or ligo.MARK in data or _is_scrambled(numbers, north, east)
+        if status != b"A" or ns not in b"NS" or ew not in b"EW" or variant:
             return Report(time)
         position = from_minutes(north, ns == b"S"), from_minutes(east, ew == b"W")
         return Report(time, checked_fix(time, *position, knots * KNOT))
@@ -76,4 +82,9 @@ def _zone_between(first: datetime, second: datetime, slack: float) -> timedelta:
 def _is_scrambled(numbers: bytes, north: float, east: float) -> bool:
     """Some makers keep the layout, but fill it with ciphertext (E-ACE, Akaso) or with other units."""
     is_text = all(32 <= byte < 127 for byte in numbers)
-    return is_text or north == 0 or (abs(north) <= 90 and abs(east) <= 180)
+    return (
+        is_text
+        or abs(north) < _LEAST_MINUTES
+        or 0 < abs(east) < _LEAST_MINUTES
+        or (abs(north) <= 90 and abs(east) <= 180)
+    )

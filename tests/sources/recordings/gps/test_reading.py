@@ -12,7 +12,8 @@ import pytest
 from stream_enhance.cli.track import track
 from stream_enhance.sources.recordings.gps.fix import KNOT, Fix, fix_at
 from stream_enhance.sources.recordings.gps.gpx import gpx_text, read_gpx
-from stream_enhance.sources.recordings.gps.reading import clip_fixes, holds_track, track_of
+from stream_enhance.sources.recordings.gps.logs import holds_track
+from stream_enhance.sources.recordings.gps.reading import clip_fixes, track_of
 from stream_enhance.sources.recordings.gps.sidecars import is_sidecar, sidecars_of
 from tests.support import gps
 from tests.support.clips import ffmpeg, make_clip
