@@ -175,7 +175,10 @@ def _enhance_video(job: "Job", recipe: _Recipe, progress: Callable[[float], None
     if recipe.mirror:
         last = timeline.views[-1].chosen_camera or ""
         timeline = load_timeline(job.source, camera=recipe.camera, mirrored=[last])
-    fixes = track_between(job.source, timeline, 0, timeline.duration) if recipe.labelling.caption else []
+    unread, captioned = list[Exception](), recipe.labelling.caption
+    fixes = track_between(job.source, timeline, 0, timeline.duration, unread.append) if captioned else []
+    for problem in dict.fromkeys(map(str, unread)):
+        print(f"A speed may be missing, since {problem}.", file=sys.stderr)
     for name, cause in timeline.skipped:
         print(f"Error: {name} is left out: {cause}", file=sys.stderr)
     for clip in timeline.clips:

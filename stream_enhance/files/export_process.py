@@ -35,13 +35,18 @@ def _carry_out(order: Order, target: Path, progress: Callable[[float], None]) ->
     timeline = load_timeline(order.source, order.max_pixels, order.camera, order.mirrored)
     start, end = order.start, timeline.duration if order.end is None else order.end
     _check_unchanged(order, timeline, end)
-    labelling = order.labelling
+    labelling, unread = order.labelling, list[str]()
+
+    def complain(problem: SourceError) -> None:
+        if (sentence := f"A place and speed may be missing, since {problem}.") not in unread:
+            unread.append(sentence)
+
     if order.unchanged:
         coverage = remux(timeline, target, start, end, progress)
-        _save_track(order, target, track_between(order.source, timeline, coverage.start, end))
-        return coverage.missing()
+        _save_track(order, target, track_between(order.source, timeline, coverage.start, end, complain))
+        return coverage.missing() + unread
     tracked = order.incident or labelling.caption or labelling.location
-    fixes = track_between(order.source, timeline, start, end) if tracked else []
+    fixes = track_between(order.source, timeline, start, end, complain) if tracked else []
     enhancer, video = Enhancer(order.method, **order.params), target.with_suffix(".mp4")
     coverage = render(
         timeline,
@@ -57,9 +62,9 @@ def _carry_out(order: Order, target: Path, progress: Callable[[float], None]) ->
     )
     if not order.incident:
         _save_track(order, target, fixes if labelling.location else [])
-        return coverage.missing()
+        return coverage.missing() + unread
     treatment = Treatment(enhancer.method, enhancer.params, order.framing, order.best)
-    incident = Incident(order.source, coverage, fixes, treatment, labelling, order.pictures)
+    incident = Incident(order.source, coverage, fixes, treatment, labelling, order.pictures, unread)
     missing = write_incident(target, incident, video)
     video.unlink()
     return missing

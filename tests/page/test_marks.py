@@ -209,3 +209,11 @@ def test_two_cards_that_are_dropped_together_are_two_items(new_page, tmp_path, n
             p.name for p in dropped[1].rglob("*.MP4")
         )
         page.close()
+
+
+def test_the_player_names_a_log_that_is_refused(new_page, service, media):
+    make_clip(media / "ride.mp4", 2)
+    (media / "ride.gpx").write_bytes(b"<gpx>" + b"<a>" * 99)
+    page = opened(new_page, service, "ride.mp4", **PHONE)
+    expect(page.get_by_text("ride.gpx is not read: its elements are nested more than 32")).to_be_visible()
+    assert fits_the_width(page)

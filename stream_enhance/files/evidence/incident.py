@@ -38,6 +38,7 @@ class Incident:
     treatment: Treatment
     labelling: Labelling
     pictures: Sequence[Chosen]
+    unread: Sequence[str] = ()  # a sentence for each GPS log that gave no place
 
 
 class _Archive:
@@ -104,7 +105,7 @@ def write_incident(target: Path, incident: Incident, video: Path) -> list[str]:
             archive.add_bytes("track.gpx", gpx_text(fixes, name).encode(), done)
         for path, original in originals.files.items():
             archive.add_file(f"originals/{original.name}", path, original.remark)
-        missing = list(dict.fromkeys([*coverage.missing(), *originals.missing]))
+        missing = list(dict.fromkeys([*coverage.missing(), *originals.missing, *incident.unread]))
         report = Report(
             summary(coverage, incident.fixes, labelling.units),
             [*missing, *remarks(coverage, incident.fixes)],

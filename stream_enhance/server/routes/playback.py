@@ -24,6 +24,8 @@ from stream_enhance.sources.recordings.card.scanning import scan
 from stream_enhance.sources.recordings.clip import name_of
 from stream_enhance.sources.recordings.gps.fix import Fix
 from stream_enhance.sources.recordings.gps.gpx import gpx_text
+from stream_enhance.sources.recordings.gps.logs import LogRefused
+from stream_enhance.sources.recordings.gps.reading import Complain, ignore
 from stream_enhance.sources.recordings.playback import FASTEST, SLOWEST, NoFootage, Recording
 from stream_enhance.sources.recordings.track import track_between
 from stream_enhance.streams.collection import StreamSet
@@ -170,7 +172,10 @@ async def change_playback(stream: NamedStream, streams: Streams, change: Playbac
 @router.get("/track")
 async def track(stream: NamedStream, start: Seconds = 0, end: Seconds | None = None) -> list[TrackPoint]:
     """The GPS fixes along the recording, or along a range of it. There are none while the fix was lost."""
-    fixes = await fixes_of(recording_of(stream), start, end)
+    problems: list[SourceError] = []
+    fixes = await fixes_of(recording_of(stream), start, end, problems.append)
+    if not fixes and (refusals := [problem for problem in problems if isinstance(problem, LogRefused)]):
+        raise HTTPException(422, str(refusals[0]))
     return [
         TrackPoint(
             position=round(fix.seconds, 4), latitude=fix.latitude, longitude=fix.longitude, speed=fix.speed
@@ -182,8 +187,10 @@ async def track(stream: NamedStream, start: Seconds = 0, end: Seconds | None = N
 @router.get("/track.gpx", response_class=Response)
 async def track_as_gpx(stream: NamedStream, start: Seconds = 0, end: Seconds | None = None) -> Response:
     recording = recording_of(stream)
-    if not (fixes := await fixes_of(recording, start, end)):
-        raise HTTPException(404, "no GPS was recorded here, or its format is not known")
+    problems: list[SourceError] = []
+    if not (fixes := await fixes_of(recording, start, end, problems.append)):
+        cause = str(problems[0]) if problems else "no GPS was recorded here, or its format is not known"
+        raise HTTPException(404, cause)
     name = saved_name(recording.played, recording.timeline, start)
     return download(gpx_text(fixes, name).encode(), "application/gpx+xml", f"{name}.gpx")
 
@@ -202,10 +209,12 @@ async def preview(request: Request, stream: NamedStream, position: Seconds) -> R
     return Response(jpeg, media_type="image/jpeg", headers={"Cache-Control": "no-store"})
 
 
-async def fixes_of(recording: Recording, start: float, end: float | None) -> list[Fix]:
+async def fixes_of(
+    recording: Recording, start: float, end: float | None, complain: Complain = ignore
+) -> list[Fix]:
     timeline = recording.timeline
     end = timeline.duration if end is None else end
-    return await asyncio.to_thread(track_between, recording.played, timeline, start, end)
+    return await asyncio.to_thread(track_between, recording.played, timeline, start, end, complain)
 
 
 def download(body: bytes, media_type: str, name: str) -> Response:

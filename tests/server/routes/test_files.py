@@ -150,6 +150,7 @@ def test_a_bad_upload_names_its_cause_and_leaves_nothing(root, http, tmp_path):
         ("empty.mp4", b"", 415, "empty"),
         ("half.mp4", good[:200], 415, "no index"),
         ("card/log.gpx", b"no track", 415, "not a GPS log"),
+        ("card/log.gpx", b"<gpx>" + b"<a>" * 99, 415, "log.gpx is refused: its elements are nested"),
         ("half.mp4", (tmp_path / "early_index.mp4").read_bytes()[: len(good) // 2], 415, "cut off"),
         ("list.mp4", b"ffconcat version 1.0\nfile link.mp4\n", 415, "playlist"),
         ("script.py", good, 415, "must end in"),
@@ -170,6 +171,9 @@ def test_an_upload_that_is_too_large_or_cut_off_leaves_nothing(root, service):
     head = "PUT /media/big.mp4 HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: {}\r\n\r\n"
     with socket.create_connection(("127.0.0.1", service.port), 30) as connection:
         connection.sendall(head.format(1 << 40).encode())
+        assert connection.recv(100).startswith(b"HTTP/1.1 413")
+    with socket.create_connection(("127.0.0.1", service.port), 30) as connection:
+        connection.sendall(head.replace("mp4", "nmea").format(65 << 20).encode())
         assert connection.recv(100).startswith(b"HTTP/1.1 413")
     with socket.create_connection(("127.0.0.1", service.port), 30) as connection:
         connection.sendall(head.format(9 << 20).encode() + bytes(3 << 20))

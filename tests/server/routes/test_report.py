@@ -133,6 +133,17 @@ def test_a_cards_whole_log_is_left_out_and_the_report_says_so(media, incident):
     assert "track.gpx" in files and not any(name.endswith(".txt") for name in files)
 
 
+def test_a_log_that_is_refused_is_named_by_the_route_and_the_report(media, service, incident):
+    make_clip(media / "ride.mp4", 2)
+    (media / "ride.gpx").write_bytes(b'<!DOCTYPE gpx [<!ENTITY a "b">]><gpx>&a;</gpx>')
+    cause = "the GPS log ride.gpx is not read: it declares a document type or entities"
+    service.put("ride", "media:ride.mp4", method="off")
+    answer = service.http.get("/streams/ride/track")
+    assert answer.status_code == 422 and cause in answer.json()["detail"]
+    _, text, export = incident("media:ride.mp4")
+    assert cause in text and cause in " ".join(export["missing"])
+
+
 def test_a_camera_without_the_moment_is_named_and_only_if_asked_shows_its_nearest(service):
     service.put("mine", DRIVE, method="off")
     control(service, paused=True, position=7)

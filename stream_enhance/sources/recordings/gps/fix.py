@@ -10,7 +10,7 @@ from typing import NamedTuple
 KNOT = 1852 / 3600  # metres a second
 ZONE_STEP = 900  # seconds; every time zone is a whole number of quarter hours from UTC
 _FASTEST = 350.0  # metres a second; an airliner with a tail wind
-_WANDER = 200.0  # metres by which a receiver's places may scatter
+_WANDER = 2000.0  # metres by which a receiver may correct itself; a scrambled record is much further out
 _DEGREE = 111_200  # metres
 FIRST_YEAR = 2000  # a date before this is a receiver that has not yet been told the time
 _STALE = 2.5  # seconds; receivers report once a second, and some logs skip a report or three

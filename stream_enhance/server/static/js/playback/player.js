@@ -245,6 +245,7 @@ export async function createPlayer(page, stream, { stage, memory, crop, look }) 
       ),
       unrecorded,
       losses,
+      route.refusal,
       skipped,
     ),
     exportPanel: exporting?.element,

@@ -31,6 +31,7 @@ export function createRoute(name, { state, seek }, signal) {
   drawing.append(line, dot);
   drawing.addEventListener("click", (event) => seek?.(nearestTo(event).position));
   const speed = el("strong.speed");
+  const refusal = el("p.hint.losses");
   const place = el("span.hint.grow.place");
   const link = el("a.button.small", { target: "_blank", rel: "noreferrer" }, "Open in a map");
   const gpx = el("a.button.small", { href: streamPath(name, "/track.gpx"), download: "" }, "GPX");
@@ -62,6 +63,7 @@ export function createRoute(name, { state, seek }, signal) {
     const asked = batches.set(batch, []);
     const found = await get(streamPath(name, `/track?start=${start}&end=${end}`), signal).catch((error) => {
       if (error.unreachable || error.status === 404) asked.delete(batch);
+      if (error.status === 422) setText(refusal, `No route is shown, since ${error.message}.`);
       throw error;
     });
     asked.set(
@@ -89,10 +91,12 @@ export function createRoute(name, { state, seek }, signal) {
   return {
     element,
     speed,
+    refusal,
     units: () => units,
     /** For another camera or drive, on whose timeline the fixes lie elsewhere. */
     forget() {
       batches = new Map();
+      setText(refusal, "");
       plot();
     },
     /** Half way between two fixes it takes the earlier, as captions and reports do. */
