@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from stream_enhance.sources.live.bitstream.bits import Bits
 from stream_enhance.sources.live.bitstream.nal_units import H264, H265, joined, parted
 
 _SYNTAXES = {"h264": H264, "h265": H265}
@@ -43,7 +44,7 @@ class ParameterSets:
 
 
 def _decoding_part(unit: bytes) -> bytes | str:
-    bits = _Bits(unit)
+    bits = Bits(unit)
     if H264.kind(unit) != _H264_SPS or not _skip_to_vui(bits):
         return unit
     # The byte before the level holds flags, of which one belongs to the level.
@@ -52,7 +53,7 @@ def _decoding_part(unit: bytes) -> bytes | str:
 
 def _without_timing(unit: bytes) -> bytes:
     """Follows E.1.1 of the H.264 standard."""
-    bits = _Bits(unit)
+    bits = Bits(unit)
     if H264.kind(unit) != _H264_SPS or not (_skip_to_vui(bits) and bits.take(1)):
         return unit
     if bits.take(1) and bits.take(8) == _EXTENDED_ASPECT:
@@ -64,7 +65,7 @@ def _without_timing(unit: bytes) -> bytes:
         if bits.take(1):
             bits.take(24)
     if bits.take(1):  # where chroma is sited
-        bits.skip_numbers(2)
+        bits.skip_golombs(2)
     before = bits.text[: bits.position]
     if not bits.take(1):
         return unit
@@ -75,48 +76,27 @@ def _without_timing(unit: bytes) -> bytes:
     return re.sub(rb"\0\0(?=[\0-\3])", b"\0\0\3", raw)
 
 
-def _skip_to_vui(bits: "_Bits") -> bool:
+def _skip_to_vui(bits: Bits) -> bool:
     """Follows 7.3.2.1.1 of the H.264 standard. False for a set with parts that no encoder of ours writes."""
     bits.take(8)
     profile = bits.take(8)
     bits.take(16)
-    bits.skip_numbers(1)
+    bits.skip_golombs(1)
     if profile in _PROFILES_WITH_CHROMA_FORMAT:
-        if bits.number() != 1:  # 4:2:0
+        if bits.golomb() != 1:  # 4:2:0
             return False
-        bits.skip_numbers(2)
+        bits.skip_golombs(2)
         if bits.take(2) & 1:  # scaling lists
             return False
-    bits.skip_numbers(1)
-    order_type = bits.number()
+    bits.skip_golombs(1)
+    order_type = bits.golomb()
     if order_type == 1:
         return False
-    bits.skip_numbers(2 if order_type == 0 else 1)
+    bits.skip_golombs(2 if order_type == 0 else 1)
     bits.take(1)
-    bits.skip_numbers(2)  # the size
+    bits.skip_golombs(2)  # the size
     if not bits.take(1):  # interlaced
         return False
     if bits.take(2) & 1:  # cropped
-        bits.skip_numbers(4)
+        bits.skip_golombs(4)
     return True
-
-
-class _Bits:
-    """Keeps the bits that have been read, so that they can be compared and spliced."""
-
-    def __init__(self, unit: bytes) -> None:
-        self.text = "".join(f"{byte:08b}" for byte in unit.replace(b"\0\0\3", b"\0\0"))
-        self.position = 0
-
-    def take(self, count: int) -> int:
-        self.position += count
-        return int(self.text[self.position - count : self.position] or "0", 2)
-
-    def number(self) -> int:
-        """In Exp-Golomb code."""
-        zeros = max(self.text.find("1", self.position) - self.position, 0)
-        return self.take(2 * zeros + 1) - 1
-
-    def skip_numbers(self, count: int) -> None:
-        for _ in range(count):
-            self.number()

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from stream_enhance.sources.live.bitstream.bits import Bits
+
 START_CODE = b"\0\0\0\1"
 _B_SLICE, _INTRA_SLICES = 1, (2, 4)  # of H.264
 
@@ -42,23 +44,6 @@ H264 = Syntax(1, 0, 0x1F, range(1, 6), range(5, 6), (7, 8))
 H265 = Syntax(2, 1, 0x3F, range(32), range(16, 24), (32, 33, 34))
 SYNTAXES = {"h264": H264, "hevc": H265}
 """By FFmpeg's name for the codec."""
-
-
-class Bits:
-    """Reads the start of a NAL unit's payload. Past its end there are zeros."""
-
-    def __init__(self, payload: bytes) -> None:
-        plain = payload.replace(b"\0\0\3", b"\0\0")
-        self._bits, self._left = int.from_bytes(plain), 8 * len(plain)
-
-    def take(self, count: int) -> int:
-        self._left = max(self._left - count, 0)
-        taken = self._bits >> self._left
-        self._bits -= taken << self._left
-        return taken
-
-    def golomb(self) -> int:
-        return self.take(2 * (self._left - self._bits.bit_length()) + 1) - 1
 
 
 def is_b_slice(h264_slice: bytes) -> bool:

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from stream_enhance.sources.live.bitstream import nal_units
-from stream_enhance.sources.live.bitstream.nal_units import H264, SYNTAXES, Bits, Syntax
+from stream_enhance.sources.live.bitstream.bits import Bits
+from stream_enhance.sources.live.bitstream.nal_units import H264, SYNTAXES, Syntax
 from stream_enhance.sources.live.tracks import Packet, Track
 
 _MOST_PICTURE_SETS = 256  # by the standard

@@ -10,6 +10,8 @@ from pathlib import Path
 import av
 
 from stream_enhance.frames.errors import SourceError
+from stream_enhance.sources.live.bitstream.bits import unescaped
+from stream_enhance.sources.live.bitstream.nal_units import sized
 from stream_enhance.sources.recordings.clip import probe, read_packets
 from stream_enhance.sources.recordings.gps.fix import Fix, checked_fix
 
@@ -27,18 +29,15 @@ def read_video(path: Path, named: datetime | None) -> list[Fix]:
     fixes = []
     with suppress(SourceError, av.FFmpegError), (clip := probe(path)).open() as container:
         for packet in read_packets(container, clip.video_in(container)):
-            if packet.pts is not None and (fix := next(_fixes_in(memoryview(packet)), None)):
+            if packet.pts is not None and (fix := next(_fixes_in(bytes(packet)), None)):
                 seconds = max(float(packet.pts * packet.time_base) - clip.origin, 0.0)
                 fixes.append(fix._replace(seconds=seconds, time=named and named + timedelta(seconds=seconds)))
     return sorted(fixes, key=lambda fix: fix.seconds)
 
 
-def _fixes_in(picture: memoryview) -> Iterator[Fix]:
-    end = 0
-    while (start := end + 4) < len(picture):
-        end = start + int.from_bytes(picture[end:start])
-        unit = bytes(picture[start:end]) if end - start <= _LARGEST_UNIT else b""
-        if (found := _UNIT.fullmatch(unit.replace(b"\0\0\3", b"\0\0"))) and (fix := _fix_of(found[1])):
+def _fixes_in(picture: bytes) -> Iterator[Fix]:
+    for unit in (unit for unit in sized(picture, 4) if len(unit) <= _LARGEST_UNIT):
+        if (found := _UNIT.fullmatch(unescaped(unit))) and (fix := _fix_of(found[1])):
             yield fix
 
 

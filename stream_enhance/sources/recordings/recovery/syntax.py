@@ -8,6 +8,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import ClassVar, Literal, NamedTuple
 
+from stream_enhance.sources.live.bitstream.bits import Bits, unescaped
+
 Role = Literal["slice", "set", "prefix", "suffix"]
 
 
@@ -22,30 +24,18 @@ class Slice(NamedTuple):
     orders: int = 0  # how many of those there are; 0 if pictures are shown as they are stored
 
 
-class _Bits:
-    def __init__(self, data: bytes) -> None:
-        data = _unescaped(data)
-        self._value, self._left = int.from_bytes(data), 8 * len(data)
+class _Bits(Bits):
+    """Refuses what breaks the syntax, since most bytes that it is given are no header at all."""
 
     def take(self, count: int) -> int:
-        self._left -= count
-        if self._left < 0:
+        if self.position + count > self.size:
             raise ValueError("the header is cut off")
-        return self._value >> self._left & ((1 << count) - 1)
+        return super().take(count)
 
     def number(self, most: int = 1 << 32) -> int:
-        """An unsigned Exp-Golomb code. A signed one takes up the same bits."""
-        zeros = 0
-        while not self.take(1):
-            zeros += 1
-        value = (1 << zeros) - 1 + self.take(zeros)
-        if value > most:
+        if (value := self.golomb()) > most:
             raise ValueError("a field is out of range")
         return value
-
-
-def _unescaped(data: bytes) -> bytes:
-    return data.replace(b"\0\0\3", b"\0\0")
 
 
 def _sized(units: Iterable[bytes]) -> bytes:
@@ -219,7 +209,7 @@ class H265(Syntax):
         arrays = {kind: [unit for unit in self.sets if unit[0] >> 1 == kind] for kind in (32, 33, 34)}
         chroma, luma_depth, chroma_depth = next(iter(self._sequences.values()))[2:]
         formats = bytes([0xFC | chroma, 0xF8 | luma_depth, 0xF8 | chroma_depth])
-        head = b"\1" + _unescaped(arrays[33][0])[3:15] + b"\xf0\0\xfc" + formats + b"\0\0\x03\x03"
+        head = b"\1" + unescaped(arrays[33][0])[3:15] + b"\xf0\0\xfc" + formats + b"\0\0\x03\x03"
         return head + b"".join(
             struct.pack(">BH", 0x80 | kind, len(units)) + _sized(units) for kind, units in arrays.items()
         )
