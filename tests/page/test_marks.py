@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.support.browser import PHONE, drop, fits_the_width, playing
+from tests.support.browser import PHONE, allow_problems, drop, fits_the_width, playing
 from tests.support.cards import checked_zip, crash_card, midnight_card, report_text
 from tests.support.clips import make_clip
 from tests.support.service import Service
@@ -217,3 +217,4 @@ def test_the_player_names_a_log_that_is_refused(new_page, service, media):
     page = opened(new_page, service, "ride.mp4", **PHONE)
     expect(page.get_by_text("ride.gpx is not read: its elements are nested more than 32")).to_be_visible()
     assert fits_the_width(page)
+    allow_problems(page, "/track?")

@@ -137,7 +137,7 @@ def is_torn(decoder: Decoder, track: list[Picture], doubtful: bool) -> bool:
     """Whether the end of the last picture was never written."""
     *earlier, last = track
     alike = [picture for picture in earlier if picture.header.keyframe == last.header.keyframe]
-    if last.padded and not any(picture.padded for picture in earlier):
+    if last.padding > 2 * max((picture.padding for picture in earlier), default=0):
         return True
     if len({len(picture.slices) for picture in alike}) == 1 and len(last.slices) < len(alike[0].slices):
         return True
@@ -147,7 +147,7 @@ def is_torn(decoder: Decoder, track: list[Picture], doubtful: bool) -> bool:
     frames = decoder.frames(group)
     if frames is None:
         return len(group) == 1 or decoder.frames(group[:-1]) is not None
-    if not doubtful or last.padded or last.end - last.slices[-1] < 4 * _TAIL:
+    if not doubtful or last.padding or last.end - last.slices[-1] < 4 * _TAIL:
         return False
     # A decoder takes nearly any bytes for the rest of a picture. But it then stops before their end, so
     # that the last of them make no difference, or reads on, so that further ones do.

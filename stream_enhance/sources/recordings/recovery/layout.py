@@ -5,7 +5,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
 from itertools import chain, islice, pairwise
@@ -58,6 +58,7 @@ class SoundTrack:
     runs: frozenset[int] = frozenset()  # how many bytes of PCM may lie between two pictures
     chunks: frozenset[int] = frozenset()  # and how many in one piece
     first_bytes: bytes = b""  # those that its AAC frames start with
+    lead: float = 0.0  # the most seconds by which it is stored ahead of its pictures, or behind them
 
 
 @dataclass(frozen=True)
@@ -148,13 +149,13 @@ def _layout_of(path: Path, *_version: int) -> Layout | None:
         places = sorted((at, n) for n, (track, _) in enumerate(tracks) for at, _ in spans[track.index])
         heard = movie.streams.audio[:1]
         sounds = (_sound_track(file, track, described[track.index], places) for track in heard)
-        sound = next(sounds, None)
+        videos = tuple(_video_track(track, syntax, *described[track.index][:2]) for track, syntax in tracks)
+        if sound := next(sounds, None):
+            sound = replace(sound, lead=_lead(heard[0], spans[tracks[0][0].index], videos[0]))
         recovered = {track.index for track, _ in tracks} | {track.index for track in heard}
         others = [own for index, own in enumerate(spans) if index not in recovered]
         return Layout(
-            videos=tuple(
-                _video_track(track, syntax, *described[track.index][:2]) for track, syntax in tracks
-            ),
+            videos=videos,
             sound=sound,
             turns=tuple(n for _, n in places) if len(tracks) > 1 else (0,),
             silent=not heard,
@@ -215,6 +216,13 @@ def _sound_track(
         sample_bytes=int(pcm[1] or 8) // 8 * codec.channels,
         runs=frozenset(runs),
         chunks=frozenset(_joined_sizes((entry.pos, entry.size) for entry in entries)),
+    )
+
+
+def _lead(sound: av.AudioStream, pictures: list[Span], video: VideoTrack) -> float:
+    tick, interval = float(sound.time_base or 0), float(video.interval or 0)
+    return max(
+        abs(e.timestamp * tick - bisect_left(pictures, (e.pos,)) * interval) for e in sound.index_entries
     )
 
 

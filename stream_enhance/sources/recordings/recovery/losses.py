@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from stream_enhance.sources.recordings.recovery.gaps import Gap
 from stream_enhance.sources.recordings.recovery.layout import Layout, SoundTrack
 
-_SOUND_SLACK = 2.0  # seconds by which a camera may store its sound apart from its pictures
+_SOUND_SLACK = 2.0  # seconds by which a camera may store its sound further from its pictures than before
 _NOTICED = 0.5  # seconds of sound
 _LEAST_SOUND = 1000  # bytes a second; fewer unknown ones are a camera's records
 
@@ -16,7 +16,8 @@ def sound_seconds(track: SoundTrack | None, gaps: Sequence[Gap], seconds: float)
         return 0.0
     sizes = (size for gap in gaps for _, size in gap.sounds)
     heard = sum(size // track.sample_bytes if track.sample_bytes else track.ticks for size in sizes)
-    return heard / track.rate if abs(heard / track.rate - seconds) <= _SOUND_SLACK + 0.02 * seconds else 0.0
+    slack = _SOUND_SLACK + track.lead + 0.02 * seconds
+    return heard / track.rate if abs(heard / track.rate - seconds) <= slack else 0.0
 
 
 def losses(layout: Layout, gaps: Sequence[Gap], seconds: float, left_over: bool) -> Iterator[str]:

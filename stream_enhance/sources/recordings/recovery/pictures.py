@@ -27,7 +27,7 @@ class Picture(NamedTuple):
     end: int
     header: Slice
     slices: list[int]  # where each starts
-    padded: bool  # it ends in zeros
+    padding: int  # the zeros that it ends in
     sets: list[bytes]  # the parameter sets that come with it
     track: int = 0
     order: int = 0  # its place on the screen, among those since the last restart
@@ -108,20 +108,20 @@ def picture_at(file: BinaryIO, start: int, end: int, syntax: Syntax) -> Picture:
     syntax = syntax.with_sets(sets)
     if not (header := syntax.slice(head)).first:
         raise ValueError("it is the middle of a picture")
-    padded, slices, kind = _checked_slice(file, place, size), [place], head[0]
+    padding, slices, kind = _checked_slice(file, place, size), [place], head[0]
     place += 4 + size
     with suppress(ValueError):
         while True:
             size, head = _unit_at(file, place, end)
             if head[0] == kind and syntax.role(head) == "slice" and not syntax.slice(head).first:
-                padded = _checked_slice(file, place, size)
+                padding = _checked_slice(file, place, size)
                 slices.append(place)
             elif syntax.role(head) == "suffix":
                 _checked_slice(file, place, size)
             else:
                 break
             place += 4 + size
-    return Picture(start, place, header, slices, padded, sets)
+    return Picture(start, place, header, slices, padding, sets)
 
 
 def _unit_at(file: BinaryIO, place: int, end: int) -> tuple[int, bytes]:
@@ -133,11 +133,11 @@ def _unit_at(file: BinaryIO, place: int, end: int) -> tuple[int, bytes]:
     return size, data[4 : 4 + size]
 
 
-def _checked_slice(file: BinaryIO, place: int, size: int) -> bool:
-    """Whether it ends in zeros, as those of some encoders do. Raises ValueError if it has any inside."""
+def _checked_slice(file: BinaryIO, place: int, size: int) -> int:
+    """How many zeros it ends in, as those of some encoders do. Raises ValueError for any inside."""
     # Most that are no slice give themselves away early.
     for count in (_EARLY, size) if size > 2 * _EARLY else (size,):
         data = read_at(file, place + 4, count)
         if _NOT_IN_A_UNIT.search(data.removesuffix(_END_OF_SEQUENCE).rstrip(b"\0")):
             raise ValueError("it is not encoded video")
-    return data.endswith(b"\0")
+    return len(data) - len(data.rstrip(b"\0"))

@@ -164,17 +164,19 @@ class _Recovery:
         count = own_pictures(self.file, pictures, gaps, layout, self.max_pixels) if pictures else 0
         if not count:
             return None
-        pictures, gaps = pictures[:count], gaps[: count + (count == len(pictures))]
+        whole = count == len(pictures)
+        left_over = not whole or self._is_left_over(pictures[-1].end, gaps[-1])
+        pictures, gaps = pictures[:count], gaps[: count + (whole or gaps[count].exact)]
         videos = [(track, [p for p in pictures if p.track == n]) for n, track in enumerate(layout.videos)]
         seconds = max(float(len(own) * (track.interval or 0)) for track, own in videos)
         sounds = [sound for gap in gaps for sound in gap.sounds]
         index = movie_box(
             videos, layout.sound if sound_seconds(layout.sound, gaps, seconds) else None, sounds
         )
-        lost = tuple(losses(layout, gaps, seconds, self._is_left_over(pictures[-1].end, gaps[count:])))
+        lost = tuple(losses(layout, gaps, seconds, left_over))
         return Rebuilt(os.fstat(self.file.fileno()).st_size, index, from_neighbour, lost)
 
-    def _is_left_over(self, end: int, last: list[Gap]) -> bool:
+    def _is_left_over(self, end: int, last: Gap) -> bool:
         """Whether more follows the last picture than its sound, and the zeros that made room in advance."""
         beyond = read_at(self.file, end + LAST_GAP, min(_HEADER_BYTES, self.media[1] - end - LAST_GAP))
-        return not last or len(last[0].unknown) > _SMALL_RECORDS or bool(beyond.strip(b"\0"))
+        return len(last.unknown) > _SMALL_RECORDS or bool(beyond.strip(b"\0"))

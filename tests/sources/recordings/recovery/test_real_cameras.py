@@ -68,6 +68,18 @@ def test_a_gopro_that_died_in_a_picture_is_recovered_beside_another_stretch_of_i
     assert "could not be used" in clip.rebuilt.losses[0]
 
 
+@pytest.mark.parametrize("name", ["formats/h264_vfr_flir.mp4", "video/night_cctv_infrared_hevc.mp4"])
+def test_a_real_file_that_goes_on_in_zeros_gives_all_that_came_before_them(name, tmp_path):
+    """One stores its sound seconds ahead of its pictures, and the other's pictures end in zeros."""
+    whole = shutil.copy(footage(name), tmp_path / "whole.mp4")
+    data, (pictures, sound) = cut_off(whole, tmp_path / "cut.mp4").read_bytes(), listed(whole)
+    with av.open(whole) as container:
+        end = container.streams.video[0].index_entries[40].pos
+        heard = sum(entry.pos < end for track in container.streams.audio for entry in track.index_entries)
+    (tmp_path / "cut.mp4").write_bytes(data[: end + len(pictures[40]) // 2] + bytes(100_000))
+    assert samples(probe(tmp_path / "cut.mp4").open()) == (pictures[:40], sound[:heard])
+
+
 def test_a_stream_of_1088_lines_whose_entry_says_1080_is_recovered(tmp_path):
     for stem, options in (("whole", OWN_SETS), ("other", OWN_SETS | {"refs": "1"})):
         path = make_clip(tmp_path / f".{stem}.mp4", 0.4, size=(320, 1088), options=options)
