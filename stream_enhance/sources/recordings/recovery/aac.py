@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_left
+from itertools import chain, islice
 
 import av
 
@@ -26,8 +27,8 @@ class AacFrames:
             return 0
         # Most frames are followed by another, or by nothing, so two decodings settle them.
         before_next = (found.start() for found in self.usual_start.finditer(rest, _SMALLEST_FRAME))
-        guesses = [size for size in before_next if _ends_as_a_frame(rest, size)][:_MOST_GUESSES]
-        enough = next((size for size in (*guesses, len(rest)) if self._holds_frame(rest[:size])), 0)
+        guesses = islice((size for size in before_next if _ends_as_a_frame(rest, size)), _MOST_GUESSES)
+        enough = next((size for size in chain(guesses, [len(rest)]) if self._holds_frame(rest[:size])), 0)
         if not enough or not self._holds_frame(rest[: enough - 1]):
             return enough
         return bisect_left(range(enough), True, 1, key=lambda size: self._holds_frame(rest[:size]))

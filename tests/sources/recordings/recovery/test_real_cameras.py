@@ -135,7 +135,9 @@ def test_the_records_between_samples_are_learnt_from_another_clip(tmp_path, soun
 
 @pytest.mark.parametrize("length", ["ends before the next picture", "runs into the next picture"])
 def test_sound_that_passes_for_a_picture_is_found_out(tmp_path, length):
-    whole = make_clip(tmp_path / ".whole.mp4", 2, size=(640, 384), sound=None, options=OWN_SETS | {"qp": "4"})
+    # The length of a picture of under 768 bytes could not stand inside another, so these are noisy.
+    scene, whole = "testsrc2=size=160x96:duration=2,noise=alls=30:allf=t", tmp_path / ".whole.mp4"
+    ffmpeg("-f", "lavfi", "-i", scene, "-qp", "20", "-bf", "0", "-x264-params", "repeat-headers=1", whole)
     pictures, chance = listed(whole)[0], random.Random(1)
     data = cut_off(whole, tmp_path / "cut.mp4").read_bytes()
     for picture in pictures[7::11]:
