@@ -300,6 +300,8 @@ class Stream:
             async with asyncio.timeout(5 * _SNAPSHOT_PATIENCE):
                 while True:
                     chunk = await viewer.next()
+                    if chunk.signal == "live" and self.stalled:
+                        continue  # it is a repeat, and would pass for the present
                     if chunk.revision >= revision and (
                         chunk.signal != "waiting" or time.monotonic() > deadline
                     ):

@@ -202,9 +202,9 @@ def test_a_place_is_remembered_as_soon_as_it_is_chosen(service, new_page):
     playback = f"/streams/{name}/playback"
     # The page's next question about its stream is held back, and no timer of the page runs after it.
     held = []
-    page.route(f"**/streams/{name}", lambda route: held.append(route), times=1)
-    wait_for(lambda: page.evaluate("true") and held, "the page to ask")
     page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 5)
+    page.route(f"**/streams/{name}", lambda route: held.append(route), times=1)
+    wait_for(lambda: page.clock.run_for(100) or held, "the page to ask")
     with page.expect_response(lambda response: response.request.method == "PATCH"):
         page.keyboard.press("4")
     service.http.delete(f"/streams/{name}").raise_for_status()

@@ -62,6 +62,7 @@ def test_a_clip_across_an_outage_is_saved_in_parts_that_each_have_their_own_time
         camera.process.send_signal(signal.SIGSTOP)
         cut = datetime.now()
         until(live, lambda cam: cam["stalled"], "its pictures to be overdue")
+        assert live.http.get("/streams/cam/snapshot.jpg").headers["X-Signal"] == "lost"
         kept = until(live, lambda cam: cam["error"], "it to be missed")["rewind_seconds"]
         back = datetime.now()
         camera.stop()

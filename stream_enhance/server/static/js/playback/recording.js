@@ -49,7 +49,7 @@ export async function showRecording(page, path) {
 function clipPanel({ camera, stream, substream }, duration) {
   const remarks = [
     duration < FULL_SECONDS &&
-      `It is shorter than a minute: the camera had kept only ${Math.round(duration)} s.`,
+      `It is shorter than a minute: the camera had kept only ${Math.round(duration)} s without a break.`,
     substream && "It is from the camera's smaller substream, since its main stream was not open.",
   ];
   const href = stream && `#/stream/${encodeURIComponent(stream)}`;

@@ -64,7 +64,7 @@ export function createTile(name, onEdit, onMove) {
     dead: false,
     showPicture(jpeg) {
       draw(jpeg);
-      if (!loss) return;
+      if (!loss || status?.stalled) return; // the last picture is repeated meanwhile
       loss = null;
       explain();
     },
