@@ -33,6 +33,8 @@ _LATER_SETTINGS = (
     "push_passthrough",
     "bitrate",
     "rtsp_unpacking",
+    "push_compact",
+    "push_outage",
 )
 # Settings that lapse together: a new password must not go to an old host, nor parameters to another method.
 _GROUPS = {

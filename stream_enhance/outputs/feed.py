@@ -20,7 +20,6 @@ log = logging.getLogger(__name__)
 # A still picture is repeated: players time out on silence, and some show a frame only when the next comes.
 _REPEAT_SECONDS = {"jpeg": 1.0, "h264": 0.2}
 _SHORTEST_KEYFRAME_GAP = 0.3
-_RECORDER_KEYFRAME_GAP = 2.0
 _LONGEST_KEYFRAME_GAP = 10.0
 
 
@@ -37,7 +36,12 @@ class Feed:
         self._loop = asyncio.get_running_loop()
         self._composer = Composer(rendition)
         self.bitrate = rendition.bitrate
-        self._h264 = H264Encoder(hardware=hardware) if rendition.format == "h264" else None
+        self.starved = False
+        """Whether `bitrate` is too low for a clean picture."""
+        self._h264: H264Encoder | None = None
+        if rendition.format == "h264":
+            thin_link = rendition.bitrate is not None
+            self._h264 = H264Encoder(hardware=hardware, compact=rendition.compact, thin_link=thin_link)
         self._allowance = ThreadAllowance(threads)
         self._throttle = Throttle()
         self._changed = threading.Condition()
@@ -56,7 +60,7 @@ class Feed:
             return
         fps = self.rendition.fps if self.rendition.fps and self.rendition.fps < picture.rate else None
         with self._changed:
-            if self._picture is picture or self._closed:
+            if self._picture is picture or self._closed or self._holds_over(picture):
                 return
             waiting, self._picture, self._in_rounds = self._picture, picture, rounds.is_round()
             if self._throttle.admits(picture.time, fps) or urgent:
@@ -80,6 +84,12 @@ class Feed:
         with self._changed:
             self._closed = True
             self._changed.notify()
+
+    def _holds_over(self, picture: FramePair) -> bool:
+        """Whether the camera's last picture is repeated in place of this one."""
+        if self.rendition.outage != "hold" or picture.signal == "live" or (held := self._picture) is None:
+            return False
+        return held.signal == "live" and held.revision >= self._oldest_revision
 
     def _run(self) -> rounds.Steps:
         last = time.monotonic()
@@ -137,10 +147,11 @@ class Feed:
         if self._h264 is None:
             data, keyframe = encode_jpeg(canvas, self.rendition.quality), True
         else:
-            due = self._keyframe_due(started) or self._keyframe_stamp < self._keyframe_from <= stamp
+            due = self._keyframe_due(started, self._h264.keyframe_seconds)
+            due = due or self._keyframe_stamp < self._keyframe_from <= stamp
             self._h264.bitrate, self._h264.threads = self.bitrate, self._allowance.threads
             data, keyframe = self._h264.encode(canvas, self._rate(picture), due)
-            now = time.monotonic()
+            self.starved, now = self._h264.is_starved, time.monotonic()
             self._allowance.note(now, now - started, self._h264.threads)
             if keyframe:
                 self._keyframe_time, self._keyframe_stamp = started, stamp
@@ -152,11 +163,11 @@ class Feed:
         self._encoded = picture, chunk
         return chunk
 
-    def _keyframe_due(self, now: float) -> bool:
+    def _keyframe_due(self, now: float, recorder_gap: float) -> bool:
         if self._keyframe_wanted:
             gap = _SHORTEST_KEYFRAME_GAP
         elif any(viewer.records for viewer in self.viewers):
-            gap = _RECORDER_KEYFRAME_GAP
+            gap = recorder_gap
         else:
             gap = _LONGEST_KEYFRAME_GAP
         return now - self._keyframe_time >= gap

@@ -28,6 +28,11 @@ class Meter:
         with self._lock:
             return [event for event in self._recent if event[0] > start]
 
+    def age(self) -> float:
+        """The seconds since the last event."""
+        with self._lock:
+            return time.monotonic() - self._recent[-1][0] if self._recent else float("inf")
+
     def rate(self) -> float:
         recent = self.recent()
         if len(recent) < 2:

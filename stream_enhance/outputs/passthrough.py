@@ -36,6 +36,7 @@ class Unaltered:
         return (
             view in self.views
             and not (rendition.crop or rendition.bitrate)
+            and rendition.outage != "hold"  # only an encoder can repeat a picture
             and (rendition.full_range or not self.full_range)
             and (height or self.size[1]) >= self.size[1]
             and (rendition.fps or self.rate) >= 0.97 * self.rate  # the rate is an estimate

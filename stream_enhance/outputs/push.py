@@ -12,7 +12,7 @@ from stream_enhance.outputs import pusher
 from stream_enhance.outputs.composing import Chunk
 from stream_enhance.outputs.recording import Changed, SteadyViewer
 from stream_enhance.outputs.rendition import Rendition
-from stream_enhance.outputs.viewer import Ended, Viewer
+from stream_enhance.outputs.viewer import CameraDown, Ended, Viewer
 from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import Guard
 from stream_enhance.sources.redaction import redact_urls
@@ -28,14 +28,14 @@ class Push:
         name: str,
         url: str,
         verify: bool,
-        passthrough: bool,
+        rendition: Rendition,
         watch: Callable[[Rendition], Viewer],
         guard: Guard | None,
         listen: Callable[[], Viewer | None] = lambda: None,
     ) -> None:
         """`listen` gives AAC, or None if there is no sound."""
         self._listen_to_sound = listen
-        self._rendition = Rendition(format="h264", passthrough="any" if passthrough else "never")
+        self._rendition = rendition
         self.name, self._address, self._watch, self._guard = name, parse_source(url), watch, guard
         self.error: str | None = None
         self.sending = False
@@ -59,7 +59,7 @@ class Push:
             started = time.monotonic()
             try:
                 cause = await self._attempt()
-            except Changed:
+            except (Changed, CameraDown):
                 self.sending = False
                 continue
             except Ended:
@@ -97,7 +97,7 @@ class Push:
         viewer = SteadyViewer(self._watch(self._rendition), self._rendition, self._watch)
         with contextlib.ExitStack() as stack:
             stack.callback(viewer.close)
-            chunk = await viewer.next()  # only now is it known whether the camera has sound
+            chunk = await viewer.first()  # only now is it known whether the camera has sound
             if listener := self._listen_to_sound():
                 stack.enter_context(listener)
             process.stdin.write(pusher.WITH_SOUND if listener else pusher.WITHOUT_SOUND)

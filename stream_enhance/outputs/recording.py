@@ -9,7 +9,7 @@ from dataclasses import replace
 from stream_enhance.outputs.composing import Chunk
 from stream_enhance.outputs.muxing import Container, Muxer
 from stream_enhance.outputs.rendition import Rendition
-from stream_enhance.outputs.viewer import Ended, Viewer
+from stream_enhance.outputs.viewer import CameraDown, Ended, Viewer
 from stream_enhance.sources.live.bitstream import nal_units
 
 _SOUND_INTERVAL = 0.1  # seconds
@@ -20,10 +20,16 @@ class Changed(Ended):
     """The reader must connect again, to get a picture of another size or codec."""
 
 
+def check_outage(rendition: Rendition, chunk: Chunk, started: bool) -> None:
+    """Raises `CameraDown` at a notice that the reader must not get. Until it has `started`, it may wait."""
+    if rendition.outage == "close" and (chunk.signal == "lost" or (started and chunk.signal != "live")):
+        raise CameraDown
+
+
 class SteadyViewer:
     """Shares the ordinary encoder until the size changes, then has the picture fitted into the first size.
 
-    `next` raises `Changed` where that would not do.
+    `next` raises `Changed` where that would not do, and `CameraDown`.
     """
 
     def __init__(self, viewer: Viewer, rendition: Rendition, watch: Callable[[Rendition], Viewer]) -> None:
@@ -35,9 +41,16 @@ class SteadyViewer:
         self._patience_ends: float | None = None
         viewer.records = True
 
+    async def first(self) -> Chunk:
+        """In place of the first `next`, for a reader that sits out an outage."""
+        while True:
+            with contextlib.suppress(CameraDown):
+                return await self.next()
+
     async def next(self) -> Chunk:
         while True:
             chunk = await self.viewer.next()
+            check_outage(self.rendition, chunk, started=self._first is not None)
             if self._first is None:
                 if not self._starts_at(chunk):
                     continue
@@ -71,11 +84,11 @@ class SteadyViewer:
 
 
 async def muxed(
-    steady: SteadyViewer, kind: Container, listen: Callable[[], Viewer | None]
+    steady: SteadyViewer, kind: Container, listen: Callable[[], Viewer | None], first: Chunk | None = None
 ) -> AsyncGenerator[bytes, None]:
     """The parts of an endless file. `listen` gives AAC, or None; it is asked once the source is known."""
     steady.follows_codec = kind == "mp4" and bool(steady.rendition.codecs or steady.rendition.adaptive)
-    chunk = await steady.next()
+    chunk = first or await steady.next()
     described = _format_of(chunk)
     with contextlib.ExitStack() as stack:
         if listener := listen():

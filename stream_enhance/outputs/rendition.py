@@ -8,6 +8,7 @@ from stream_enhance.frames.crop import Crop
 View = Literal["enhanced", "original", "compare"]
 Format = Literal["jpeg", "h264"]
 Codec = Literal["h264", "h265"]
+Outage = Literal["notice", "close", "hold"]
 
 DEFAULT_QUALITY = 80
 MIN_HEIGHT, MAX_HEIGHT = 16, 8192
@@ -45,12 +46,22 @@ class Rendition:
     """The viewer follows any change of codec or size, so the camera's picture serves however tall it is."""
     single_height: int | None = None
     """For `compare` with passthrough: up to this height, the camera's picture may stand for both halves."""
+    compact: bool = False
+    """H.264 in fewer bits for more CPU, for a recorder. It is High profile, and so not for WebRTC."""
+    outage: Outage = "notice"
+    """While the camera is down: a picture that says so, the end of the session, or the last picture."""
 
     @property
     def encoded(self) -> "Rendition":
         """What an encoder makes for it."""
         return replace(
-            self, passthrough="never", codecs=(), full_range=True, adaptive=False, single_height=None
+            self,
+            passthrough="never",
+            codecs=(),
+            full_range=True,
+            adaptive=False,
+            single_height=None,
+            outage="hold" if self.outage == "hold" else "notice",
         )
 
     @property

@@ -17,6 +17,13 @@ class Ended(Exception):
     """The stream was removed, or the service is stopping."""
 
 
+class CameraDown(Ended):
+    """For one who asked for `outage=close`."""
+
+    def __init__(self) -> None:
+        super().__init__("the camera gives no picture, and outage=close was asked for")
+
+
 class Viewer:
     """Lives on the event loop. A viewer that falls behind skips to the present and delays nobody.
 

@@ -2,14 +2,15 @@
 
 import inspect
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Query
-from pydantic import BaseModel, validate_call
+from pydantic import BaseModel, BeforeValidator, validate_call
 from starlette.requests import HTTPConnection
 
 from stream_enhance.frames.crop import Crop, parse_crop
-from stream_enhance.outputs.rendition import DEFAULT_QUALITY, MAX_HEIGHT, MIN_HEIGHT, Rendition, View
+from stream_enhance.outputs.rendition import DEFAULT_QUALITY, MAX_HEIGHT, MIN_HEIGHT, Outage, Rendition, View
 from stream_enhance.streams.collection import StreamSet
 from stream_enhance.streams.stream import Stream
 
@@ -35,6 +36,12 @@ async def _live_only(connection: HTTPConnection) -> bool:
 LiveOnly = Annotated[bool, Depends(_live_only)]
 """Whether the caller may not watch recordings."""
 
+
+def _as_go2rtc_writes(audio: object) -> object:
+    """Its users write `?audio` alone, or list the codecs that they take."""
+    return True if isinstance(audio, str) and {"", "all", "aac"} & set(audio.lower().split(",")) else audio
+
+
 ViewQuery = Annotated[View, Query(description="compare has the original on the left of the enhanced picture")]
 HeightQuery = Annotated[int | None, Query(ge=MIN_HEIGHT, le=MAX_HEIGHT, description="At most this tall")]
 FpsQuery = Annotated[float | None, Query(ge=0.1, le=240, description="At most this many frames a second")]
@@ -43,7 +50,15 @@ AdaptiveQuery = Annotated[
     bool,
     Query(description="Your player follows a change of codec or size, so passthrough may ignore `height`"),
 ]
-AudioQuery = Annotated[bool, Query(description="With the source's sound as AAC, if it has any")]
+AudioQuery = Annotated[
+    bool,
+    BeforeValidator(_as_go2rtc_writes),
+    Query(description="With the source's sound as AAC, if it has any"),
+]
+CompactQuery = Annotated[bool, Query(description="Fewer bits for more CPU, in High profile, for a recorder")]
+OutageQuery = Annotated[
+    Outage, Query(description="While the camera is down: get a notice, be closed, or hold its last picture")
+]
 PassthroughQuery = Annotated[
     bool, Query(description="Take the camera's own video, in any common profile, while nothing needs doing")
 ]
@@ -101,19 +116,32 @@ async def _h264_rendition(
     )
 
 
+async def _recorder_rendition(
+    rendition: Annotated[Rendition, Depends(_h264_rendition)],
+    compact: CompactQuery = False,
+    outage: OutageQuery = "notice",
+) -> Rendition:
+    return replace(rendition, compact=compact, outage=outage)
+
+
 JpegRendition = Annotated[Rendition, Depends(_jpeg_rendition)]
 H264Rendition = Annotated[Rendition, Depends(_h264_rendition)]
+RecorderRendition = Annotated[Rendition, Depends(_recorder_rendition)]
 
 _checked_h264_rendition = validate_call(_h264_rendition)
 _H264_QUERIES = inspect.signature(_h264_rendition).parameters.keys()
 
 
-class _Audio(BaseModel):
+class _RecorderQuery(BaseModel):
     audio: AudioQuery = False
+    compact: CompactQuery = False
+    outage: OutageQuery = "notice"
 
 
 async def read_video_query(query: Mapping[str, str]) -> tuple[Rendition, bool]:
     """The query of `stream.ts`, outside FastAPI: the rendition, and `audio`. Raises `ValueError`."""
+    query = {name: value for name, value in query.items() if value or name == "audio"}
     known: dict[str, Any] = {name: query[name] for name in _H264_QUERIES & query.keys()}
     known["crop"] = parse_crop(query.get("crop"))
-    return await _checked_h264_rendition(**known), _Audio.model_validate(query).audio
+    rendition, asked = await _checked_h264_rendition(**known), _RecorderQuery.model_validate(query)
+    return await _recorder_rendition(rendition, asked.compact, asked.outage), asked.audio

@@ -9,13 +9,14 @@ from fastapi.responses import JSONResponse, Response
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from stream_enhance.outputs.viewer import Ended
+from stream_enhance.outputs.viewer import CameraDown, Ended
 from stream_enhance.sources.redaction import redact_urls
 from stream_enhance.streams.collection import NameTaken, NotSaved, UnknownStream
 from stream_enhance.streams.limits import LimitReached
 
 _STATUSES: dict[type[Exception], tuple[int, str]] = {
     UnknownStream: (404, ""),
+    CameraDown: (503, ""),
     Ended: (404, "the stream was removed"),
     ClientDisconnect: (400, "the request was cut off"),
     NameTaken: (409, ""),

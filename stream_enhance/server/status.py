@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
+from stream_enhance.outputs.rendition import Outage
 from stream_enhance.sources.address import Kind
 from stream_enhance.sources.redaction import redact_urls, shown, shown_push
 from stream_enhance.streams.history import FormerName
@@ -47,11 +48,14 @@ class StreamStatus(BaseModel):
     push_error: str | None
     push_verify: bool
     push_passthrough: bool
+    push_compact: bool
+    push_outage: Outage
     push_warning: str | None
     substream: str | None
     substream_error: str | None = Field(description="Why tiles show the main stream instead")
     sound: bool
     bitrate: int | None
+    bitrate_warning: str | None = Field(description="Set while `bitrate` is too low for a clean picture")
     rtsp_unpacking: bool
     rtsp_unpacking_fault: str | None = Field(description="Why this camera's picture is left to FFmpeg")
     rotate: int
@@ -93,11 +97,14 @@ def status_of(stream: Stream) -> StreamStatus:
         push_error=stream.push.error if stream.push else None,
         push_verify=settings.push_verify,
         push_passthrough=settings.push_passthrough,
+        push_compact=settings.push_compact,
+        push_outage=settings.push_outage,
         push_warning=stream.push.warning if stream.push else None,
         substream=settings.substream and shown(settings.substream),
         substream_error=_public(stream.substream.error if stream.substream else None),
         sound=settings.sound,
         bitrate=settings.bitrate,
+        bitrate_warning=stream.bitrate_warning,
         rtsp_unpacking=settings.rtsp_unpacking,
         rtsp_unpacking_fault=stream.unpacking_fault,
         rotate=settings.rotate,

@@ -9,7 +9,7 @@ from urllib.parse import quote, unquote, urlsplit
 Kind = Literal["demo", "network", "camera", "browser", "media", "file"]
 
 _DEFAULT_PORTS = {"rtsp": 554, "rtsps": 322, "rtmp": 1935, "rtmps": 443, "http": 80, "https": 443}
-NETWORK_SCHEMES = tuple(_DEFAULT_PORTS)
+NETWORK_SCHEMES = (*_DEFAULT_PORTS, "tcp")
 DEMO_SCENES = ("night", "fog")
 MASK = "***"
 
@@ -111,6 +111,9 @@ def _parse_url(scheme: str, rest: str, user: str | None, password: str | None) -
         valid = bool(_HOST_AND_REST.fullmatch(location) and parts.hostname) and parts.port != 0
     except ValueError:
         valid = False
+    # FFmpeg would take a query as options, one of which makes it listen.
+    if scheme == "tcp" and not (valid and parts.port and re.fullmatch(_HOST + "/?", rest)):
+        raise ValueError("write tcp://host:port, with a port and with no login, path or query")
     if not valid:
         raise ValueError(f"the URL has no valid host and port: write {scheme}://user:password@host:port/path")
     if login is not None:

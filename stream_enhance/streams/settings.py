@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 from stream_enhance.frames.normalise import MAX_PIXELS
 from stream_enhance.frames.orientation import Orientation, parse_aspect, parse_rotate
 from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS, validate
-from stream_enhance.outputs.rendition import MAX_HEIGHT, MIN_HEIGHT
+from stream_enhance.outputs.rendition import MAX_HEIGHT, MIN_HEIGHT, Outage, Rendition
 from stream_enhance.sources.address import MASK, Address, parse_source
 from stream_enhance.sources.redaction import shown, shown_push
 
@@ -61,6 +61,10 @@ class StreamSettings(BaseModel):
     push_verify: bool = Field(default=False, description="Check the certificate of an rtmps or rtsps server")
     push_passthrough: bool = Field(
         default=False, description="Push the camera's own H.264 while nothing needs doing"
+    )
+    push_compact: bool = Field(default=False, description="Push fewer bits for more CPU, in High profile")
+    push_outage: Outage = Field(
+        default="notice", description="While the camera is down: a notice, close, or hold its last picture"
     )
     substream: str | None = Field(
         default=None, max_length=2048, repr=False, description="The URL of the same camera's smaller stream"
@@ -136,6 +140,15 @@ class StreamSettings(BaseModel):
 
     def orientation(self, max_pixels: int = MAX_PIXELS) -> Orientation:
         return Orientation(self.rotate, self.aspect, max_pixels)
+
+    @property
+    def push_rendition(self) -> Rendition:
+        return Rendition(
+            format="h264",
+            passthrough="any" if self.push_passthrough else "never",
+            compact=self.push_compact,
+            outage=self.push_outage,
+        )
 
     @property
     def substream_address(self) -> Address | None:

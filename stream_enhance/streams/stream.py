@@ -36,7 +36,7 @@ _TALLEST_TILE = 540  # a taller one is a large view, for which a substream is to
 # Seconds for which a tile waits for a substream that has worked. An overload can cut many off at once, and
 # their main streams would then keep that overload going.
 _SUBSTREAM_GRACE = 5.0
-_PUSH_SETTINGS = ("push", "push_verify", "push_passthrough", "sound")
+_PUSH_SETTINGS = ("push", "push_verify", "push_rendition", "sound")
 
 
 @dataclass(frozen=True)
@@ -211,6 +211,15 @@ class Stream:
         return self.meters.overloaded
 
     @property
+    def bitrate_warning(self) -> str | None:
+        if not any(feed.starved for part in self.parts for feed in part.audience.feeds.values()):
+            return None
+        return (
+            f"A bitrate of {self.settings.bitrate} kbit/s is too low for a clean picture of this scene. "
+            "Raise it, or lower the height or the frame rate."
+        )
+
+    @property
     def report(self) -> dict[str, Any]:
         return self._worker.report
 
@@ -382,7 +391,7 @@ class Stream:
                 self.name,
                 url,
                 self.settings.push_verify,
-                self.settings.push_passthrough,
+                self.settings.push_rendition,
                 lambda rendition: self.watch(rendition, admitted=True),
                 self.guard,
                 listen=self.listen_aac,

@@ -13,6 +13,7 @@ from stream_enhance.frames.normalise import BT709
 from stream_enhance.outputs.encoding.fixed_quantiser import QuantiserSwitch
 from stream_enhance.outputs.encoding.hardware import ENCODERS
 from stream_enhance.outputs.encoding.jpeg_levels import FROM_BT601, FROM_BT709, to_jpeg_levels
+from stream_enhance.outputs.encoding.rate_factor import RateFactor
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +33,13 @@ X264_OPTIONS = {
 # At this quantiser deblocking changes next to nothing, and would take a tenth of the time.
 _FIXED_QUANTISER = {"crf": "-1", "qp": "17", "x264-params": "keyint=infinite:no-deblock=1:stitchable=1"}
 BURST_SECONDS = 0.4  # of the bitrate that one picture may take, which bounds its time on a thin link
-_failed_hardware: set[str] = set()
+# Where bits count for more than CPU. The profile comes with each use, and the rate from `RateFactor`.
+_THRIFTY_PRESET = "veryfast"
+_THRIFTY_PARAMS = "keyint=infinite:scenecut=0:stitchable=1"
+_COMPACT_FACTOR = 27
+# As shares of `full_bitrate`: a limit under the first is low, and a calm scene takes the second when compact.
+_LOW_SHARE, _CALM_SHARE = 1 / 3, 1 / 12
+KEYFRAME_SECONDS, THRIFTY_KEYFRAME_SECONDS = 2, 5  # for a recorder
 
 
 def encode_jpeg(canvas: Canvas, quality: int) -> bytes:
@@ -50,14 +57,38 @@ def full_bitrate(size: tuple[int, int], rate: float) -> int:
 class H264Encoder:
     """One Annex B access unit for each picture, with no delay. Each keyframe carries its SPS and PPS."""
 
-    def __init__(self, bitrate: int | None = None, threads: int = 1, hardware: str | None = None) -> None:
-        """`bitrate` and `threads` may be changed between pictures, at the cost of a keyframe."""
-        self.bitrate, self.threads, self._hardware = bitrate, threads, hardware
+    def __init__(
+        self,
+        bitrate: int | None = None,
+        threads: int = 1,
+        hardware: str | None = None,
+        compact: bool = False,
+        thin_link: bool = False,
+    ) -> None:
+        """`bitrate` and `threads` may be changed between pictures, at the cost of a keyframe.
+
+        It is Baseline unless `compact`, which is High and always x264's. On a `thin_link`, no keyframe
+        may take seconds' worth of the bitrate, however low that is.
+        """
+        self.bitrate, self.threads, self._hardware = bitrate, threads, None if compact else hardware
+        self._compact, self._thin_link = compact, thin_link
         self._context: av.VideoCodecContext | None = None
         self._layout: tuple[tuple[int, int], int, int | None, int] | None = None
         self._rate = 0.0
         self._count = 0
         self._switch: QuantiserSwitch | None = None
+        self._factor: RateFactor | None = None
+
+    @property
+    def keyframe_seconds(self) -> float:
+        """How far apart a recorder's keyframes should be."""
+        return THRIFTY_KEYFRAME_SECONDS if self._factor else KEYFRAME_SECONDS
+
+    @property
+    def is_starved(self) -> bool:
+        """Whether `bitrate` is too low for a clean picture."""
+        factor = self._factor
+        return bool(self.bitrate and factor and factor.is_starved)
 
     def encode(self, canvas: Canvas, rate: float, keyframe: bool) -> tuple[bytes, bool]:
         """The bytes, and whether they are a keyframe."""
@@ -70,10 +101,14 @@ class H264Encoder:
             self._switch.start_group()
             if self._switch.fixed:
                 self._open_x264(canvas, fixed=True)
+        elif keyframe and self._factor and not self._hardware and self._factor.start_gop():
+            self._open_thrifty(canvas, self._factor)
         coded = self._code(canvas, keyframe)
         while self._switch and not self._switch.admits(8 * len(coded[0])):
             self._open_x264(canvas, fixed=False)
             coded = self._code(canvas, keyframe=True)
+        if self._factor:
+            self._factor.count(8 * len(coded[0]))
         return coded
 
     @property
@@ -83,7 +118,8 @@ class H264Encoder:
 
     @property
     def _limits(self) -> dict[str, str]:
-        return {"maxrate": str(self._ceiling), "bufsize": str(round(self._ceiling * BURST_SECONDS))}
+        buffer = self._factor.buffer if self._factor else round(self._ceiling * BURST_SECONDS)
+        return {"maxrate": str(self._ceiling), "bufsize": str(buffer)}
 
     def _code(self, canvas: Canvas, keyframe: bool) -> tuple[bytes, bool]:
         assert self._context
@@ -94,14 +130,21 @@ class H264Encoder:
         return b"".join(map(bytes, packets)), any(packet.is_keyframe for packet in packets)
 
     def _open(self, canvas: Canvas) -> None:
-        hardware, self._context, self._switch = self._hardware, None, None
-        if hardware in ENCODERS and hardware not in _failed_hardware:
-            name, options = ENCODERS[hardware]
+        self._context = self._switch = self._factor = None
+        full = full_bitrate(canvas.size, self._rate)
+        if self._compact or (self._ceiling < _LOW_SHARE * full and not self._thin_link):
+            self._factor = RateFactor(_COMPACT_FACTOR, self._ceiling, _CALM_SHARE * full, self._rate)
+        if self._hardware in ENCODERS:
+            name, options = ENCODERS[self._hardware]
             try:
                 return self._open_codec(name, options | self._limits, canvas)
             except (av.FFmpegError, ValueError) as error:
-                _failed_hardware.add(hardware)
-                log.warning("cannot encode with %s, so encoding in software: %s", hardware, error)
+                # Only this one: the picture may be too small for the device, or its sessions all in use.
+                said = "cannot encode %dx%d with %s, so encoding in software: %s"
+                log.warning(said, *canvas.size, self._hardware, error)
+        self._hardware = None
+        if self._factor:
+            return self._open_thrifty(canvas, self._factor)
         self._open_x264(canvas, fixed=False)
         # On a thin link, rate control is what keeps the delay even.
         if self._ceiling != self.bitrate:
@@ -110,6 +153,15 @@ class H264Encoder:
     def _open_x264(self, canvas: Canvas, fixed: bool) -> None:
         options = X264_OPTIONS | (_FIXED_QUANTISER if fixed else self._limits)
         self._open_codec("libx264", options, canvas)
+
+    def _open_thrifty(self, canvas: Canvas, factor: RateFactor) -> None:
+        options = {
+            "preset": _THRIFTY_PRESET,
+            "profile": "high" if self._compact else "baseline",
+            "crf": str(factor.value),
+            "x264-params": f"{_THRIFTY_PARAMS}:vbv-init={factor.fullness:.3f}",
+        }
+        self._open_codec("libx264", X264_OPTIONS | options | self._limits, canvas)
 
     def _open_codec(self, name: str, options: dict[str, str], canvas: Canvas) -> None:
         context = av.CodecContext.create(name, "w")

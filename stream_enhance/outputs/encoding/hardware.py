@@ -2,15 +2,30 @@
 
 import av
 
-# Each kind's H.264 encoder, and its options for no delay.
+# Each kind's H.264 encoder, and its options for no delay and for Baseline, which WebRTC announces.
 ENCODERS = {
     "cuda": (
         "h264_nvenc",
-        {"preset": "p2", "tune": "ull", "zerolatency": "1", "delay": "0", "forced-idr": "1"},
+        {
+            "profile": "baseline",
+            "preset": "p2",
+            "tune": "ull",
+            "zerolatency": "1",
+            "delay": "0",
+            "forced-idr": "1",
+        },
     ),
-    "qsv": ("h264_qsv", {"preset": "veryfast", "async_depth": "1", "forced_idr": "1"}),
-    "videotoolbox": ("h264_videotoolbox", {"realtime": "1"}),
-    "amf": ("h264_amf", {"usage": "ultralowlatency", "forced_idr": "1", "header_spacing": "1"}),
+    "qsv": ("h264_qsv", {"profile": "baseline", "preset": "veryfast", "async_depth": "1", "forced_idr": "1"}),
+    "videotoolbox": ("h264_videotoolbox", {"profile": "baseline", "realtime": "1"}),
+    "amf": (
+        "h264_amf",
+        {
+            "profile": "constrained_baseline",
+            "usage": "ultralowlatency",
+            "forced_idr": "1",
+            "header_spacing": "1",
+        },
+    ),
 }
 
 

@@ -20,14 +20,13 @@ from stream_enhance.outputs.rtsp.messages import (
 from stream_enhance.outputs.rtsp.pictures import Offer
 from stream_enhance.outputs.rtsp.session import Session
 from stream_enhance.outputs.sockets import bound_unsent
-from stream_enhance.outputs.viewer import Ended
+from stream_enhance.outputs.viewer import CameraDown, Ended
 
 log = logging.getLogger(__name__)
 
 LOGIN_SECONDS = 10.0
 SILENCE_SECONDS = 60
 STALL_SECONDS = 20.0
-_PICTURE_SECONDS = 20.0
 _MOST_UNANSWERED = 32
 _METHODS = ("OPTIONS", "DESCRIBE", "SETUP", "PLAY", "PAUSE", "TEARDOWN", "GET_PARAMETER", "SET_PARAMETER")
 _TEXT = "Content-Type", "text/plain; charset=utf-8"
@@ -178,14 +177,13 @@ class Connection(asyncio.Protocol):
         self._end_session()
         try:
             session = self.session = Session(target.name, offer, self.abort)
-            async with asyncio.timeout(_PICTURE_SECONDS):
-                await session.prepare()
+            await session.prepare()
+        except CameraDown as error:
+            self._end_session()
+            raise Refusal(503, str(error)) from None
         except Ended:
             self._end_session()
             raise Refusal(404, "the stream was removed") from None
-        except TimeoutError:
-            self._end_session()
-            raise Refusal(503, "no picture came in time") from None
         except Exception:
             self._end_session()
             raise

@@ -138,7 +138,7 @@ class Target:
         tracks = [found[1] for part in (parts.path, parts.query) if (found := _TRACK.search(part))]
         track = next((int(number) for number in tracks if number), None)
         path, query = (_TRACK.sub("", part) for part in (parts.path, parts.query))
-        return cls(unquote(path.removeprefix("/")), dict(parse_qsl(query)), track)
+        return cls(unquote(path.removeprefix("/")), dict(parse_qsl(query, keep_blank_values=True)), track)
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,18 @@
 """The pictures of one session, all of which fit the parameter sets that its SDP stated."""
 
+import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from stream_enhance.outputs.composing import Chunk
+from stream_enhance.outputs.recording import check_outage
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.rtsp.parameter_sets import ParameterSets
 from stream_enhance.outputs.viewer import Ended, Viewer
 
 _LONGEST_KEYFRAME_WAIT = 12.0  # seconds; a camera cannot be asked for one
+_LONGEST_START = 30.0  # seconds
 _SETTLING = 0.3  # seconds from a camera's first picture until it is known whether it can be passed through
 
 
@@ -42,18 +45,28 @@ class PinnedPictures:
         self._size = 0, 0
         self._passed_through = self._seen_live = False
         self._waiting_since: float | None = None
+        self._promised = False
+
+    def promise_codec(self) -> None:
+        """For an SDP that cannot wait for `first`. It names no sets, and the reader takes the keyframe's."""
+        self.sets, self._promised = ParameterSets(self.viewer.coming_codec() or "h264", ()), True
 
     async def first(self) -> Chunk:
         """The keyframe that settles `sets`."""
         while True:
             chunk = await self.viewer.next()
+            check_outage(self._rendition, chunk, started=False)
             if chunk.signal == "waiting":
                 continue  # the camera's own size will be known in a moment
             if not chunk.passed_through and chunk.signal == "live" and self._awaits_camera():
                 continue
+            if self._promised and chunk.codec != self.sets.codec == self.viewer.coming_codec():
+                continue
             if chunk.keyframe:
                 break
             self.want_keyframe()
+        if self._promised and chunk.codec != self.sets.codec:
+            raise Outdated("its codec was not yet known when it was described")
         if not chunk.passed_through and self._offer.expects_passthrough(self._rendition):
             # Its keyframes are too far apart to wait for, and each would end the session.
             self._switch(replace(self._rendition, passthrough="never"))
@@ -65,8 +78,12 @@ class PinnedPictures:
 
     async def next(self) -> Chunk:
         """Raises `Outdated` and `Ended`."""
+        if not self.sets.units:
+            async with asyncio.timeout(_LONGEST_START):
+                return await self.first()
         while True:
             chunk = await self.viewer.next()
+            check_outage(self._rendition, chunk, started=True)
             if chunk.passed_through != self._passed_through:
                 if chunk.signal != "live":
                     self._waiting_since = None

@@ -40,12 +40,14 @@ def _track(url: str, track: int, kind: str, encoding: str, parameters: str) -> l
     return [
         f"m={kind} 0 RTP/AVP {payload_type}",
         f"a=rtpmap:{payload_type} {encoding}",
-        f"a=fmtp:{payload_type} {parameters}",
+        *([f"a=fmtp:{payload_type} {parameters}"] if parameters else []),
         f"a=control:{control}",
     ]
 
 
 def _video_format(sets: ParameterSets) -> str:
+    if not sets.units:
+        return "packetization-mode=1" if sets.codec == "h264" else ""
     if sets.codec == "h265":
         return ";".join(f"sprop-{name}={_listed(sets.of_kind(kind))}" for kind, name in _H265_SETS.items())
     profile = sets.units[0][1:4].hex()

@@ -21,6 +21,7 @@ from stream_enhance.outputs.viewer import Ended, Viewer
 log = logging.getLogger(__name__)
 
 _REPORT_SECONDS = 1.0
+_DESCRIBE_SECONDS = 3.0  # go2rtc and Frigate give up after 5
 _MOST_HELD = 600  # pictures
 
 
@@ -41,7 +42,11 @@ class Session:
         self._tasks: list[asyncio.Task[None]] = []
 
     async def prepare(self) -> None:
-        self._held = [await self.pictures.first()]
+        try:
+            async with asyncio.timeout(_DESCRIBE_SECONDS):
+                self._held = [await self.pictures.first()]
+        except TimeoutError:
+            self.pictures.promise_codec()
         self._listener = self._offer.listen()  # only now is it known whether the camera has sound
         for track in (VIDEO, SOUND) if self._listener else (VIDEO,):
             numbering = Numbering(secrets.randbits(32), PAYLOAD_TYPES[track], CLOCK_RATES[track])
@@ -88,6 +93,8 @@ class Session:
             log.info("%s: an RTSP client must connect again, since %s", self.name, error)
         elif isinstance(error, Refusal):
             log.warning("%s: an RTSP client was dropped, since %s", self.name, error)
+        elif isinstance(error, TimeoutError):
+            log.warning("%s: an RTSP client was dropped, since no picture came in time", self.name)
         elif not isinstance(error, Ended):
             log.error("%s: an RTSP session failed", self.name, exc_info=error)
         if task in self._tasks:
@@ -103,6 +110,9 @@ class Session:
 
     async def _send_pictures(self, origin: float) -> None:
         held, self._held = self._held, []
+        if not self.pictures.sets.units:
+            held = [await self._late_picture()]
+            origin = max(origin, round(held[0].time, 3))
         while not held:
             self.pictures.want_keyframe()
             if (chunk := await self.pictures.next()).keyframe:
@@ -125,6 +135,15 @@ class Session:
             if SOUND in self.carriers:
                 sound.keep_up(chunk.time)
 
+    async def _late_picture(self) -> Chunk:
+        """Reports go out meanwhile, since readers also give up on a silent connection."""
+        self._start(self._send_reports(None))
+        reporting = self._tasks[-1]
+        try:
+            return await self.pictures.next()
+        finally:
+            reporting.cancel()
+
     async def _send_picture(self, chunk: Chunk, origin: float, stamps: Stamps) -> None:
         _, shown = stamps.next(chunk.time, chunk.rate, chunk.keyframe, chunk.shown_after)
         if carrier := self.carriers.get(VIDEO):
@@ -139,9 +158,9 @@ class Session:
             sound.write(chunk.data, chunk.time)
             await self.carriers[SOUND].drain()
 
-    async def _send_reports(self, sound: GaplessSound) -> None:
+    async def _send_reports(self, sound: GaplessSound | None) -> None:
         while True:
-            if SOUND in self.carriers:
+            if sound and SOUND in self.carriers:
                 sound.keep_up(time.monotonic())  # the camera's own pictures pause in an outage
             for track, carrier in self.carriers.items():
                 carrier.send_report(sender_report(self.packetizers[track], self._cname))

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from urllib.parse import quote, urlencode
 
 from stream_enhance.frames.canvas import size_within
-from stream_enhance.outputs.encoding.encoders import full_bitrate
+from stream_enhance.outputs.encoding.encoders import THRIFTY_KEYFRAME_SECONDS, full_bitrate
 from stream_enhance.outputs.rendition import least
 from stream_enhance.server.onvif.writing import Xml, joined, tag, tags
 from stream_enhance.streams.stream import Stream
 
 SUB_HEIGHT = 360
 _UNKNOWN_SIZE, _UNKNOWN_RATE = (1280, 720), 25  # of a camera that has given no picture yet
-_KEYFRAME_SECONDS = 2
+_FOR_A_RECORDER = {"compact": "true", "outage": "close"}
 _LONGEST_NAME = 64
 _QUALITY = 5  # ONVIF requires a number, on a scale of the device's own
 _NO_MULTICAST = tags(Address=tags(Type="IPv4", IPv4Address="0.0.0.0"), Port=0, TTL=0, AutoStart=False)
@@ -48,7 +48,8 @@ class Profile:
 
     @property
     def stream_path(self) -> str:
-        return f"/{quote(self.stream.name, safe='')}{self._query(audio='true' if self.has_sound else None)}"
+        query = self._query(audio="true" if self.has_sound else None, **_FOR_A_RECORDER)
+        return f"/{quote(self.stream.name, safe='')}{query}"
 
     @property
     def snapshot_path(self) -> str:
@@ -82,7 +83,7 @@ class Profile:
             Resolution=_resolution(self._size),
             Quality=_QUALITY,
             RateControl=tags(FrameRateLimit=self._rate, EncodingInterval=1, BitrateLimit=kilobits),
-            H264=tags(GovLength=_KEYFRAME_SECONDS * self._rate, H264Profile="Baseline"),
+            H264=tags(GovLength=THRIFTY_KEYFRAME_SECONDS * self._rate, H264Profile="High"),
             Multicast=_NO_MULTICAST,
             SessionTimeout="PT60S",
         )
@@ -92,10 +93,10 @@ class Profile:
         """Just what it has, since nothing can be set over ONVIF."""
         h264 = tags(
             ResolutionsAvailable=_resolution(self._size),
-            GovLengthRange=_only(_KEYFRAME_SECONDS * self._rate),
+            GovLengthRange=_only(THRIFTY_KEYFRAME_SECONDS * self._rate),
             FrameRateRange=_only(self._rate),
             EncodingIntervalRange=_only(1),
-            H264ProfilesSupported="Baseline",
+            H264ProfilesSupported="High",
         )
         return tag(element, tags(QualityRange=_only(_QUALITY), H264=h264))
 
@@ -115,8 +116,8 @@ class Profile:
     def _about_sound(self, element: str, details: Xml) -> Xml:
         return tag(element, details, token=self.sound_token) if self.has_sound else Xml()
 
-    def _query(self, audio: str | None = None) -> str:
-        values = {"height": None if self.is_main else SUB_HEIGHT, "audio": audio}
+    def _query(self, **more: str | None) -> str:
+        values = {"height": None if self.is_main else SUB_HEIGHT, **more}
         query = urlencode({name: value for name, value in values.items() if value})
         return query and f"?{query}"
 

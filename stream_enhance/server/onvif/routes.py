@@ -31,13 +31,16 @@ _NOT_AUTHORISED = "NotAuthorized"
 def onvif_routes(identity: Identity, logins: Logins) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
-    @router.post(DEVICE_PATH)
-    @router.post(MEDIA_PATH)
+    # Not only the two that are announced: go2rtc asks for snapshots at /onvif/imaging_service.
+    @router.post("/onvif/{service}")
     async def answer(request: Request, streams: Streams) -> Response:
         body = await request.body()
         message = soap.parse(body) if len(body) <= _LONGEST_REQUEST else None
         try:
             action = None if message is None else message.find("Body/*")
+            if action is not None and action.tag == "CreateProfile":
+                # Synology asks with no login, and would show a refusal as a wrong password.
+                raise Fault("the profiles are fixed", "Action", "MaxNVTProfiles", by_sender=False)
             is_open = action is not None and action.tag in _BEFORE_LOGIN
             role = request.state.role or (None if is_open else _role_in(message, request, logins))
             if not (role or is_open):

@@ -1,6 +1,7 @@
 """Probes and Prometheus metrics."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -46,6 +47,21 @@ _GAUGES: _Readings = {
     "overloaded": ("1 while frames are being dropped for want of CPU", lambda s: s.in_use.overloaded),
     "push_failing": ("1 while the push cannot reach its server", lambda s: bool(s.push and s.push.error)),
 }
+# Fields of the enhancer's report.
+_SCENE = {
+    "darkness": "How dark the scene is, from 0 to 1",
+    "haze": "How hazy the scene is, from 0 to 1",
+    "noise": "The camera's noise, in levels of 255",
+    "gain": "The factor by which the picture is brightened",
+}
+_OLDEST_REPORT = 60.0  # seconds
+
+
+def _fresh_report(stream: Stream) -> dict[str, Any]:
+    """Empty for a camera that is down or unwatched, so that nothing is switched by an old reading."""
+    ages = {part: part.meters.stages["enhance"].age() for part in stream.parts if part.state == "live"}
+    newest = min(ages, key=ages.__getitem__, default=None)
+    return newest.report if newest and ages[newest] < _OLDEST_REPORT else {}
 
 
 class _StreamCollector(Collector):
@@ -61,6 +77,13 @@ class _StreamCollector(Collector):
                 for stream in self._streams:
                     family.add_metric([stream.name], float(read(stream)))
                 yield family
+        reports = {stream.name: _fresh_report(stream) for stream in self._streams}
+        for name, meaning in _SCENE.items():
+            family = GaugeMetricFamily(_PREFIX + name, meaning, labels=["stream"])
+            for stream_name, report in reports.items():
+                if name in report:
+                    family.add_metric([stream_name], report[name])
+            yield family
         stages = SummaryMetricFamily(
             _PREFIX + "stage_seconds", "Time for a frame in each stage", labels=["stream", "stage"]
         )

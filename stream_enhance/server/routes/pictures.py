@@ -1,5 +1,6 @@
 """Pictures over plain HTTP: snapshots, MJPEG, MP4 and MPEG-TS."""
 
+import asyncio
 import re
 from collections.abc import AsyncGenerator
 from dataclasses import replace
@@ -15,10 +16,10 @@ from stream_enhance.outputs.viewer import Viewer
 from stream_enhance.server.dependencies import (
     AdaptiveQuery,
     AudioQuery,
-    H264Rendition,
     JpegRendition,
     LiveOnly,
     NamedStream,
+    RecorderRendition,
 )
 from stream_enhance.server.live_response import NOT_CACHED, LiveResponse
 from stream_enhance.streams.stream import Stream
@@ -28,6 +29,7 @@ router = APIRouter(prefix="/streams/{name}", tags=["pictures"])
 _MJPEG = "multipart/x-mixed-replace; boundary=frame"
 _BOUNDARY = b"--frame\r\n"
 _MEDIA_TYPES = {"mp4": "video/mp4", "ts": "video/mp2t"}
+_FIRST_PICTURE_SECONDS = 30.0
 
 HAS_OWN_HEAD = re.compile(r"/streams/[^/]+/(snapshot\.jpg|still\.jpg|mjpeg|stream\.mp4|stream\.ts)$")
 """The routes whose GET would open a camera."""
@@ -54,21 +56,21 @@ async def mjpeg(stream: NamedStream, rendition: JpegRendition, live_only: LiveOn
 @router.get("/stream.mp4", **_gives(_MEDIA_TYPES["mp4"]))
 async def mp4(
     stream: NamedStream,
-    rendition: H264Rendition,
+    rendition: RecorderRendition,
     live_only: LiveOnly,
     audio: AudioQuery = False,
     adaptive: AdaptiveQuery = False,
 ) -> Response:
     """Endless H.264 in fragmented MP4."""
-    return _muxed(stream, replace(rendition, adaptive=adaptive), "mp4", audio, live_only)
+    return await _muxed(stream, replace(rendition, adaptive=adaptive), "mp4", audio, live_only)
 
 
 @router.get("/stream.ts", **_gives(_MEDIA_TYPES["ts"]))
 async def mpeg_ts(
-    stream: NamedStream, rendition: H264Rendition, live_only: LiveOnly, audio: AudioQuery = False
+    stream: NamedStream, rendition: RecorderRendition, live_only: LiveOnly, audio: AudioQuery = False
 ) -> Response:
     """Endless H.264 in MPEG-TS."""
-    return _muxed(stream, rendition, "ts", audio, live_only)
+    return await _muxed(stream, rendition, "ts", audio, live_only)
 
 
 @router.head("/snapshot.jpg", include_in_schema=False)
@@ -85,7 +87,7 @@ async def head_of_mjpeg(stream: NamedStream, rendition: JpegRendition) -> Respon
 @router.head("/stream.mp4", include_in_schema=False)
 @router.head("/stream.ts", include_in_schema=False)
 async def head_of_video(
-    request: Request, stream: NamedStream, rendition: H264Rendition, audio: AudioQuery = False
+    request: Request, stream: NamedStream, rendition: RecorderRendition, audio: AudioQuery = False
 ) -> Response:
     return _head(_MEDIA_TYPES[request.scope["path"].rpartition(".")[2]])
 
@@ -106,8 +108,17 @@ async def _jpeg_parts(viewer: Viewer) -> AsyncGenerator[bytes, None]:
         yield b"".join((head, chunk.data, b"\r\n", _BOUNDARY))
 
 
-def _muxed(stream: Stream, rendition: Rendition, kind: Container, audio: bool, live_only: bool) -> Response:
+async def _muxed(
+    stream: Stream, rendition: Rendition, kind: Container, audio: bool, live_only: bool
+) -> Response:
     watch = partial(stream.watch, live_only=live_only)
     steady = SteadyViewer(watch(rendition), rendition, partial(watch, admitted=True))
     listen = partial(stream.listen_aac, live_only) if audio else lambda: None
-    return LiveResponse(muxed(steady, kind, listen), _MEDIA_TYPES[kind], steady.close)
+    try:
+        # A camera that is down must be told by the status, which cannot be changed once it is sent.
+        async with asyncio.timeout(_FIRST_PICTURE_SECONDS):
+            first = await steady.next() if rendition.outage == "close" else None
+    except BaseException:
+        steady.close()
+        raise
+    return LiveResponse(muxed(steady, kind, listen, first), _MEDIA_TYPES[kind], steady.close)

@@ -1,4 +1,4 @@
-"""RTSP, RTMP, HLS and HTTP cameras."""
+"""RTSP, RTMP, HLS, HTTP and plain TCP cameras."""
 
 import contextlib
 import errno
@@ -31,8 +31,14 @@ SNAPSHOT_FPS = 2.0  # for a URL that gives one picture, where the stream has no 
 _TIMEOUT, _PATIENT_TIMEOUT = 4.0, 15.0
 
 # Nothing that a camera sends may make FFmpeg read a file or run another protocol.
-_PROTOCOLS = {"rtsp": "rtsp,tcp", "rtmp": "rtmp,rtmps,tcp,tls", "http": "http,https,tcp,tls,crypto"}
+_PROTOCOLS = {
+    "rtsp": "rtsp,tcp",
+    "rtmp": "rtmp,rtmps,tcp,tls",
+    "http": "http,https,tcp,tls,crypto",
+    "tcp": "tcp",
+}
 _FORMATS = "rtsp,flv,live_flv,hls,mpegts,mov,matroska,avi,asf,mjpeg,h264,hevc,aac,mp3,ac3"
+_TCP_FORMATS = "h264,hevc,mpegts"
 _PROBE_OPTIONS = {"analyzeduration": "300000"}
 _UNTIMED_FORMATS = ("mjpeg", "h264", "hevc")  # FFmpeg makes up 25 frames a second for these
 _MOST_EARLY = 1.0  # seconds; a longer gap between timestamps is a jump of the camera's clock
@@ -84,9 +90,11 @@ class NetworkSource(LiveSource):
         options |= {"fpsprobesize": "0", "max_pixels": str(self._max_pixels)}
         if family == "rtsp":
             container = self._rtsp.open(options, self.options.sound, self.options.rtsp_unpacking)
-        elif family == "rtmp":
+        elif family in ("rtmp", "tcp"):
             options |= _PROBE_OPTIONS | {"rw_timeout": str(round(self._timeout * 1e6))}
             url = self._address.url()
+            if family == "tcp":
+                url, options["format_whitelist"] = self._address.target, _TCP_FORMATS
             container = av.open(url, "r", options=options, timeout=self._timeout, metadata_errors="replace")
         else:
             fetcher, asked = Fetcher(self._address, self._guard, self._longest_wait), time.monotonic()

@@ -11,6 +11,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from subprocess import PIPE
 
+import av
 import httpx
 import onvif
 import pytest
@@ -88,6 +89,8 @@ def test_onvif_util_finds_the_device_and_its_stream_plays(recorder, tmp_path):
     )
     record = [program("ffmpeg"), "-nostdin", "-i", words[0], "-t", "2.5", "-c", "copy", tmp_path / "a.mkv"]
     subprocess.run([*recorder, *record], check=True, timeout=120)
+    with av.open(tmp_path / "a.mkv") as recording:
+        assert recording.streams.video[0].profile == "High"
     assert len({number for _, number in seen(tmp_path / "a.mkv")}) > 5 and heard(tmp_path / "a.mkv")
 
 
@@ -109,9 +112,10 @@ def test_home_assistants_library_gets_a_main_and_a_sub_profile_for_each_camera(s
     assert information.Manufacturer == "stream-enhance"
     assert [each.Name for each in profiles] == [f"{NAME} main", f"{NAME} sub", "street main", "street sub"]
     assert [bool(each.AudioEncoderConfiguration) for each in profiles] == [True, True, False, False]
+    assert {each.VideoEncoderConfiguration.H264.H264Profile for each in profiles} == {"High"}
     sizes = [each.VideoEncoderConfiguration.Resolution for each in profiles]
     assert [(size.Width, size.Height) for size in sizes] == [(320, 192), (320, 192), (1280, 720), (640, 360)]
-    assert address == f"rtsp://{CAMERA_HOST}:8554/street?height=360"
+    assert address == f"rtsp://{CAMERA_HOST}:8554/street?height=360&compact=true&outage=close"
     assert simplejpeg.decode_jpeg(snapshot).shape == (360, 640, 3)
 
 
@@ -156,6 +160,19 @@ def test_only_what_a_login_needs_is_open(service):
     for auth in (httpx.BasicAuth, httpx.DigestAuth):
         assert post(service, MEDIA, "GetProfiles", auth=auth("any", VIEW_TOKEN)).status_code == 200
         assert post(service, MEDIA, "GetProfiles", auth=auth("any", "wrong")).status_code == 401
+
+
+def test_go2rtc_and_synology_get_the_answers_that_they_expect(service):
+    body = soap.envelope(
+        signed(VIEW_TOKEN),
+        f'<GetSnapshotUri xmlns="{MEDIA}"><ProfileToken>street_main</ProfileToken></GetSnapshotUri>',
+    )
+    imaging = f"{service.url}/onvif/imaging_service"
+    assert "/streams/street/snapshot.jpg" in httpx.post(imaging, content=body, trust_env=False).text
+    unsigned = soap.envelope("", f'<GetProfiles xmlns="{MEDIA}"/>')
+    assert httpx.post(imaging, content=unsigned, trust_env=False).status_code == 401
+    refused = post(service, MEDIA, "CreateProfile", "<Name>SynoProfile</Name>")
+    assert refused.status_code != 401 and "ter:MaxNVTProfiles" in refused.text
 
 
 def test_a_wrong_old_or_overheard_signature_is_refused(service):

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import subprocess
 
 import numpy as np
@@ -15,7 +16,7 @@ from tests.support.clips import number_of
 from tests.support.http_camera import HttpCamera, mjpeg
 from tests.support.needs import program
 from tests.support.raw_http import raw_get
-from tests.support.service import jpeg_parts
+from tests.support.service import free_port, jpeg_parts
 from tests.support.waiting import wait_for
 
 
@@ -173,3 +174,20 @@ def test_metrics_count_each_stream_and_keep_names_as_text(live):
     assert check.returncode == 0, check.stderr
     live.remove(name)
     assert "north" not in live.http.get("/metrics").text
+
+
+def test_metrics_tell_what_each_live_camera_sees(live):
+    def readings(name):
+        found = re.findall(
+            rf'^stream_enhance_(\w+){{stream="{name}"}} (.+)', live.http.get("/metrics").text, re.M
+        )
+        return {key: float(value) for key, value in found if key in ("darkness", "haze", "noise", "gain")}
+
+    for scene in ("night", "fog"):
+        live.put(scene, f"demo:{scene}", height=360, on_demand=False)
+        assert readings(scene) == {}
+        live.snapshot(scene)
+    night, fog = readings("night"), readings("fog")
+    assert all(night[key] > fog[key] for key in ("darkness", "noise", "gain")) and fog["haze"] > night["haze"]
+    live.put("night", f"rtsp://127.0.0.1:{free_port()}/off", on_demand=False)
+    assert readings("night") == {}

@@ -76,6 +76,7 @@ export function notices(stream, feed, view) {
     feed.notice,
     stream.push_error && `The push is failing: ${stream.push_error}`,
     stream.push_warning,
+    stream.bitrate_warning,
     stream.substream_error && `The substream is failing, so the wall shows the main stream: ${stream.substream_error}`,
   ].filter(Boolean);
 }

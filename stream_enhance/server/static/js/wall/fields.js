@@ -4,6 +4,7 @@ import { el, iconButton } from "../dom.js";
 import { MAKERS } from "./makers.js";
 import { withScheme } from "./typed.js";
 
+const OUTAGES = { notice: "Send a notice", close: "Stop sending", hold: "Repeat the last picture" };
 const ROTATIONS = { 0: "Not at all", 90: "90° clockwise", 180: "180°", 270: "90° anticlockwise" };
 
 const field = (label, input, hint) =>
@@ -65,6 +66,8 @@ export function cameraFields(methods, old) {
     // A push that was set up without the check may go to a server that would not pass it.
     verify: toggle(old?.push ? old.push_verify : true),
     passthrough: toggle(old?.push_passthrough),
+    compact: toggle(old?.push_compact),
+    outage: menu(Object.entries(OUTAGES), old?.push_outage),
     unpacking: toggle(old?.rtsp_unpacking ?? true),
   };
   const channelRow = Object.assign(field("Channel", inputs.channel), { hidden: true });
@@ -90,6 +93,8 @@ export function cameraFields(methods, old) {
       field("Push to", inputs.push, "Sends the enhanced stream on to an RTSP or RTMP server."),
       el("label.row", {}, "Check the certificate of an rtmps or rtsps server", inputs.verify),
       el("label.row", {}, "Push the camera's own stream while nothing needs doing", inputs.passthrough),
+      el("label.row", {}, "Push fewer bits, for more CPU", inputs.compact),
+      field("While the camera is down", inputs.outage),
     ),
     section(
       "Advanced",
@@ -118,6 +123,8 @@ export function cameraFields(methods, old) {
     push: text(inputs.push),
     push_verify: Boolean(text(inputs.push)) && inputs.verify.checked,
     push_passthrough: Boolean(text(inputs.push)) && inputs.passthrough.checked,
+    push_compact: inputs.compact.checked,
+    push_outage: inputs.outage.value,
   });
   return { rows, inputs, channelRow, read };
 }
