@@ -59,7 +59,7 @@ def test_cameras_and_the_media_folder_are_allowed(policy, tmp_path, source):
         "concat:{root}/outside.mp4|{root}/outside.mp4",
         "subfile,,start,0,end,0,,:{root}/outside.mp4",
         "pipe:0",
-        "tcp://camera.test:9",
+        "tcp://camera.test:9?listen=1",
         "media:../outside.mp4",
         "media:{root}/outside.mp4",
         "media:out.mp4",

@@ -146,7 +146,8 @@ def test_every_reply_can_be_read_strictly_by_onvifs_own_schema(service, wsdl, bi
 
 def test_our_own_client_sees_the_file_too_with_the_control_token(service):
     channels = channels_of(f"{CAMERA_HOST}:{service.port}", "any", TOKEN, None)
-    assert [each.source.rpartition("/")[2] for each in channels][1:] == ["street", "file"]
+    paths = [f"{name}?compact=true&outage=close" for name in ("street", "file")]
+    assert [each.source.rpartition("/")[2] for each in channels][1:] == paths
 
 
 def test_only_what_a_login_needs_is_open(service):
