@@ -6,18 +6,11 @@ import threading
 import av
 import pytest
 
-from tests.support.clips import make_clip, number_of
+from tests.support.clips import number_of
 from tests.support.rigs.scripted_camera import Manners, ScriptedCamera
 from tests.support.rtsp import RtspServer
 from tests.support.rtsp_client import START, RtspClient
 from tests.support.waiting import wait_for
-
-
-@pytest.fixture(scope="module")
-def clip(tmp_path_factory):
-    """No frame is numbered 0, which is what a notice reads as."""
-    path = tmp_path_factory.mktemp("recorders") / "a.mp4"
-    return make_clip(path, 4, fps=10, first=100, size=(320, 192), sound=None, options={"g": "5", "bf": "0"})
 
 
 def watching(service, query):
@@ -35,8 +28,8 @@ def over_http(service, route):
     return av.open(url, options={"analyzeduration": "1", "fpsprobesize": "0"})
 
 
-def test_close_ends_and_refuses_sessions_while_hold_repeats_the_last_picture(service, clip):
-    with RtspServer({"cam": clip}) as camera:
+def test_close_ends_and_refuses_sessions_while_hold_repeats_the_last_picture(service, recorded_clip):
+    with RtspServer({"cam": recorded_clip}) as camera:
         service.put("cam", camera.url("cam"), method="off")
         with (
             watching(service, "outage=close") as closing,
@@ -95,12 +88,12 @@ def test_describe_does_not_wait_for_a_late_camera(service, query):
             assert (first.width, first.height) == (160, 96)
 
 
-def test_sound_is_asked_for_in_go2rtcs_words_and_bad_words_are_named(service, clip):
+def test_sound_is_asked_for_in_go2rtcs_words_and_bad_words_are_named(service, recorded_clip):
     def described(query):
         with watching(service, query) as client:
             return client.ask("DESCRIBE")
 
-    with RtspServer({"cam": (clip, "alaw")}) as camera:
+    with RtspServer({"cam": (recorded_clip, "alaw")}) as camera:
         service.put("cam", camera.url("cam"), method="off")
         for query in ("video&audio", "audio=aac", "video=h264&audio=opus,AAC", "video=all&audio=all&height="):
             assert "m=audio" in described(query).body, query
