@@ -4,6 +4,7 @@ import contextlib
 import subprocess
 
 from tests.support.clips import ffmpeg
+from tests.support.motion import motion_config
 from tests.support.needs import program
 from tests.support.rtsp import RtspServer
 from tests.support.waiting import wait_for
@@ -14,20 +15,9 @@ EVENTS = ("camera_lost", "camera_found", "event_start")
 @contextlib.contextmanager
 def motion(url, folder):
     """It makes a file in `folder` for each of `EVENTS` that happens, and a snapshot each second."""
-    settings = {
-        "netcam_url": url,
-        "width": 320,
-        "height": 192,
-        "framerate": 10,
-        "target_dir": folder,
-        "snapshot_interval": 1,
-        "movie_output": "off",
-        "webcontrol_port": 0,
-        "stream_port": 0,
-        **{f"on_{event}": f"touch {folder / event}" for event in EVENTS},
-    }
+    hooks = {f"on_{event}": f"touch {folder / event}" for event in EVENTS}
     folder.mkdir()
-    (folder / "motion.conf").write_text("".join(f"{name} {value}\n" for name, value in settings.items()))
+    (folder / "motion.conf").write_text(motion_config(url, folder, snapshot_interval=1, **hooks))
     command = [program("motion"), "-n", "-c", "motion.conf"]
     with (
         (folder / "log").open("wb") as log,

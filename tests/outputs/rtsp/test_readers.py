@@ -7,6 +7,7 @@ import sys
 import cv2
 
 from tests.support.clips import make_clip, number_of
+from tests.support.motion import motion_config
 from tests.support.needs import program
 from tests.support.rtsp import SYSTEM_PYTHON, RtspServer
 from tests.support.waiting import wait_for
@@ -21,6 +22,7 @@ pipeline.set_state(Gst.State.PLAYING)
 end = pipeline.get_bus().timed_pop_filtered(Gst.CLOCK_TIME_NONE, Gst.MessageType.EOS | Gst.MessageType.ERROR)
 print(end.get_structure().to_string())
 """
+EVERY_PICTURE = {"emulate_motion": "on", "picture_output": "on", "picture_filename": "%H%M%S-%q"}
 OPENCV = """
 import itertools, sys, cv2
 capture = cv2.VideoCapture(sys.argv[1])
@@ -52,23 +54,6 @@ def commands(url):
         "opencv": [sys.executable, "-c", OPENCV, url],
         "motion": [program("motion"), "-n", "-c", "motion.conf"],
     }
-
-
-def motion_config(url, folder):
-    settings = {
-        "netcam_url": url,
-        "width": 320,
-        "height": 192,
-        "framerate": 10,
-        "target_dir": folder,
-        "emulate_motion": "on",
-        "picture_output": "on",
-        "picture_filename": "%H%M%S-%q",
-        "movie_output": "off",
-        "webcontrol_port": 0,
-        "stream_port": 0,
-    }
-    return "".join(f"{name} {value}\n" for name, value in settings.items())
 
 
 class Reader:
@@ -107,7 +92,7 @@ def test_each_reader_sees_the_camera_then_the_notice_then_the_camera_again(servi
         readers = {}
         for name, command in commands(service.cam).items():
             (folder := tmp_path / name).mkdir()
-            (folder / "motion.conf").write_text(motion_config(service.cam, folder))
+            (folder / "motion.conf").write_text(motion_config(service.cam, folder, **EVERY_PICTURE))
             readers[name] = stack.enter_context(contextlib.closing(Reader(folder, command)))
 
         def all_see(wanted, count):

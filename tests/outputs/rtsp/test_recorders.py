@@ -6,7 +6,7 @@ import threading
 import av
 import pytest
 
-from tests.support.clips import number_of
+from tests.support.clips import ffmpeg, make_clip, number_of, seen
 from tests.support.rigs.scripted_camera import Manners, ScriptedCamera
 from tests.support.rtsp import RtspServer
 from tests.support.rtsp_client import START, RtspClient
@@ -86,6 +86,19 @@ def test_describe_does_not_wait_for_a_late_camera(service, query):
             decoder = av.CodecContext.create("h264", "r")
             (first,) = decoder.decode(av.Packet(START + START.join(next(client.pictures()).units)))
             assert (first.width, first.height) == (160, 96)
+
+
+def test_h265_with_rare_keyframes_is_described_before_the_next_one(service, tmp_path):
+    rare = {"x265-params": "keyint=125:scenecut=0:open-gop=0:bframes=0:log-level=none"}
+    clip = make_clip(tmp_path / "a.mp4", 5, first=100, codec="libx265", sound=None, options=rare)
+    with RtspServer({"cam": clip}) as camera:
+        service.put("cam", camera.url("cam"), method="off")
+        url, file = f"{service.cam}?passthrough=true&codecs=h264,h265", tmp_path / "a.mkv"
+        with watching(service, url.partition("?")[2]) as client:
+            described = client.ask("DESCRIBE").body
+            assert "H265/90000" in described and "sprop" not in described
+        ffmpeg("-rtsp_transport", "tcp", "-probesize", 32, "-i", url, "-frames:v", 5, file)
+    assert [number for _, number in seen(file)][:2] == [100, 101]
 
 
 def test_sound_is_asked_for_in_go2rtcs_words_and_bad_words_are_named(service, recorded_clip):
