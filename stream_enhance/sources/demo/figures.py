@@ -12,6 +12,7 @@ from PIL import Image, ImageDraw, ImageFont
 from stream_enhance.sources.demo.street import Colour
 
 _DARK: Colour = (0.012, 0.012, 0.014)
+_HAIR: Colour = (0.04, 0.025, 0.015)
 _PAINTS: list[Colour] = [(0.5, 0.03, 0.03), (0.04, 0.14, 0.45), (0.62, 0.62, 0.6), (0.6, 0.42, 0.03)]
 _NUMBERS = ["KD5 8NE", "SE2 6RB", "LX2 7HT", "KC4 7ES"]
 PLATE = -0.27, 0.52, 0.54, 0.13  # its left and top, width and height, in metres from the car's foot
@@ -78,7 +79,7 @@ def _fix_plate(sheet: np.ndarray, number: str, left: float, top: float, scale: f
 def figures_at(seconds: float) -> list[Figure]:
     """From the farthest to the nearest."""
     figures = [
-        _walker(5.6, 15.5 + 3.5 * math.sin(seconds / 3), seconds),
+        _walker(4.9, 12 + 5.9 * math.sin(2.6 + seconds / 3), seconds),  # up to the floodlight and back
         _walker(-4.7, 23 - 4 * math.sin(seconds / 4), seconds + 0.3),
     ]
     for lane, speed, start, paint in (
@@ -128,5 +129,9 @@ def _walker(x: float, z: float, seconds: float) -> Figure:
         walker.oval(side * 0.26, 1.13 - side * swing * 0.03, 0.055, 0.32, coat)
     walker.mirrored([(0.21, 0.8), (0.23, 1.4), (0.08, 1.52)], coat)
     walker.oval(0, 1.63, 0.095, 0.12, (0.45, 0.27, 0.19))
-    walker.oval(0, 1.7, 0.1, 0.075, (0.04, 0.025, 0.015))
+    walker.oval(0, 1.72, 0.095, 0.05, _HAIR)
+    for side in (-1, 1):
+        walker.oval(side * 0.038, 1.64, 0.017, 0.009, _HAIR)
+    walker.oval(0, 1.605, 0.011, 0.016, (0.33, 0.18, 0.12))
+    walker.oval(0, 1.563, 0.03, 0.007, (0.22, 0.06, 0.05))
     return walker

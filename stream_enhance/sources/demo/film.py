@@ -29,6 +29,8 @@ from stream_enhance.sources.demo.street import (
 
 _LAMP_LIGHT = np.array([1.0, 0.78, 0.5], np.float32)
 _WINDOW_LIGHT = np.array([1.0, 0.62, 0.26], np.float32)
+# A narrow beam on the near pavement, whose light falls off faster than a street lamp's.
+_FLOODLIGHT, _FLOODLIGHT_POWER = (5.0, 2.4, 4.4), 4.0
 _NOISE_ROWS = 97
 
 
@@ -90,6 +92,8 @@ class Film:
         for lamp_x, lamp_y, lamp_z in LAMPS if self._weather.street_lamps else ():
             squared = (x - lamp_x) ** 2 + (y - lamp_y) ** 2 + (z - lamp_z) ** 2 + 1
             lit += (np.maximum(lamp_y - y, 0) / np.sqrt(squared) + 0.08) / squared  # shaded, so aimed down
+        flood_x, flood_y, flood_z = _FLOODLIGHT
+        lit += _FLOODLIGHT_POWER / ((x - flood_x) ** 2 + (y - flood_y) ** 2 + (z - flood_z) ** 2 + 1) ** 2
         return (
             np.array(self._weather.ambient, np.float32)
             + (3 * self._weather.street_lamps * lit)[..., None] * _LAMP_LIGHT
