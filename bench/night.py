@@ -113,7 +113,7 @@ def main() -> None:
     }
     print("plain gain:", means[plain], "\nmerged:", means[merged])
     ours = means[live]
-    good = ours.decibels >= 26.5 and ours.ssim >= 0.82 and ours.moving >= 27.3 and 0.8 <= ours.colour <= 1.2
+    good = ours.decibels >= 26.5 and ours.ssim >= 0.83 and ours.moving >= 27.5 and 0.8 <= ours.colour <= 1.2
     verdict(f"live: {ours}", good)
     margin = min(found[live][key].moving - found[plain][key].moving for key in found[live])
     verdict(f"what moves is at least {margin:.2f} dB better than under a plain gain", margin >= 0)

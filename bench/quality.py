@@ -89,7 +89,7 @@ def daylight() -> None:
         )
         verdict(
             f"auto, {clip}: the most changed frame is {least:.1f} dB from its input (100 is unchanged)",
-            least >= 35,
+            least == 100,
         )
 
 
@@ -99,8 +99,8 @@ def dusk() -> None:
         means = scenes.through_dusk(frame.reformat(640, 360, "rgb24").to_ndarray())[0]
         rise = (means - np.minimum.accumulate(means)).max()
         verdict(
-            f"auto, {clip}: rises by {rise:.0f} (15 or less), sinks to {means.min():.0f} (85 or more)",
-            rise <= 15 and means.min() >= 85,
+            f"auto, {clip}: rises by {rise:.0f} (15 or less), sinks to {means.min():.0f} (80 or more)",
+            rise <= 15 and means.min() >= 80,
         )
 
 

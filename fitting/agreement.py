@@ -13,7 +13,7 @@ from fitting.network import Expert, Network
 from fitting.pictures import read, view
 from fitting.split import listed
 from stream_enhance.frames.planes import from_rgb
-from stream_enhance.methods.auto import cast, darkness, haze, model
+from stream_enhance.methods.auto import cast, haze, model
 from stream_enhance.methods.auto.prescription import MAP_HEIGHT, MAP_WIDTH, SETTING_RANGES, Maps, Settings
 from stream_enhance.methods.auto.thumbnail import HEIGHT, WIDTH, features, levelled
 from stream_enhance.methods.bands import Bands
@@ -43,12 +43,9 @@ def _by_package(name: str, rgb: np.ndarray, given: Settings, maps: Maps) -> np.n
     treatment = untreated(scene)
     if name == "cast":
         cast.remove_cast(treatment, scene, 1.0, given, smooth)
-    elif name == "haze":
-        veil, gains, _ = haze.prescribed(treatment, scene, 1.0, given, maps, smooth)
-        haze.lift(treatment, scene, veil, gains)
     else:
-        tones = darkness.measure_tones("input", scene, None, smooth)
-        darkness.brighten(treatment, scene, tones, tones.target, given, treating.MOST_GAIN, smooth)
+        veil, gains = haze.prescribed(treatment, scene, 1.0, given, maps, smooth)
+        haze.lift(treatment, scene, veil, gains)
     return mixed(treatment.result, scene.matrix.to_rgb, 0.0, 1.0)
 
 
@@ -58,13 +55,11 @@ def _by_fit(name: str, rgb: np.ndarray, given: Settings, maps: Maps) -> np.ndarr
     settings = Settings(*torch.tensor(given)[:, None, None, None, None])
     if name == "cast":
         after = treating.remove_cast(picture, torch.ones(1, 1, 1, 1), settings)
-    elif name == "haze":
+    else:
         extremes = torch.from_numpy(cells[None, 3:5] - luma_of(cells))
         after = treating.remove_haze(
             picture, extremes, settings, Maps(*torch.tensor(np.array(maps))[:, None, None])
         )
-    else:
-        after = treating.brighten(picture, torch.from_numpy(cells[None, 4:5]), settings)
     return after[0, 0].clamp(0, 1).numpy()
 
 
@@ -74,7 +69,6 @@ def differences(folder: Path) -> Iterator[tuple[str, float]]:
     for name, pictures in (
         ("cast", "underwater_pairs/raw"),
         ("haze", "haze"),
-        ("light", "lowlight_pairs/low"),
     ):
         found = []
         for rgb in _pictures(folder / pictures):
@@ -104,7 +98,7 @@ def check_network(network: Network, saved: Path, folder: Path) -> None:
         if isinstance(network, Expert):
             settings, maps = network.eval()(layers, summary, floor)
             theirs = torch.cat([each.flatten() for each in (*settings, *maps)])
-            ours = model.ask(fitted, model.inputs(cells), with_maps=True)
+            ours = model.ask(fitted, model.inputs(cells))
         else:
             theirs = network.eval()(layers, summary)[0].sigmoid()
             ours = model.judge(fitted, model.inputs(cells))

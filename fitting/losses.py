@@ -14,8 +14,6 @@ from fitting.treating import luma_of, mean_of, percentile
 from stream_enhance.methods.auto.prescription import Likelihoods, Maps, Settings
 from stream_enhance.methods.auto.thumbnail import features, levelled
 
-# A night with lamps should keep its blacks, its lamps under white, and its colours.
-_NIGHT = {"white": 1.0, "glare": 0.4, "colour_power": 0.95, "lamp_tint": 0.1}
 # The gain in contrast that the veiled half of a really hazy picture should get. It is higher for a
 # picture whose luma deviates by less than _DENSE, and may be _LEEWAY times as high.
 _CLEARING, _MOST_CLEARING, _DENSE, _LEEWAY = 1.85, 2.8, 0.075, 1.6
@@ -121,9 +119,8 @@ class _Case(NamedTuple):
     def which(self, flag: str) -> Tensor:
         return torch.tensor([getattr(example, flag) for example in self.examples])
 
-    def losses(self, after: Tensor, scored: Tensor | None = None) -> dict[str, Tensor]:
+    def losses(self, after: Tensor) -> dict[str, Tensor]:
         known = torch.tensor([example.truth is not None for example in self.examples])
-        known = known if scored is None else known & scored
         truths = _gathered([self.examples[index].truth[5:] for index in known.nonzero()])
         errors = (_clipped(after[known, 1]) - truths).square().mean((1, 2, 3))
         steps = (mean_of(grid.diff(dim=axis).abs()).sum() for grid in self.maps for axis in (2, 3))
@@ -133,22 +130,6 @@ class _Case(NamedTuple):
         real = self.which("real_haze")
         before = _picture(self.views[real])
         return _unclear(before, _clipped(after[real]), self.extremes[real, :1], cast[real]).sum()
-
-
-def of_brightening(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:
-    case = _Case.before(expert, examples)
-    settings, night, exact = case.settings, case.which("night"), case.which("exact")
-    after = treating.brighten(_picture(case.views), case.views[:, 4:5], settings)
-    # The exposure is the rule's, so the curve is judged at the truth's.
-    means = _gathered([1 if each.truth is None else each.truth[5:].mean() for each in examples])
-    after = after * (means / (after[:, 1].mean((1, 2, 3)) + 1e-3))[:, None, None, None, None]
-    off_night = sum((getattr(settings, name)[night] - value).abs().sum() for name, value in _NIGHT.items())
-    off_colour = (settings.colour_power[exact] - 1.02).abs() + settings.lamp_tint[exact].abs()
-    return {
-        "truth": case.losses(after, ~night)["truth"],
-        "night": 3 * off_night,
-        "true colour": 3 * off_colour.sum(),
-    }
 
 
 def of_dehazing(expert: Expert, examples: list[Example]) -> dict[str, Tensor]:

@@ -85,11 +85,4 @@ RECIPES = {
         steps=2500,
         weight_decay=0.1,
     ),
-    "light": Recipe(
-        partial(Expert, coarse=16, dropout=0.3),
-        losses.of_brightening,
-        {darkness.real_darkness: 24, darkness.underexposed: 6, darkness.backlit: 4, darkness.night: 6},
-        steps=1500,
-        weight_decay=0.1,
-    ),
 }

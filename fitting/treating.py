@@ -10,16 +10,13 @@ from torch import Tensor
 from torch.nn import functional
 
 from stream_enhance.kernels.auto import haze as limits
-from stream_enhance.methods.auto import cast, darkness, haze
-from stream_enhance.methods.auto.exposure import Tones, curve, ranked, top_of
+from stream_enhance.methods.auto import cast, haze
 from stream_enhance.methods.auto.prescription import Maps, Settings
 from stream_enhance.methods.auto.thumbnail import LUMA
-from stream_enhance.methods.guard.noise import LEVEL
+from stream_enhance.methods.grids import LEVEL
 
 # The service measures a cell's contrast and peak on means of a few pixels, which have about this share of it.
 _AVERAGED = 0.7
-# The guard's limit for a picture with grain.
-MOST_GAIN = 60.0
 _LUMA = torch.from_numpy(LUMA)[:, None, None]
 
 
@@ -103,32 +100,3 @@ def remove_haze(picture: Tensor, extremes: Tensor, given: Settings, maps: Maps) 
     out = out - (given.veil_tint * _mean_tint(cells))[:, None] * luma_of(out)
     opened = 1 + given.opening * (1 - luma_of(out[:, 0]).clamp(0, 1)) ** 2
     return _saturated(out * opened[:, None], given.haze_saturation)
-
-
-def brighten(picture: Tensor, brightest: Tensor, given: Settings) -> Tensor:
-    """The package's own rule finds the exposure, and the error leads back to the curve's shape alone."""
-    cells = luma_of(picture[:, 0])
-    peaks = cells + _AVERAGED * (brightest - cells)
-    found = []
-    for luma, peak, white, share in zip(
-        cells.numpy(),
-        peaks.numpy(),
-        given.white.flatten().tolist(),
-        given.glare.flatten().tolist(),
-        strict=True,
-    ):
-        tones = Tones.of(ranked(luma.ravel()), top_of(peak.ravel()))
-        amount = darkness.darkness_of(tones.target / tones.mean)
-        stray = darkness.glare_of(tones, amount)
-        found.append(
-            (curve(tones, tones.target, white, stray * share, MOST_GAIN)[0], tones.top, amount, stray)
-        )
-    base, top, amount, stray = torch.tensor(found).float().T[..., None, None, None]
-    bend = torch.minimum((1 / given.white - base / top).clamp(min=0), 1 - base)
-    luma = luma_of(picture)
-    gain = 1 / (base[:, None] + bend[:, None] * luma.clamp(min=0)).clamp(max=1)
-    out = luma * gain - torch.minimum(luma, (stray * given.glare)[:, None]) * (gain - 1)
-    # The rule would undo whatever the shape does to the mean.
-    mean = mean_of(out[:, :1]) + LEVEL
-    chroma = picture - luma - (amount * given.lamp_tint * _mean_tint(picture[:, 0]))[:, None] * luma
-    return out * (mean.detach() / mean) + chroma * gain ** given.colour_power[:, None]

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stream_enhance.methods.enhancer import Enhancer, enhance
 
+    __version__: str
+
 __all__ = ["Enhancer", "enhance"]
 
 
@@ -14,4 +16,8 @@ def __getattr__(name: str) -> Any:
         from stream_enhance.methods import enhancer
 
         return getattr(enhancer, name)
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("stream-enhance")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

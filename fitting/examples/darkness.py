@@ -96,4 +96,4 @@ def night(studio: Studio, haze_chance: float = 0.3) -> Example:
     if infrared:
         view, clear = saturated(view, 0), saturated(clear, 0)
     view = studio.draw.recorded(view)
-    return Example(view, haze=hazy, cast=0, truth=clear if hazy else None, night=True)
+    return Example(view, haze=hazy, cast=0, truth=clear if hazy else None)

@@ -43,7 +43,7 @@ def haze_by_night(studio: Studio) -> Example:
     if studio.draw.chance(0.6):
         ambient, pools = studio.draw.street_light(), 0
     view = lit(hazy, ambient + pools + studio.draw.between(1, 8) * spread, glow)
-    return Example(view, haze=1, cast=0, night=True, real_haze=True)
+    return Example(view, haze=1, cast=0, real_haze=True)
 
 
 def drawn_smog(studio: Studio) -> Example:

@@ -24,9 +24,7 @@ class Example:
     # For the expert on casts: how much of its balancing leads there, and whether its dehazing does too.
     balanced: float = 0
     dehazed: bool = False
-    # A night with lamps has no truth: it is to stay a night. Nor has real haze.
-    night: bool = False
-    real_haze: bool = False
+    real_haze: bool = False  # which has no truth
     # The formula alone undoes it, so it needs no touching up, however little that weighs in the error.
     exact: bool = False
 

@@ -39,9 +39,9 @@ class _Group(TyperGroup):
 
 def _version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
+        import stream_enhance
 
-        typer.echo(version("stream-enhance"))
+        typer.echo(stream_enhance.__version__)
         raise typer.Exit
 
 

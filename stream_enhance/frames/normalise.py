@@ -9,6 +9,7 @@ import av.filter
 from av.sidedata.sidedata import SideDataContainer
 from av.video.reformatter import ColorRange
 
+from stream_enhance.frames.depth import DeepRange
 from stream_enhance.frames.errors import SourceError
 
 MAX_PIXELS = 8192 * 4320
@@ -44,6 +45,7 @@ class Normaliser:
 
     def __init__(self, max_pixels: int = MAX_PIXELS) -> None:
         self._max_pixels = max_pixels
+        self._range = DeepRange()
         self._shape: _Shape | None = None
         self._conversion: _Conversion | None = None
 
@@ -53,6 +55,7 @@ class Normaliser:
 
     def convert(self, frame: av.VideoFrame, aspect: Fraction) -> av.VideoFrame:
         """Convert `frame`, whose pixels are `aspect` times as wide as they are high."""
+        frame = self._range.fitted_frame(frame)
         shape = _Shape(
             frame.width,
             frame.height,

@@ -120,15 +120,6 @@ def _tagged_like(frame: av.VideoFrame, blank: av.VideoFrame) -> av.VideoFrame:
     return blank
 
 
-def checked_rgb(rgb: object, kind: type = np.uint8) -> np.ndarray:
-    if not isinstance(rgb, np.ndarray):
-        raise ValueError(f"a picture must be an av.VideoFrame or an RGB array, not {type(rgb).__name__}")
-    if rgb.ndim != 3 or rgb.shape[2] != 3 or rgb.dtype != kind or rgb.size == 0:
-        found = f"{rgb.dtype} of shape {rgb.shape}"
-        raise ValueError(f"a picture must be an HxWx3 {kind.__name__} RGB array, not {found}")
-    return rgb
-
-
 def from_rgb(rgb: np.ndarray) -> PlanarFrame:
     """Float planes at full chroma resolution, so that nothing is lost on the way in or out."""
     matrix = colour_matrix(*_BT601)
@@ -138,6 +129,7 @@ def from_rgb(rgb: np.ndarray) -> PlanarFrame:
 
 
 def to_rgb(picture: PlanarFrame) -> np.ndarray:
+    """Float, unclipped, with white at 255."""
     matrix = picture.matrix.to_rgb
     rgb = cv2.transform(cv2.merge(picture.planes), np.column_stack((matrix, -matrix @ _FULL[[0, 1, 1], 0])))
-    return cv2.convertScaleAbs(np.maximum(rgb, 0, out=rgb)[:, : picture.width])
+    return rgb[:, : picture.width]

@@ -5,7 +5,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from stream_enhance.kernels.guard.fine_rows import WHOLE
+from stream_enhance.kernels.fixed_point import WHOLE
 from stream_enhance.kernels.scaling import Columns, scale_plane
 from stream_enhance.kernels.simd.vectors import LANES
 

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import stat
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 
 Kernel = Callable[..., Any]
 
@@ -19,6 +21,29 @@ _njit: Any = numba.njit
 
 # Without approximate reciprocals: a true division is one instruction, and refining an estimate is five.
 _FAST_MATH = {"nnan", "ninf", "nsz", "contract", "reassoc"}
+
+
+class _Notice(event.Listener):
+    """Tells someone at a terminal why the first frame takes so long."""
+
+    is_due = True
+
+    def on_start(self, event: event.Event) -> None:
+        is_ours = event.data["dispatcher"].py_func.__module__.startswith("stream_enhance.")
+        if self.is_due and is_ours and sys.stderr and sys.stderr.isatty():
+            self.is_due = False
+            print(
+                "stream-enhance is compiling for this processor. That is done only once.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, event: event.Event) -> None:
+        pass
+
+
+NOTICE = _Notice()
+event.register("numba:compile", NOTICE)
 
 
 def _writable(folder: Path) -> bool:
@@ -91,7 +116,7 @@ def loop(function: Kernel) -> Kernel:
     return _compile(function, _nrt=False)
 
 
-def part(function: Kernel) -> Kernel:
+def part(function: Kernel, always_inlined: bool = False) -> Kernel:
     """A piece of a `loop` that only other kernels call; it needs no Python wrapper compiled."""
     return _njit(
         function,
@@ -100,4 +125,10 @@ def part(function: Kernel) -> Kernel:
         no_cfunc_wrapper=True,
         no_cpython_wrapper=True,
         _nrt=False,
+        forceinline=always_inlined,
     )
+
+
+def formula(function: Kernel) -> Kernel:
+    """A `part` on numbers, too long for LLVM to inline unasked. A call would stop a loop vectorising."""
+    return part(function, always_inlined=True)

@@ -31,6 +31,16 @@ class CommonParams(BaseModel):
         "Limit gain, protect colour and highlights, and denoise. Off is the paper as published.",
     )
     denoise: float = setting(0.5, 0, 1, "Denoise", "How strongly the guard removes noise.")
+    flicker: bool = switch(
+        True, "Even out flicker", "The guard evens out the rolling bands of mains-driven lamps."
+    )
+    streaks: float = setting(
+        0.0,
+        0,
+        1,
+        "Remove streaks",
+        "How far the guard removes snow, rain and insects that last a frame or two.",
+    )
 
     @field_validator("*", mode="before")
     @classmethod
@@ -60,6 +70,10 @@ class Method:
         """Whether the guard should limit the method as a dehazer, rather than as one that brightens."""
         return False
 
+    def tasks(self, params: Any) -> list[str]:
+        """What was done to the last frame, in words."""
+        return ["dehazing" if self.dehazes(params) else "brightening"]
+
     def boost(self, params: Any) -> float:
         """How many times the guard's usual limit on gain the user has asked for."""
         return 1.0
@@ -78,3 +92,6 @@ class Off(Method):
 
     def treatment(self, scene: Scene, params: Any, cap: float) -> None:
         return None
+
+    def tasks(self, params: Any) -> list[str]:
+        return []

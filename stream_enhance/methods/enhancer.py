@@ -9,18 +9,22 @@ import av
 import numpy as np
 
 from stream_enhance.frames import planes as pictures
+from stream_enhance.frames.arrays import Channels, as_rgb, checked_array, checked_channels, in_form_of
+from stream_enhance.frames.depth import DeepRange
 from stream_enhance.frames.planes import PlanarFrame
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.base import CommonParams, Off
+from stream_enhance.methods.denoise.disturbances import Disturbances
+from stream_enhance.methods.denoise.merging import Neighbours
 from stream_enhance.methods.estimate import apply_as_published
 from stream_enhance.methods.guard.guard import MOST_CELLS, Guard
-from stream_enhance.methods.guard.merging import Neighbours
 from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS, validate
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother, Timeline
 
 # How many frames on each side are worth giving to `process_merged`.
 MERGED_NEIGHBOURS = 15
+_DENOISING_WORTH_NAMING = 0.25
 
 
 class _Memory:
@@ -34,19 +38,38 @@ class _Memory:
         np.empty(31 << 20, np.uint8)
         self.timeline = Timeline()
         self.method = METHODS[method](Smoother(self.timeline))
+        self.disturbances = Disturbances()
         self.guard: Guard | None = None
         self.params: CommonParams | None = None
+
+    def report(self, params: CommonParams) -> dict[str, Any]:
+        """Of a frame that went through the guard."""
+        assert self.guard
+        tasks = [*self.method.tasks(params), *self.disturbances.doing]
+        if self.guard.report["denoising"] > _DENOISING_WORTH_NAMING:
+            tasks.append("denoising")
+        return {
+            **self.method.report,
+            "doing": ", ".join(tasks) or "nothing",
+            "treating": bool(tasks),
+            **self.guard.report,
+            "streaks_seen": self.disturbances.streaks_seen,
+        }
 
 
 class Enhancer:
     """Enhances the frames of one video, in order. `configure` and `reset` may come from any thread.
 
-    `threads` is how many cores one frame may use. A bad method or parameter raises ValueError.
+    `threads` is how many cores one frame may use. `channels` is the order of colours in arrays, which is
+    "bgr" for OpenCV's. A bad method or parameter raises ValueError.
     """
 
-    def __init__(self, method: str = DEFAULT_METHOD, *, threads: int = 1, **params: Any) -> None:
+    def __init__(
+        self, method: str = DEFAULT_METHOD, *, threads: int = 1, channels: Channels = "rgb", **params: Any
+    ) -> None:
         self._settings = method, validate(method, params)
-        self._bands = Bands(threads)
+        self._bands, self._channels = Bands(threads), checked_channels(channels)
+        self._range = DeepRange()
         self._configuring = threading.Lock()
         self._memory: _Memory | None = None
         self._forget = False
@@ -54,9 +77,14 @@ class Enhancer:
 
     @property
     def report(self) -> dict[str, Any]:
-        """What was seen in the last frame and done to it: `sees` and `doing` in words, and measurements."""
+        """What was seen in the last frame and done to it: `sees` and `doing` in words, and measurements.
+
+        `treating` says whether `doing` names anything.
+        """
         found = self._report.items()
-        return {name: value if isinstance(value, str) else round(float(value), 2) for name, value in found}
+        return {
+            name: value if isinstance(value, str | bool) else round(float(value), 2) for name, value in found
+        }
 
     @property
     def method(self) -> str:
@@ -88,7 +116,7 @@ class Enhancer:
 
     def reset(self) -> None:
         """Treat the next frame as the first."""
-        self._forget = True
+        self._forget, self._range = True, DeepRange()
 
     @overload
     def process(self, frame: av.VideoFrame, time: float | None = None) -> av.VideoFrame: ...
@@ -97,8 +125,9 @@ class Enhancer:
     def process(
         self, frame: av.VideoFrame | np.ndarray, time: float | None = None
     ) -> av.VideoFrame | np.ndarray:
-        """Enhance an av.VideoFrame or an HxWx3 uint8 RGB array into one of the same kind.
+        """Enhance an av.VideoFrame or an array into one of the same kind.
 
+        An array is HxWx3 colour or HxW grey, of uint8 or uint16. Narrow 16-bit data is spread over the range.
         The input is never written to; a frame that needs nothing is returned itself.
 
         `time` is in seconds. It defaults to the frame's own, and without one frames count as 30 a second.
@@ -109,7 +138,8 @@ class Enhancer:
         idle = self._rest_if_idle(method, params)
         if isinstance(frame, av.VideoFrame):
             return frame if idle else self._process_frame(frame, time, method, params)
-        return self._process_rgb(pictures.checked_rgb(frame), idle, time, method, params)
+        array = checked_array(frame)
+        return array.copy() if idle else self._process_array(array, time, method, params, array.dtype)
 
     def process_merged(
         self,
@@ -150,16 +180,17 @@ class Enhancer:
         )
 
     def process_deep(self, rgb: np.ndarray) -> np.ndarray:
-        """Enhance an HxWx3 uint16 RGB array into uint8. The gain brings out what 8 bits would lose."""
+        """Enhance a uint16 array into uint8. The gain brings out what 8 bits would lose."""
         method, params = self._settings
-        source = pictures.from_rgb(pictures.checked_rgb(rgb, np.uint16) / np.float32(257))
-        written = None if self._rest_if_idle(method, params) else self._enhance(source, None, method, params)
-        return pictures.to_rgb(written or source)
+        deep = checked_array(rgb, (np.uint16,))
+        if self._rest_if_idle(method, params):
+            return np.rint(deep / 257).astype(np.uint8)
+        return self._process_array(deep, None, method, params, np.dtype(np.uint8))
 
     def _rest_if_idle(self, method: str, params: CommonParams) -> bool:
         idle = method == Off.name or params.strength == 0
         if idle:
-            self._memory, self._report = None, {"doing": "nothing"}
+            self._memory, self._report = None, {"doing": "nothing", "treating": False}
         return idle
 
     def _process_frame(
@@ -171,19 +202,18 @@ class Enhancer:
         neighbours: Neighbours | None = None,
         unreduced: av.VideoFrame | None = None,
     ) -> av.VideoFrame:
-        planar = pictures.as_yuv420(frame)
+        planar = pictures.as_yuv420(self._range.fitted_frame(frame))
         if time is None and frame.time_base:
             time = frame.time
         written = self._enhance(pictures.from_frame(planar), time, method, params, neighbours, unreduced)
         return written.frame if written and written.frame else planar
 
-    def _process_rgb(
-        self, rgb: np.ndarray, idle: bool, time: float | None, method: str, params: CommonParams
+    def _process_array(
+        self, array: np.ndarray, time: float | None, method: str, params: CommonParams, kind: np.dtype
     ) -> np.ndarray:
-        if idle:
-            return rgb.copy()
+        rgb = as_rgb(array if array.dtype == np.uint8 else self._range.fitted(array, time), self._channels)
         written = self._enhance(pictures.from_rgb(rgb), time, method, params)
-        return pictures.to_rgb(written) if written else rgb.copy()
+        return in_form_of(array, pictures.to_rgb(written) if written else rgb, self._channels, kind)
 
     def _enhance(
         self,
@@ -205,26 +235,24 @@ class Enhancer:
         memory.params = params
         scene = Scene(source, self._bands, MOST_CELLS if params.guard else math.inf)
         scene.unreduced = unreduced
+        if params.guard:
+            scene = memory.disturbances.removed(scene, params, memory.timeline.step_to(time))
         memory.timeline.advance(scene, time, params.smoothing)
         if not params.guard:
             memory.guard, target = None, source.blank()
             apply_as_published(
                 memory.method.estimate(scene, params), scene, params.strength, target, self._bands
             )
-            self._report = {"doing": f"{name} as published", **memory.method.report}
+            self._report = {"doing": f"{name} as published", "treating": True, **memory.method.report}
             return target
-        memory.guard = memory.guard or Guard(memory.method.smooth)
+        memory.guard = memory.guard or Guard(scene, memory.method.smooth)
         written = (
             memory.guard.run_merged(memory.method, scene, params, neighbours)
             if neighbours
             else memory.guard.run(memory.method, scene, params)
         )
-        doing = "dehazing" if memory.method.dehazes(params) else "brightening"
-        report = {"doing": doing, **memory.method.report, **memory.guard.report}
-        if report["denoising"] > 0.25:
-            report["doing"] = "denoising" if report["doing"] == "nothing" else f"{report['doing']}, denoising"
-        self._report = report
-        return written
+        self._report = memory.report(params)
+        return written or (None if scene.picture is source else scene.picture)
 
 
 def _check_time(time: float | None) -> None:
@@ -232,6 +260,8 @@ def _check_time(time: float | None) -> None:
         raise ValueError(f"time must be a finite number of seconds, not {time}")
 
 
-def enhance(rgb: np.ndarray, method: str = DEFAULT_METHOD, **params: Any) -> np.ndarray:
-    """Enhance one picture: HxWx3 uint8 RGB in and out."""
-    return Enhancer(method, **params).process(rgb)
+def enhance(
+    rgb: np.ndarray, method: str = DEFAULT_METHOD, *, channels: Channels = "rgb", **params: Any
+) -> np.ndarray:
+    """Enhance one picture, which comes back in the same form: HxWx3 colour or HxW grey, uint8 or uint16."""
+    return Enhancer(method, channels=channels, **params).process(rgb)

@@ -8,6 +8,8 @@ import numpy as np
 from stream_enhance.kernels.filters import box_filter, fill_moments, guided_filter
 from stream_enhance.kernels.reduce import MEAN, halve_grids, mix_layers
 
+# One step of an 8-bit picture, where white is 1.
+LEVEL = 1 / 255
 # The variance, in cells, of the blur from taking cell means, and from also interpolating them.
 CELL_BLUR = 1 / 12
 INTERPOLATED_BLUR = 1 / 4

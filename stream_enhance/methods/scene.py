@@ -62,6 +62,12 @@ class Scene:
         self._edges: tuple[int, ...] | None = None
         self._continued: dict[int, np.ndarray] = {}
 
+    def of(self, picture: PlanarFrame) -> "Scene":
+        """The scene of a corrected copy of the picture."""
+        scene = Scene(picture, self.bands, self._most_cells)
+        scene.unreduced = self.unreduced
+        return scene
+
     def at_full_size(self) -> "Scene":
         """With the same window."""
         if self.unreduced is None:

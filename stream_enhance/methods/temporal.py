@@ -70,13 +70,20 @@ class Timeline:
         """A viewer may have seen frames that the enhancer has not, as during passthrough."""
         return self.gap >= _WAIT
 
-    def advance(self, scene: Scene, time: float | None, smoothing: float) -> None:
-        step = _UNTIMED_STEP if time is None or self._time is None else time - self._time
-        self._time = time
+    def _gap_to(self, time: float | None) -> float:
         # A repeated timestamp must not freeze the estimates.
-        self.step = self.gap = step or _UNTIMED_STEP
+        return (time is not None and self._time is not None and time - self._time) or _UNTIMED_STEP
+
+    def step_to(self, time: float | None) -> float | None:
+        """The seconds until a frame of that time, or None if the past says nothing about it."""
+        gap = self._gap_to(time)
+        return gap if self._thumbnail is not None and 0 < gap <= _LONGEST_GAP else None
+
+    def advance(self, scene: Scene, time: float | None, smoothing: float) -> None:
+        self.cut = self.step_to(time) is None
+        self.step = self.gap = self._gap_to(time)
+        self._time = time
         small = scene.measured(scene.shift_for(_THUMBNAIL_CELLS))[0]
-        self.cut = self._thumbnail is None or not 0 < self.step <= _LONGEST_GAP
         self.clock += 0 if self.cut else self.step
         self._watch_steadiness(small)
         if self.steady and self._hurry <= 0:

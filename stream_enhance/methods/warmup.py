@@ -7,6 +7,8 @@ import numpy as np
 from numba.core import event
 
 from stream_enhance.frames.planes import from_frame
+from stream_enhance.kernels.denoise.flicker import scale_rows
+from stream_enhance.kernels.jit import NOTICE
 from stream_enhance.methods.auto import haze
 from stream_enhance.methods.auto.prescription import Maps, Settings
 from stream_enhance.methods.bands import Bands
@@ -38,7 +40,7 @@ def _dehaze_once(frame: av.VideoFrame) -> None:
     given = Settings(*[1.0] * len(Settings._fields))
     maps = Maps(*np.zeros((len(Maps._fields), 1, 1), np.float32))
     treatment = untreated(scene)
-    veil, gains, _ = haze.prescribed(treatment, scene, 1.0, given, maps, Smoother(Timeline()))
+    veil, gains = haze.prescribed(treatment, scene, 1.0, given, maps, Smoother(Timeline()))
     haze.lift(treatment, scene, veil, gains)
 
 
@@ -50,6 +52,7 @@ def warm_up(progress: Callable[[str], None] | None = None) -> None:
     dark_noise = np.random.default_rng(0).integers(16, 48, (72, 64), np.uint8)
     dark_noise[48:] += 96
     frame = av.VideoFrame.from_ndarray(dark_noise, format="yuv420p")
+    NOTICE.is_due = NOTICE.is_due and not progress
     announcer = _Announcer(progress)
     with event.install_listener("numba:compile", announcer):
         for number, name in enumerate(METHODS, 1):
@@ -62,5 +65,14 @@ def warm_up(progress: Callable[[str], None] | None = None) -> None:
         enhancer, large = Enhancer(detail=2), frame.reformat(1280, 720)
         for _ in range(5):
             enhancer.process(large)
-        # No small drawn picture is sure to be taken for fog.
+        # No small drawn picture is sure to be taken for fog, or to flicker.
         _dehaze_once(frame)
+        source = from_frame(frame)
+        scale_rows(
+            source.planes[0],
+            source.width,
+            source.levels[0],
+            np.ones(source.height, np.float32),
+            0.5,
+            source.blank().planes[0],
+        )

@@ -30,7 +30,7 @@ class Daylight:
         if untouched:
             if not self.holds and time - self._treated >= self._wait():
                 self.holds, self._hold = True, self._wait()
-        elif not self.holds or report["doing"] != "nothing":
+        elif not self.holds or report["treating"]:
             if self.holds and time - self._treated > 2 * _LONGEST_HOLD:
                 self._hold = _SHORT_HOLD
             self.holds, self._treated = False, time

@@ -18,7 +18,9 @@ def test_the_default_is_auto_and_every_method_has_the_common_parameters():
     assert Enhancer().method == "auto"
     assert set(METHODS) == {"auto", "off", *REFERENCES}
     for name in METHODS:
-        assert {"strength", "smoothing", "guard", "denoise"} <= set(Enhancer(name).params)
+        assert {"strength", "smoothing", "guard", "denoise", "flicker", "streaks"} <= set(
+            Enhancer(name).params
+        )
 
 
 @pytest.mark.parametrize(
@@ -40,7 +42,7 @@ def test_a_bad_setting_names_the_choices_or_the_range(method, params, message):
 
 
 @pytest.mark.parametrize(
-    "picture", [np.zeros((4, 4), np.uint8), np.zeros((4, 4, 3)), np.zeros((0, 4, 3), np.uint8), "a.png"]
+    "picture", [np.zeros((4, 4, 2), np.uint8), np.zeros((4, 4, 3)), np.zeros((0, 4, 3), np.uint8), "a.png"]
 )
 @pytest.mark.parametrize("method", ["auto", "off"])
 def test_what_is_no_picture_is_refused(picture, method):

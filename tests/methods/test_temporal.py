@@ -108,6 +108,6 @@ def test_what_passes_a_fixed_camera_looks_the_same_under_a_shared_plan(fps, monk
             yield plane_of(enhancer.process(to_frame(luma), number / fps))
 
     shared = list(shown())
-    monkeypatch.setattr(plan, "_CURVE_LASTS", 0)
+    monkeypatch.setattr(plan, "_STEADY_LASTS", 0)
     errors = np.abs(np.array(shared) - list(shown()))
     assert errors.any() and errors.mean() < 0.2 and errors.max() < 16

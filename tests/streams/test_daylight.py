@@ -7,7 +7,7 @@ def verdicts(darkness):
     """One for each second's amount."""
     daylight, found = Daylight(), []
     for second, amount in enumerate(darkness):
-        report = {"doing": "brightening" if amount > 0.05 else "nothing", "darkness": amount}
+        report = {"treating": amount > 0.05, "darkness": amount}
         daylight.note(second, amount == 0, {**report, "shade": 0, "haze": 0, "cast": 0})
         found.append(daylight.holds)
     return found

@@ -1,57 +1,73 @@
-"""`auto`'s brightening of each cell. Grids are flat: n values, or layers x n."""
+"""`auto`'s brightening of each cell. Grids are flat: n values, or layers x n. White is 1."""
 
 from typing import NamedTuple
 
-from stream_enhance.kernels.jit import loop
-from stream_enhance.kernels.simd.scalar import ONE, TINY, ZERO, Array, Number, exp2, f32, log2
+from stream_enhance.kernels.jit import formula, loop
+from stream_enhance.kernels.simd.scalar import ONE, TINY, Array, Number, exp2, f32, log2
 from stream_enhance.kernels.simd.vectors import clamp, greater, lesser
+from stream_enhance.kernels.tone.curves import ColourRule, added_brightness
+
+_BISECTIONS = 14
+# Between these levels, the contrast that is kept falls to this share. More would burn a face's highlights.
+_DARK, _LIT, _KEPT_WHEN_LIT = f32(0.15), f32(0.35), f32(0.9)
+_DARKEST, _BRIGHTEST = f32(0.25 / 255), f32(254 / 255)
 
 
-class Exposure(NamedTuple):
-    """White is 1. The gain is 1 / (base + bend * luma)."""
+class Curve(NamedTuple):
+    """Lifts a level x by the lesser of (gain - 1) * x and shoulder * (1 - x) ** fade, with a rounded knee."""
 
-    base: float
-    bend: float
+    gain: float
+    shoulder: float
+    fade: float
+    knee: float  # how sharply the two are joined, as the exponent of a norm
     glare: float  # stray light under everything, which gets no gain and so leaves the blacks black
-    colour_power: float  # chroma gets the gain to this power
-    tint_u: float  # the lamps' colour to take out, in chroma per luma
-    tint_v: float
-    most_gain: float
+
+
+@formula
+def _lift_and_slope(level: Number, gain: Number, curve: Curve) -> tuple:
+    """The lift, and its derivative."""
+    fade, knee, glare = f32(curve.fade), f32(curve.knee), f32(curve.glare)
+    lit = level * level / (level * level + glare * glare)
+    rising, falling = (
+        log2((gain - ONE) * level * lit + TINY),
+        log2(f32(curve.shoulder)) + fade * log2(ONE - level),
+    )
+    rising_share = ONE / (ONE + exp2(knee * (rising - falling)))
+    lift = exp2(rising + log2(rising_share) / knee)
+    rise = (f32(3) - lit - lit) / level
+    return lift, lift * (rising_share * rise - (ONE - rising_share) * fade / (ONE - level))
 
 
 @loop
-def solve_curve(
-    ranked: Array, top: Number, target: Number, white: Number, glare: Number, most: Number
-) -> tuple:
-    """By bisection on the gain of black. `methods.auto.exposure.curve` says what is sought."""
-    low, high, base, bend = 1.0, max(most, 1.0), 1.0, 0.0
-    for _ in range(16):
-        base = 1 / (low * high) ** 0.5
-        bend = min(max(1 / white - base / top, 0), 1 - base)
-        total = 0.0
-        for luma in ranked:
-            stray = min(luma, glare)
-            total += (luma - stray) / (base + bend * luma) + stray
-        low, high = (1 / base, high) if total < target * len(ranked) else (low, 1 / base)
-    return base, bend
+def gain_for(levels: Array, target: Number, curve: Curve) -> Number:
+    """The gain, up to the curve's own, that takes the mean of `levels` to the `target`."""
+    low, high = ONE, f32(max(curve.gain, 1))
+    for _ in range(_BISECTIONS):
+        gain, total = (low * high) ** f32(0.5), f32(0)
+        for x in range(len(levels)):
+            level = clamp(levels[x], _DARKEST, _BRIGHTEST)
+            total += level + _lift_and_slope(level, gain, curve)[0]
+        low, high = (gain, high) if total < target * len(levels) else (low, gain)
+    return low
 
 
 @loop
-def expose(exposure: Exposure, treatment: Array) -> None:
-    """Brighten a treatment's Y, U, V, gain and chroma gain."""
-    base, bend, glare = f32(exposure.base), f32(exposure.bend), f32(exposure.glare)
-    power, most = f32(exposure.colour_power), f32(exposure.most_gain)
-    tint_u, tint_v = f32(exposure.tint_u), f32(exposure.tint_v)
-    squared_tint = tint_u * tint_u + tint_v * tint_v + TINY
+def expose(curve: Curve, contrast_kept: Number, colour: ColourRule, treatment: Array) -> None:
+    """Brighten a treatment's Y, U, V, gain and chroma gain by what the curve does to each cell's brightness.
+
+    Where the curve flattens, detail keeps the share `contrast_kept` of what that would take from it.
+    """
+    kept, colour_share = f32(contrast_kept), f32(colour.follows)
     for x in range(treatment.shape[1]):
-        luma, u, v = greater(treatment[0, x], ZERO), treatment[1, x], treatment[2, x]
-        gain = ONE / lesser(base + bend * luma, ONE)
-        gain = greater(lesser(gain, most / treatment[3, x]), ONE)
-        chroma = exp2(power * log2(gain))
-        treatment[0, x] = treatment[0, x] * gain - lesser(luma, glare) * (gain - ONE)
-        # A shadow that the lamps do not reach has none of their colour, and must not get its opposite.
-        tinted = clamp((u * tint_u + v * tint_v) / squared_tint, ZERO, luma)
-        treatment[1, x] = (u - tint_u * tinted) * chroma
-        treatment[2, x] = (v - tint_v * tinted) * chroma
-        treatment[3, x] *= gain
+        brightness = treatment[0, x] + added_brightness(treatment[1, x], treatment[2, x], colour)
+        level = clamp(brightness, _DARKEST, _BRIGHTEST)
+        lift, steeper = _lift_and_slope(level, f32(curve.gain), curve)
+        relative = lift / level
+        shadow = clamp((_LIT - level) / (_LIT - _DARK), _KEPT_WHEN_LIT, ONE)
+        detail = ONE + steeper + kept * shadow * (relative - steeper)
+        chroma = ONE + colour_share * relative
+        treatment[0, x] *= ONE + relative
+        treatment[1, x] *= chroma
+        treatment[2, x] *= chroma
+        treatment[3, x] *= greater(detail, lesser(ONE + steeper + kept + kept, ONE))
         treatment[4, x] *= chroma

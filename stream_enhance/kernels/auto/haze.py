@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from stream_enhance.kernels.jit import loop
-from stream_enhance.kernels.simd.scalar import ONE, TINY, ZERO, Array, f32
+from stream_enhance.kernels.simd.scalar import ONE, ZERO, Array, f32
 from stream_enhance.kernels.simd.vectors import clamp, greater, lesser
 
 _LEVEL = f32(1 / 255)
@@ -31,7 +31,6 @@ class Veil(NamedTuple):
     further_gain: float = 1.0  # on top of what the model asks for
     headroom: float = 1.0  # the share of the way to white that a cell brighter than the light may go
     floor: float = -1.0  # no cell is darkened to under this
-    guarded_share: float = 0.0  # how closely the darkest things nearby are kept from black
     neutralising: float = 0.0  # from 0 to 1: how far the veil's own hue is kept from growing
     hue_u: float = 0.0  # the direction of that hue; shorter than 1 where it is faint
     hue_v: float = 0.0
@@ -48,20 +47,19 @@ def darkest_channel(treatment: Array, dip: Array, to_rgb: Array, out: Array) -> 
 
 
 @loop
-def limit_gain(luma: Array, contrast: Array, darkest: Array, veil: Veil, gains: Array) -> None:
-    """To what leaves the sky smooth, headlights apart from their glare, and dark things above black."""
+def limit_gain(luma: Array, contrast: Array, veil: Veil, gains: Array) -> None:
+    """To what leaves the sky smooth, headlights apart from their glare, and each cell above black."""
     air, light, floor = f32(veil.air), f32(veil.light), f32(veil.floor)
-    further, headroom, guarded = f32(veil.further_gain), f32(veil.headroom), f32(veil.guarded_share)
+    further, headroom = f32(veil.further_gain), f32(veil.headroom)
     for x in range(gains.shape[0]):
-        own, dark = luma[x], darkest[x]
+        own = luma[x]
         earned = greater(
             greater(contrast[x] - ONE_STEP, ZERO) * f32(1 / CONTRAST_PER_GAIN),
             (air - own) * f32(1 / DEPTH_PER_GAIN),
         )
         bright = headroom * (ONE - own) / greater(own - light, _LEVEL)
         deep = (own - lesser(_KEPT_UNDER_FLOOR * own, floor)) / greater(light - own, _LEVEL)
-        small = (dark + _LEVEL) / (guarded * greater(light - dark, _LEVEL) + TINY)
-        harmless = ONE + greater(lesser(lesser(bright, deep), small), ZERO)
+        harmless = ONE + greater(lesser(bright, deep), ZERO)
         most = lesser(f32(MOST_GAIN_OF_SKY) + earned, f32(MOST_GAIN))
         gains[x] = lesser(gains[x] * further, lesser(harmless, most))
 

@@ -178,6 +178,58 @@ zip_low, zip_high = (
 )
 
 
+def _llvm(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(values[0].type, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), values)
+
+
+@intrinsic
+def pair_sums(_typing: Any, first: Any, second: Any) -> Any:
+    """`evens` plus `odds`, on int16."""
+
+    def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        if x86.has(context, "avx2"):
+            sums = x86.call(builder, "avx2.phadd.w", values[0].type, *values)
+            return shuffle(builder, sums, sums, _TRADED)
+        return builder.add(
+            *(shuffle(builder, values[0], values[1], range(start, 2 * LANES, 2)) for start in (0, 1))
+        )
+
+    return _SHORTS(_SHORTS, _SHORTS), build
+
+
+@intrinsic
+def signed_like(_typing: Any, value: Any, other: Any) -> Any:
+    """`value` times the sign of `other`, on int16."""
+
+    def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        if native := x86.by_register(context, builder, "sign", *values):
+            return native
+        return builder.mul(
+            values[0], _clamp(builder, values[1], *(values[1].type([n] * LANES) for n in (-1, 1)))
+        )
+
+    return _SHORTS(_SHORTS, _SHORTS), build
+
+
+@intrinsic
+def beyond(_typing: Any, value: Any, limit: Any) -> Any:
+    """How far `value` is above `limit`, or 0. Both are int16 and not negative."""
+
+    def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _llvm(builder, f"usub.sat.v{LANES}i16", *values)
+
+    return _SHORTS(_SHORTS, _SHORTS), build
+
+
+@intrinsic
+def square_root(_typing: Any, vector: Any) -> Any:
+    def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _llvm(builder, f"sqrt.v{LANES}f32", *values)
+
+    return _FLOATS(_FLOATS), build
+
+
 def _truncate(builder: Any, value: Any, bits: int, low: int, high: int) -> Any:
     whole = builder.fptosi(value, _of(_I32)) if value.type == _of(ir.FloatType()) else value
     whole = _clamp(builder, whole, whole.type([low] * LANES), whole.type([high] * LANES))

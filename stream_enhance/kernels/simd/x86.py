@@ -14,6 +14,7 @@ _INSTRUCTIONS = {
         ("avx", "avx.rcp.ps.256", 8),
         ("sse2", "sse.rcp.ps", 4),
     ],
+    "sign": [("avx2", "avx2.psign.w", 16), ("ssse3", "ssse3.psign.w.128", 8)],
     "rounded product": [("avx2", "avx2.pmul.hr.sw", 16), ("ssse3", "ssse3.pmul.hr.sw.128", 8)],
 }
 

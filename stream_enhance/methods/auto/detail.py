@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_enhance.kernels.auto.detail import Bounds, add_contrast, luma_moments
-from stream_enhance.methods.grids import box, enlarged, halved, percentiles, ramp
-from stream_enhance.methods.guard.noise import LEVEL
+from stream_enhance.methods.grids import LEVEL, box, enlarged, halved, percentiles, ramp
 from stream_enhance.methods.guard.treatment import Treatment
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
@@ -31,6 +30,8 @@ _SKY = 75
 _EVENED, _EVENING_GAINS = 0.5, (0.85, 1.7)
 # What is darker is empty, and says nothing of the light.
 _NO_LIGHT = 12 * LEVEL
+# What is brighter than this multiple of the median is a thing close to the lamp, and says nothing either.
+_GLARING = 2.5
 
 
 class Dullness(NamedTuple):
@@ -67,9 +68,12 @@ def even_out(treatment: Treatment, amount: float, smooth: Smoother) -> None:
     shape = treatment.gain.shape
     small = -(-shape[0] >> _COARSER), -(-shape[1] >> _COARSER)
     terms, fitting = _bowls(*small)
-    bowl = smooth(
-        "bowl", lambda: fitting @ np.log(np.maximum(halved(treatment.result[0], _COARSER), _NO_LIGHT)).ravel()
-    )
+
+    def fit_bowl() -> np.ndarray:
+        light = np.maximum(halved(treatment.result[0], _COARSER), _NO_LIGHT).ravel()
+        return fitting @ np.log(np.minimum(light, _GLARING * percentiles(light, [50])))
+
+    bowl = smooth("bowl", fit_bowl)
     gains = np.clip(np.exp(-_EVENED * amount * bowl @ terms), *_EVENING_GAINS)
     treatment.layers *= enlarged(gains.reshape(small), _COARSER, shape)
 

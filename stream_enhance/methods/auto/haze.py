@@ -5,10 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_enhance.kernels.auto.haze import MOST_GAIN, Veil, darkest_channel, lift_veil, limit_gain
+from stream_enhance.kernels.auto.haze import (
+    MOST_GAIN,
+    Veil,
+    darkest_channel,
+    lift_veil,
+    limit_gain,
+)
 from stream_enhance.methods.auto.prescription import Maps, Settings
-from stream_enhance.methods.grids import enlarged, eroded, gaussian, guided, halved, percentiles, ramp
-from stream_enhance.methods.guard.noise import LEVEL
+from stream_enhance.methods.grids import LEVEL, eroded, guided, percentiles, ramp
 from stream_enhance.methods.guard.treatment import Treatment
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
@@ -19,18 +24,13 @@ EDGE = 0.05
 HAZIEST = 97
 DIMMEST_LIGHT = 0.05
 # The darkest things should end under this share of the light, as far as this much more gain takes them.
-_BLACK, _MOST_FURTHER_GAIN = 0.08, 1.5
-# Fog starts and ends being dense where its thinnest part has these shares of the light.
-_DENSE = 0.3, 0.6
-_BANKS_REMOVED = 0.3
+_BLACK, _MOST_FURTHER_GAIN = 0.05, 1.5
 # The mean lumas at which fog starts and ends being dim. What is dark in dim fog is dark itself, not veiled.
 _DIM = 0.62, 0.45
 # No cell is darkened to under this luma, in bright and in dim fog.
-_FLOOR, _FLOOR_WHEN_DIM = 0.06, 0.2
+_FLOOR, _FLOOR_WHEN_DIM = 0.06, 0.14
 # A cell that is brighter than the light may go this share of the way to white.
 _HEADROOM = 0.25
-# In dim fog, the darkest thing nearby may lose only this share of its luma.
-_LOST_WHEN_DIM = 0.7
 
 
 class Prescribed(NamedTuple):
@@ -38,7 +38,6 @@ class Prescribed(NamedTuple):
 
     veil: Veil
     gains: np.ndarray
-    dark: np.ndarray  # the dark channel
 
 
 def prescribed(
@@ -63,51 +62,50 @@ def prescribed(
         hue_u=air_u * per_chroma,
         hue_v=air_v * per_chroma,
     )
-    return Prescribed(veil, 1 / np.minimum(np.maximum(transmission, 1 / MOST_GAIN), 1), dark)
+    return Prescribed(veil, 1 / np.minimum(np.maximum(transmission, 1 / MOST_GAIN), 1))
 
 
 def remove_haze(
-    treatment: Treatment, scene: Scene, asked: Prescribed, amount: float, fog: float, smooth: Smoother
+    treatment: Treatment,
+    scene: Scene,
+    asked: Prescribed,
+    amount: float,
+    fog: float,
+    lamps: float,
+    smooth: Smoother,
 ) -> None:
-    """With the safeguards. The hue of dull `fog` may not grow, but in thin haze it is the sky's own."""
-    luma, (veil, gains, dark) = treatment.result[0], asked
+    """With the safeguards. The hue of dull `fog` may not grow, but in thin haze it is the sky's own.
+
+    Fog that `lamps` light has another colour around each, so none is taken off.
+    """
+    luma, (veil, gains) = treatment.result[0], asked
 
     def survey() -> list[float]:
-        """The further gain that would bring the darkest things to black, how dim it is, and how dense."""
+        """The further gain that would bring the darkest things to black, and how dim it is."""
         depth = percentiles(scene.metered((veil.light - luma - scene.sample_dip) * gains), [99.5])[0]
         return [
             min(max((1 - _BLACK) * veil.light / max(depth, LEVEL), 1), _MOST_FURTHER_GAIN),
             ramp(float(scene.metered(luma).mean()), *_DIM),
-            ramp(percentiles(scene.metered(dark), [2])[0] / veil.air, *_DENSE),
         ]
 
-    further, dim, dense = smooth("fog", survey).tolist()
+    further, dim = smooth("fog", survey).tolist()
     guarded = veil._replace(
         further_gain=1 + amount * (further - 1),
         headroom=_HEADROOM,
         floor=_FLOOR + dim * (_FLOOR_WHEN_DIM - _FLOOR),
-        guarded_share=dim / _LOST_WHEN_DIM,
         neutralising=float(fog),
     )
+    colour = treatment.layers[[1, 2, 4]] if lamps else None
     lift(treatment, scene, guarded, gains)
-    # Where nothing in view is near, the broadest differences in brightness are banks of the fog itself.
-    if dense:
-        luma -= _banks(luma, _BANKS_REMOVED * amount * dense)
+    if colour is not None:
+        treatment.layers[[1, 2, 4]] += lamps * (colour - treatment.layers[[1, 2, 4]])
 
 
 def lift(treatment: Treatment, scene: Scene, veil: Veil, gains: np.ndarray) -> None:
     """out = gain * (in - light) + light, with the `gains` as far as each cell bears them."""
     luma = treatment.result[0]
-    darkest = eroded(luma + scene.sample_dip, 1)
-    limit_gain(luma.ravel(), scene.contrast.ravel(), darkest.ravel(), veil, gains.ravel())
+    limit_gain(luma.ravel(), scene.contrast.ravel(), veil, gains.ravel())
     lift_veil(gains.ravel(), veil, treatment.layers.reshape(5, -1))
-    treatment.pivot = veil.light
-
-
-def _banks(luma: np.ndarray, share: float) -> np.ndarray:
-    small = halved(luma, 3)
-    broad = gaussian(small, max(small.shape) / 8)
-    return enlarged(share * (broad - broad.mean()), 3, luma.shape)
 
 
 def _dark_channel(treatment: Treatment, scene: Scene) -> np.ndarray:

@@ -5,18 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_enhance.kernels.auto.exposure import Curve, expose
 from stream_enhance.methods.auto.cast import remove_cast
-from stream_enhance.methods.auto.darkness import brighten, darkness_of, measure_tones
 from stream_enhance.methods.auto.detail import Dullness, add_detail, dullness, even_out
-from stream_enhance.methods.auto.exposure import Patience, Tones
+from stream_enhance.methods.auto.exposure import (
+    DipFilter,
+    Targets,
+    Tones,
+    curve_for,
+    measure_tones,
+    shade_of,
+    targets_for,
+)
 from stream_enhance.methods.auto.haze import prescribed, remove_haze
 from stream_enhance.methods.auto.model import Expert, Reading, maps_of, settings_of
 from stream_enhance.methods.auto.prescription import Conditions, Likelihoods
 from stream_enhance.methods.auto.thumbnail import thumbnail
 from stream_enhance.methods.base import CommonParams, Method, setting
 from stream_enhance.methods.estimate import Estimate
-from stream_enhance.methods.grids import percentiles, ramp
-from stream_enhance.methods.guard.noise import LEVEL
+from stream_enhance.methods.grids import LEVEL, percentiles, ramp
 from stream_enhance.methods.guard.treatment import Treatment, untreated
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
@@ -33,14 +40,22 @@ _DIM_FOG = 0.49, 0.41
 # As multiples of the local contrast that dense fog gets, whose veil comes off as well.
 _DETAIL_IN_INFRARED, _MOST_DETAIL = 1.2, 1.6
 # A change under the first cannot be seen, and would only end passthrough. From the second it is made in full.
-_VISIBLE = 2 * LEVEL, 5 * LEVEL
+# On a picture whose mean is under the last, a smaller change shows as much.
+_VISIBLE, _DIM = (2 * LEVEL, 5 * LEVEL), 30 * LEVEL
 # What `brighten=2` multiplies a night's gain by.
-_MOST_BOOST = 3.0
+# The room above the shoulder shrinks with this power of that.
+_MOST_BOOST, _SHOULDER_PER_BOOST = 3.0, 1 / 3
 _UNGUARDED_CAP = 30.0
-# The treatments keep lamps under white, so the guard's own shoulder can start late and leave whites white.
-_KNEE = 0.78
-# Headlights in fog would then run together with their glare.
-_KNEE_IN_LIT_FOG = 0.4
+# Of the contrast that the curve's shoulder would take from lit things, the share that they keep.
+_CONTRAST_KEPT = 0.92
+# Shoulders with and without lamps in view, and the share of its luma's lift that chroma then gets. With all
+# of it, a lamp's colour runs hot.
+_CHROMA_FOLLOWS = (0.4, 0.85), (0.79, 0.97)
+# Past this gain, colour is more and more noise, and that share falls with this power of the gain.
+_VIVID_GAIN, _CHROMA_FALL = 5.5, 0.4
+# A strong colour counts as brighter than its luma, by this share of the way to its largest channel.
+# That sets in between these gains.
+_COLOUR_IN_BRIGHTNESS, _COLOUR_COUNTS = 0.25, (1.0, 1.5)
 
 
 class AutoParams(CommonParams):
@@ -56,9 +71,17 @@ class AutoParams(CommonParams):
         1.0, 0, 2, "Detail", "Local contrast for fog and infrared. Above 1, any picture gets it."
     )
     balance: float = setting(1.0, 0, 1, "Balance", "How much of the colour cast found is treated.")
+    highlights: float = setting(
+        1.0,
+        0,
+        2,
+        "Highlights",
+        "How far lit things keep their own brightness and contrast while shadows are lifted.",
+    )
+    saturation: float = setting(1.0, 0, 2, "Saturation", "How strong colour is. 0 is grey.")
 
 
-class _Doses(NamedTuple):
+class _Amounts(NamedTuple):
     """How much of each treatment is due: what was found, scaled by the parameters."""
 
     cast: float
@@ -67,16 +90,18 @@ class _Doses(NamedTuple):
     detail: float
     evening: float  # of uneven light
     light: float
+    colour: float  # the change of saturation that was asked for
 
-    def in_words(self) -> str:
-        doses = {
+    def in_words(self) -> list[str]:
+        amounts = {
             "removing the cast": self.cast,
             "dehazing": self.haze,
             "adding detail": self.detail,
             "brightening": self.light,
+            "adjusting colour": self.colour,
         }
-        least = min(_WORTH_NAMING, max(doses.values()))
-        return ", ".join(name for name, dose in doses.items() if dose >= least)
+        least = min(_WORTH_NAMING, max(amounts.values()))
+        return [name for name, amount in amounts.items() if amount >= least]
 
 
 class Auto(Method):
@@ -88,7 +113,11 @@ class Auto(Method):
 
     def __init__(self, smooth: Smoother) -> None:
         super().__init__(smooth)
-        self._patience = Patience()
+        self._dips = DipFilter()
+        self._tasks: list[str] = []
+
+    def tasks(self, params: AutoParams) -> list[str]:
+        return self._tasks
 
     def boost(self, params: AutoParams) -> float:
         return _MOST_BOOST ** max(params.brighten - 1, 0)
@@ -97,25 +126,29 @@ class Auto(Method):
         reading, latest = self.smooth.recent("model", lambda: _read(scene), patience=2)
         # Weather changes slowly, and a scene on the verge of haze must not swing in and out of it.
         haze, cast, *dull = self.smooth.follow("weather", latest, slowly=True).tolist()
-        tones = self._patience.applied(measure_tones("input", scene, None, self.smooth), self.smooth.timeline)
-        seen = _conditions(tones, Likelihoods(haze, cast))
-        doses = _doses(seen, Dullness(*dull), tones, params)
+        tones = measure_tones("input", scene, None, self.smooth)
+        targets = self._dips.applied(targets_for(tones), tones, self.smooth.timeline)
+        seen = _conditions(tones, targets, Likelihoods(haze, cast))
+        amounts = _amounts(seen, Dullness(*dull), tones, params)
         words = _in_words(seen, Dullness(*dull))
-        self.report = {"sees": words, "doing": "nothing", **seen._asdict(), "detail": 0.0}
-        if not any(doses):
+        self._tasks = []
+        self.report = {"sees": words, **seen._asdict(), "detail": 0.0}
+        if not any(amounts):
             return None
-        treatment = self._cleared(scene, reading, doses)
-        self._expose(treatment, scene, reading, doses, tones, params, cap)
-        treatment.share = ramp(self.smooth.recent("change", lambda: _change(treatment, scene)), *_VISIBLE)
+        treatment = self._cleared(scene, reading, amounts, tones)
+        self._expose(treatment, scene, amounts, tones, targets, params, cap)
+        treatment.saturate(params.saturation)
+        change = self.smooth.recent("change", lambda: _change(treatment, scene))
+        treatment.share = ramp(change * max(_DIM / tones.mean, 1), *_VISIBLE)
         if not treatment.share:
             return None
-        self.report |= {"doing": doses.in_words(), "detail": doses.detail / _MOST_DETAIL}
+        self._tasks, self.report["detail"] = amounts.in_words(), amounts.detail / _MOST_DETAIL
         return treatment
 
-    def _cleared(self, scene: Scene, reading: Reading, doses: _Doses) -> Treatment:
+    def _cleared(self, scene: Scene, reading: Reading, amounts: _Amounts, tones: Tones) -> Treatment:
         """Without its cast and its veil, and evenly lit."""
-        treatment, cast, haze = untreated(scene), doses.cast, doses.haze
-        treatment.one_curve = not (cast or haze or doses.detail)
+        treatment, cast, haze = untreated(scene), amounts.cast, amounts.haze
+        treatment.only_brightens = not (cast or haze or amounts.detail)
         if cast:
             remove_cast(treatment, scene, cast, settings_of(self._prescribed(reading, "cast")), self.smooth)
         if haze:
@@ -124,43 +157,39 @@ class Auto(Method):
             if 0 < cast < 1:
                 row = row + cast * (self._prescribed(reading, "cast") - row)
             asked = prescribed(treatment, scene, haze, settings_of(row), maps_of(row), self.smooth)
-            remove_haze(treatment, scene, asked, haze, doses.fog, self.smooth)
-        if doses.evening:
-            even_out(treatment, doses.evening, self.smooth)
+            lamps = (1 - tones.breadth) * (1 - cast)
+            remove_haze(treatment, scene, asked, haze, amounts.fog, lamps, self.smooth)
+        if amounts.evening:
+            even_out(treatment, amounts.evening, self.smooth)
         return treatment
 
     def _expose(
         self,
         treatment: Treatment,
         scene: Scene,
-        reading: Reading,
-        doses: _Doses,
+        amounts: _Amounts,
         tones: Tones,
+        targets: Targets,
         params: AutoParams,
         cap: float,
     ) -> None:
         """Detail, and last the exposure, so that nothing can move it. `tones` are the input's."""
-        wanted = tones.target + doses.haze * tones.breadth * max(_TARGET_IN_FOG - tones.target, 0)
-        # Even with `brighten` at 0, dehazing may not leave the picture gloomy.
+        wanted = targets.mean + amounts.haze * tones.breadth * max(_TARGET_IN_FOG - targets.mean, 0)
         held = min(tones.mean, wanted)
-        target, boost = held + min(params.brighten, 1) * (wanted - held), self.boost(params) ** doses.light
-        # The boost is a gain on the shadows, along a curve that keeps white.
-        target *= boost / (1 + (boost - 1) * target)
-        treatment.knee = _KNEE + doses.haze * (1 - tones.breadth) * (_KNEE_IN_LIT_FOG - _KNEE)
-        if doses.detail:
-            add_detail(
-                treatment,
-                scene,
-                doses.detail,
-                exposure=target / held,
-                lamps=1 - tones.breadth,
-                smooth=self.smooth,
-            )
-        if not treatment.one_curve:
+        if amounts.detail:
+            add_detail(treatment, scene, amounts.detail, wanted / held, 1 - tones.breadth, self.smooth)
+        if not treatment.only_brightens:
             tones = measure_tones("treated", scene, treatment, self.smooth)
-        if target > tones.mean:
-            given = settings_of(self._prescribed(reading, "light"))
-            brighten(treatment, scene, tones, target, given, cap, self.smooth)
+        boost = self.boost(params)
+        curve = curve_for(tones, targets._replace(mean=wanted), cap / boost, params.highlights)
+        # Even with `brighten` at 0, dehazing may not leave the picture gloomy.
+        least = min(max(held / tones.mean, 1), curve.gain)
+        gain = least * (curve.gain / least) ** min(params.brighten, 1) * boost**amounts.light
+        treatment.shoulder = 1 - (1 - curve.shoulder) / boost ** (amounts.light * _SHOULDER_PER_BOOST)
+        if gain > 1:
+            _brighten(
+                treatment, scene, curve._replace(gain=gain, shoulder=treatment.shoulder), params.highlights
+            )
 
     def _prescribed(self, reading: Reading, expert: Expert) -> np.ndarray:
         return self.smooth.follow(f"{expert} prescription", reading.prescription(expert))
@@ -170,29 +199,40 @@ class Auto(Method):
         plain = untreated(scene)
         if treatment := self.treatment(scene, params, cap):
             plain.layers += treatment.share * (treatment.layers - plain.layers)
+        self.report["doing"] = ", ".join(self._tasks) or "nothing"
+        self.report["treating"] = bool(self._tasks)
         return plain.as_estimate(scene)
 
 
-def _conditions(tones: Tones, likelihoods: Likelihoods) -> Conditions:
-    darkness = darkness_of(tones.target / tones.mean)
+def _brighten(treatment: Treatment, scene: Scene, curve: Curve, highlights: float) -> None:
+    treatment.colour_in_brightness = ramp(curve.gain, *_COLOUR_COUNTS) * _COLOUR_IN_BRIGHTNESS
+    follows = float(np.interp(curve.shoulder, *_CHROMA_FOLLOWS))
+    treatment.chroma_follows = follows * max(curve.gain / _VIVID_GAIN, 1) ** -_CHROMA_FALL
+    kept = float(np.interp(highlights, (0, 1, 2), (0, _CONTRAST_KEPT, 1)))
+    expose(curve, kept, treatment.colour_rule(scene), treatment.layers.reshape(5, -1))
+
+
+def _conditions(tones: Tones, targets: Targets, likelihoods: Likelihoods) -> Conditions:
+    darkness = targets.darkness(tones)
     haze, cast = (
         min(max((each - low) / (high - low), 0.0), 1.0)
         for each, (low, high) in zip(likelihoods, _TREATED_BETWEEN, strict=True)
     )
-    return Conditions(darkness, tones.shade * ramp(darkness, 0, _WORTH_NAMING), haze, cast)
+    return Conditions(darkness, shade_of(tones) * ramp(darkness, 0, _WORTH_NAMING), haze, cast)
 
 
-def _doses(seen: Conditions, dull: Dullness, tones: Tones, params: AutoParams) -> _Doses:
+def _amounts(seen: Conditions, dull: Dullness, tones: Tones, params: AutoParams) -> _Amounts:
     haze, share, forced = seen.haze * params.dehaze, min(params.detail, 1), max(params.detail - 1, 0)
     fog = haze * dull.of_fog * (1 - seen.cast)
     detail = max(fog, dull.infrared * _DETAIL_IN_INFRARED)
-    return _Doses(
+    return _Amounts(
         cast=seen.cast * params.balance,
         haze=haze,
         fog=fog,
         detail=share * detail + forced * (_MOST_DETAIL - detail),
         evening=share * max(dull.infrared, fog * tones.breadth * ramp(tones.mean, *_DIM_FOG)),
         light=seen.darkness * min(params.brighten, 1),
+        colour=abs(params.saturation - 1),
     )
 
 

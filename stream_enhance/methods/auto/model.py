@@ -1,6 +1,6 @@
 """The fitted networks: from a thumbnail to what is wrong with the picture, and how to treat it.
 
-Judges say whether there is haze or a cast. An expert for each of those and for darkness says how to treat it,
+Judges say whether there is haze or a cast. An expert for each says how to treat it,
 and runs only when asked.
 `python -m fitting.auto` makes the weights, and `fitting/network.py` has the same layers in PyTorch.
 """
@@ -28,7 +28,7 @@ WEIGHTS = Path(__file__).with_name("weights")
 
 # They differ only by their seed. Where one is wrong by chance, the other seldom is.
 JUDGES = "first_judge", "second_judge"
-Expert = Literal["light", "haze", "cast"]
+Expert = Literal["haze", "cast"]
 
 _UNBOUNDED = -1e9
 _SETTING_LOWS, _SETTING_HIGHS = np.array(SETTING_RANGES, np.float32).T
@@ -97,12 +97,9 @@ class Reading:
         return inputs(self._thumbnail)
 
     def prescription(self, expert: Expert) -> np.ndarray:
-        """The fields of `Settings` and then of `Maps` in one row, to be smoothed together.
-
-        Darkness is treated alike all over the picture, so its expert gives no maps.
-        """
+        """The fields of `Settings` and then of `Maps` in one row, to be smoothed together."""
         if expert not in self._prescriptions:
-            self._prescriptions[expert] = ask(_network(expert), self._as_exposed, expert != "light")
+            self._prescriptions[expert] = ask(_network(expert), self._as_exposed)
         return self._prescriptions[expert]
 
 
@@ -110,12 +107,10 @@ def judge(network: FittedNetwork, shown: Features) -> np.ndarray:
     return _sigmoid(network.trunk(shown.layers, shown.summary)[-1][: len(Likelihoods._fields)])
 
 
-def ask(network: FittedNetwork, shown: Features, with_maps: bool) -> np.ndarray:
+def ask(network: FittedNetwork, shown: Features) -> np.ndarray:
     grid, summary, floor = shown
     fine, coarse, thought, verdict = network.trunk(grid, summary)
     settings = _SETTING_LOWS + (_SETTING_HIGHS - _SETTING_LOWS) * _sigmoid(verdict[: len(SETTING_RANGES)])
-    if not with_maps:
-        return settings
     wide = coarse.repeat(2, 0).repeat(2, 1), np.tile(thought, (*fine.shape[:2], 1))
     local = network.layer("local", np.concatenate((fine, *wide), 2))
     raw = network.layer("maps", local, least=_UNBOUNDED)[..., : len(MAP_RANGES)]

@@ -39,11 +39,6 @@ class Settings(NamedTuple):
     veil_tint: Any  # the share of the picture's mean tint that is the veil's, and is taken out
     opening: Any  # the extra gain of black afterwards, which falls to nothing at white
     haze_saturation: Any
-    # Against darkness. How bright the picture becomes is not among them: see `exposure`.
-    white: Any  # where the brightest luma may go; above 1 lets it burn out
-    glare: Any  # the share of the darkest luma that is stray light
-    colour_power: Any  # chroma gets the gain to this power
-    lamp_tint: Any  # the share of the picture's mean tint that is the lamps', and is taken out
 
 
 class Maps(NamedTuple):
@@ -68,9 +63,5 @@ SETTING_RANGES = Settings(
     veil_tint=(-0.2, 0.9),
     opening=(-0.7, 1.3),
     haze_saturation=(0.5, 1.4),
-    white=(0.65, 1.3),
-    glare=(-0.5, 0.9),
-    colour_power=(0.65, 1.15),
-    lamp_tint=(-0.05, 0.7),
 )
 MAP_RANGES = Maps(veil_share=(-0.3, 1.1), floor_share=(0, 1.4), veil_base=(-0.5, 0.5))

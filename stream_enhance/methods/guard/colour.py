@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from stream_enhance.methods.grids import percentiles, ramp
-from stream_enhance.methods.guard.noise import LEVEL
+from stream_enhance.methods.grids import LEVEL, percentiles, ramp
 from stream_enhance.methods.scene import Scene
 
 # Rounding puts chroma off by no more than this many levels.

@@ -1,4 +1,4 @@
-"""The guard: turns a treatment into smooth maps, and applies them with denoising and per-pixel limits."""
+"""The guard: turns a treatment into tone curves, and applies them to the denoised picture."""
 
 from functools import partial
 
@@ -6,23 +6,24 @@ import numpy as np
 
 from stream_enhance.frames.canvas import Planes
 from stream_enhance.frames.planes import PlanarFrame
-from stream_enhance.kernels.guard.fine_rows import FINE, WHOLE
-from stream_enhance.kernels.guard.guarded import EVERYTHING, Limits, Stale, apply_guarded
-from stream_enhance.kernels.guard.smoothing import Denoised
-from stream_enhance.kernels.simd.vectors import LANES
+from stream_enhance.kernels.denoise.smoothing import Smoothed
+from stream_enhance.kernels.fixed_point import FINE, WHOLE, with_margins
+from stream_enhance.kernels.tone.curves import SEGMENTS
+from stream_enhance.kernels.tone.pixels import EVERYTHING, LINES, Colouring, Curves, Stale, apply_curves
 from stream_enhance.methods.base import CommonParams, Method
-from stream_enhance.methods.estimate import scratch
-from stream_enhance.methods.grids import ramp
+from stream_enhance.methods.denoise.denoiser import NOT_DENOISED, Denoiser
+from stream_enhance.methods.denoise.merging import Neighbours, merged
+from stream_enhance.methods.denoise.motion import effort_for
+from stream_enhance.methods.denoise.noise import Noise, NoiseMeter
+from stream_enhance.methods.denoise.sizes import Demand
+from stream_enhance.methods.grids import LEVEL, ramp
+from stream_enhance.methods.guard.amplification import amplification, need_to_denoise
 from stream_enhance.methods.guard.colour import black_offset
-from stream_enhance.methods.guard.denoise import NOT_DENOISED, Denoiser
+from stream_enhance.methods.guard.curves import ToneMapper
 from stream_enhance.methods.guard.easing import EaseIn
-from stream_enhance.methods.guard.history import History, cell_shift_of
-from stream_enhance.methods.guard.maps import SmoothMaps
-from stream_enhance.methods.guard.merging import Neighbours, merged
 from stream_enhance.methods.guard.metering import meter
-from stream_enhance.methods.guard.motion import effort_for
-from stream_enhance.methods.guard.noise import LEVEL, Noise, NoiseMeter
 from stream_enhance.methods.guard.plan import Plan
+from stream_enhance.methods.guard.reuse import StillParts
 from stream_enhance.methods.guard.treatment import Treatment, untreated
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
@@ -33,43 +34,52 @@ MOST_CELLS = 40_000
 _BATCHES = 10
 # Up to this many levels above black, faint colour is not believed. Grain dithers colour, so it lowers that.
 _COLOURLESS, _COLOURLESS_IN_GRAIN = 3.0, 0.5
-# Noise that the gain leaves under the first of these cannot be seen in a bright picture.
-_NOISE_SHOWS = 0.75 * LEVEL, 1.5 * LEVEL
+# The gains at which a codec's tint on black starts and ends being taken off.
+_OFFSET_SHOWS = 1.2, 2.2
 _USUAL_RATE = 30  # frames a second
+# A colour's largest channel is not raised above this.
+_CHANNEL_CEILING = 240 * LEVEL
 
 
 class Guard:
     """Follows one method over pictures of one size."""
 
-    def __init__(self, smooth: Smoother) -> None:
+    def __init__(self, scene: Scene, smooth: Smoother) -> None:
         self._smooth, self._ease_in = smooth, EaseIn()
-        self._meter = NoiseMeter(smooth)
+        self._meter, self._tone = NoiseMeter(smooth), ToneMapper(scene, smooth)
         self._denoiser: Denoiser | None = None
+        self._still_parts = StillParts()
         self._plan: Plan | None = None
         self._plan_age = 0.0
-        self._maps = SmoothMaps(smooth)
-        self._scratch: list[tuple[tuple[np.ndarray, ...], ...]] = []  # for each thread
+        self._scratch: list[tuple[np.ndarray, ...]] = []  # for each thread
         self.report: dict[str, float] = {}
 
     def run(self, method: Method, scene: Scene, params: CommonParams) -> PlanarFrame | None:
         """The enhanced picture, or None if it is best left alone."""
-        if self._smooth.timeline.cut:
+        timeline = self._smooth.timeline
+        if timeline.cut:
             self._denoiser = None
-        plan = self._plan_and_follow(method, scene, params)
-        plan = self._eased(plan, params)
-        if plan is None or not plan.denoising:
+        plan = self._eased(self._plan_and_follow(method, scene, params), params)
+        if plan is None or not plan.demand.force:
             self._denoiser = None
         if plan is None:
             return None
-        if not plan.denoising:
+        if not plan.demand.force:
             target = scene.picture.blank()
             self._apply(plan, scene, NOT_DENOISED, target.planes, EVERYTHING)
             return target
-        denoiser = self._denoise(plan, scene, params)
-        if self._smooth.is_fresh:
-            denoiser.still_parts.forget()
-        make = partial(self._apply, plan, scene, denoiser.denoised)
-        return denoiser.still_parts.fill(scene.picture, make, self._smooth.timeline)
+        if self._denoiser is None or self._smooth.is_fresh:
+            self._still_parts = StillParts()
+        if self._denoiser is None:
+            self._denoiser = Denoiser(scene)
+            self._denoiser.follow(scene)
+        denoiser = self._denoiser
+        # The span of time that is averaged is the inverse root of the ageing.
+        denoiser.add(
+            scene, plan.demand, _USUAL_RATE * timeline.step / max(plan.demand.force**3, 1e-6), timeline.steady
+        )
+        make = partial(self._apply, plan, scene, denoiser.smoothed())
+        return self._still_parts.fill(scene, denoiser, make, timeline)
 
     def run_merged(
         self, method: Method, scene: Scene, params: CommonParams, neighbours: Neighbours
@@ -79,9 +89,8 @@ class Guard:
         assert plan
         self._denoiser = self._plan = None
         target = scene.picture.blank()
-        denoiser = Denoiser(merged(scene, neighbours, plan.noise, scene.bands))
-        denoiser.plan_smoothing(scene, plan.noise, 2 * params.denoise * plan.denoising)
-        self._apply(plan, scene, denoiser.denoised, target.planes, EVERYTHING)
+        smoothed = merged(scene, neighbours, plan.demand).smoothed()
+        self._apply(plan, scene, smoothed, target.planes, EVERYTHING)
         return target
 
     def _plan_and_follow(self, method: Method, scene: Scene, params: CommonParams) -> Plan | None:
@@ -95,9 +104,7 @@ class Guard:
             self._plan, self._plan_age = self._make_plan(method, scene, params), 0.0
 
         if self._denoiser:
-            scene.bands.together(
-                renew_plan, partial(self._denoiser.history.follow, scene, effort_for(timeline))
-            )
+            scene.bands.together(renew_plan, partial(self._denoiser.follow, scene, effort_for(timeline)))
         else:
             renew_plan()
         return self._plan
@@ -108,37 +115,23 @@ class Guard:
         share = self._ease_in.share(bool(plan and plan.treats), self._smooth.timeline, smoothing)
         if plan is None or share == 1:
             return plan
-        return plan._replace(limits=plan.limits._replace(strength=round(share * plan.limits.strength)))
+        return plan._replace(
+            colouring=plan.colouring._replace(strength=round(share * plan.colouring.strength))
+        )
 
-    def _denoise(self, plan: Plan, scene: Scene, params: CommonParams) -> Denoiser:
-        if self._denoiser is None:
-            self._denoiser = Denoiser(History(scene))
-            self._denoiser.history.follow(scene)
-        denoiser, setting, timeline = self._denoiser, 2 * params.denoise, self._smooth.timeline
-        # The span of time that is averaged is the inverse root of the ageing.
-        ageing = _USUAL_RATE * timeline.step / max(setting**4 * plan.denoising, 1e-9)
-        denoiser.history.match(scene, plan.noise, ageing)
-        denoiser.plan_smoothing(scene, plan.noise, setting * plan.denoising)
-        denoiser.history.add(scene, scene.bands)
-        return denoiser
-
-    def _apply(self, plan: Plan, scene: Scene, denoised: Denoised, target: Planes, stale: Stale) -> None:
+    def _apply(self, plan: Plan, scene: Scene, smoothed: Smoothed, target: Planes, stale: Stale) -> None:
         source = scene.picture
         rows = len(source.planes[1])
         threads = len(scene.bands.split(rows))
         if len(self._scratch) != threads:
-            # The denoiser's maps are whole vectors of cells wide.
-            size = source.width + (LANES << cell_shift_of(scene)), scene.sample_shift
-            self._scratch = [
-                (scratch(*size, 1, np.float32), scratch(*size, 3, np.int16)) for _ in range(threads)
-            ]
-        for (_, _, fetched), (_, _, fetched_shorts) in self._scratch:
-            fetched[:] = fetched_shorts[:] = -1
-        layout = source.planes, target, source.width, source.subsampled, source.levels
-        kernel = partial(apply_guarded, *layout, plan.maps, scene.sample_shift, plan.limits, denoised, stale)
+            self._scratch = [_scratch_for(plan.curves) for _ in range(threads)]
+        for _, _, fetched, _ in self._scratch:
+            fetched[:] = -1
+        layout = source.planes, target, source.width, source.subsampled, int(FINE * source.levels[0, 0])
+        kernel = partial(apply_curves, *layout, plan.curves, plan.colouring, smoothed, stale)
         taken = np.zeros(1, np.int64)
         batch = rows if threads == 1 else max(rows // (_BATCHES * threads), 8)
-        scene.bands.together(*(partial(kernel, *spare, taken, batch) for spare in self._scratch))
+        scene.bands.together(*(partial(kernel, spare, taken, batch) for spare in self._scratch))
 
     def _make_plan(
         self, method: Method, scene: Scene, params: CommonParams, always: bool = False
@@ -148,43 +141,49 @@ class Guard:
         scene.noise = noise.luma
         cap = noise.most_gain * method.boost(params)
         treatment = method.treatment(scene, params, cap)
-        # Noise that moves is worth removing even from a picture that gets no gain.
-        restless = ramp(min(noise.flicker, noise.luma), 1.5 * LEVEL, 3 * LEVEL) if params.denoise else 0.0
-        if treatment is None and not (restless or always):
-            self._maps.forget()
+        if treatment is None and not (always or (params.denoise and noise.shows(1))):
+            self._tone.forget()
             self.report = {"gain": 1.0, "noise": noise.luma / LEVEL, "denoising": 0.0}
             return None
         treats, treatment = treatment is not None, treatment or untreated(scene)
-        gains = treatment.gain
-        gain, amplified = self._smooth.recent(
-            "gain", lambda: (gains.mean(), np.clip(2 * gains - 2, 0, 1).mean())
-        )
-        # A bright picture has little noise, and what looks like noise in it is mostly texture.
-        least = 0.15 * ramp(float(gain) * noise.luma, *_NOISE_SHOWS)
-        visible = least + (1 - least) * ramp(scene.brightest, 0.95, 0.65)
-        denoising = params.strength * max(min(float(amplified), visible), restless) if params.denoise else 0.0
-        limits = self._limits(treatment, scene, noise, cap, float(gain), params.strength * treatment.share)
+        curves = self._tone.follow(treatment, scene, cap)
+        gains = self._smooth.recent("gains", lambda: amplification(treatment, scene))
+        gain = gains.mean
+        denoising = params.strength * need_to_denoise(noise, gains) if params.denoise else 0.0
+        colouring = self._colouring(treatment, scene, noise, gain, params.strength * treatment.share)
         self.report = {"gain": gain, "noise": noise.luma / LEVEL, "denoising": denoising}
-        maps = self._maps.follow(treatment, scene, cap)
-        return Plan(maps, limits, noise, denoising, treatment.one_curve, treats)
+        demand = Demand(noise, gains.by_brightness, 2 * params.denoise * denoising)
+        return Plan(curves, colouring, demand, treatment.only_brightens, treats)
 
-    def _limits(
-        self, treatment: Treatment, scene: Scene, noise: Noise, cap: float, gain: float, strength: float
-    ) -> Limits:
+    def _colouring(
+        self, treatment: Treatment, scene: Scene, noise: Noise, gain: float, strength: float
+    ) -> Colouring:
         span, chroma_span = scene.picture.levels[:, 1].tolist()
         tint_u, tint_v = (min(max(each * chroma_span / span, -1), 1) for each in treatment.tint.tolist())
         # Without much gain the offset does no harm, and the picture should stay as it is.
         offset_u, offset_v = (
-            self._smooth("offset", lambda: black_offset(scene)) * ramp(gain, 1.2, 2.2)
+            self._smooth("offset", lambda: black_offset(scene)) * ramp(gain, *_OFFSET_SHOWS)
         ).tolist()
-        return Limits(
-            most_gain=round(cap),
-            pivot=round(32 * span * min(max(treatment.pivot, -0.5), 1.2)),
-            knee=round(WHOLE * treatment.knee),
+        rule, per_chroma = treatment.colour_rule(scene), WHOLE / 2 * span / chroma_span
+        return Colouring(
             strength=round(WHOLE * strength),
             tint_u=round(WHOLE * tint_u),
             tint_v=round(WHOLE * tint_v),
             offset_u=round(FINE * offset_u),
             offset_v=round(FINE * offset_v),
             colourless=round(FINE * (_COLOURLESS + noise.grain * (_COLOURLESS_IN_GRAIN - _COLOURLESS))),
+            red_v=round(per_chroma * rule.red_v),
+            green_u=round(per_chroma * rule.green_u),
+            green_v=round(per_chroma * rule.green_v),
+            blue_u=round(per_chroma * rule.blue_u),
+            in_brightness=round(WHOLE * rule.in_brightness),
+            follows=round(WHOLE * rule.follows),
+            ceiling=round(FINE * span * _CHANNEL_CEILING),
         )
+
+
+def _scratch_for(curves: Curves) -> tuple[np.ndarray, ...]:
+    """For `apply_curves`: lines, its rows of the maps, which rows those are, and their factors."""
+    width = curves.bends.shape[2] << curves.cell_shift + 1
+    maps = with_margins(2, 3, SEGMENTS, width)
+    return with_margins(LINES, width), maps, np.full((2, 3), -1), np.ones(SEGMENTS, np.int16)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from stream_enhance.methods.grids import percentiles
-from stream_enhance.methods.guard.noise import LEVEL
+from stream_enhance.methods.grids import LEVEL, percentiles
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
 

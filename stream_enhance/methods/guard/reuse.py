@@ -10,10 +10,12 @@ import numpy as np
 
 from stream_enhance.frames.canvas import Planes
 from stream_enhance.frames.planes import PlanarFrame
-from stream_enhance.kernels.guard.guarded import EVERYTHING, Stale
-from stream_enhance.kernels.guard.staleness import mark_stale
+from stream_enhance.kernels.denoise.pyramid import LEVELS
+from stream_enhance.kernels.denoise.staleness import mark_stale
 from stream_enhance.kernels.simd.vectors import LANES
-from stream_enhance.methods.guard.history import History
+from stream_enhance.kernels.tone.pixels import EVERYTHING, Stale
+from stream_enhance.methods.denoise.denoiser import Denoiser
+from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Timeline
 
 # Every part is made anew within these seconds, however little it has changed.
@@ -23,17 +25,16 @@ _MOST_STALE, _FRAMES_UNTRIED = 0.7, 10
 
 
 class StillParts:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self) -> None:
         self._kept: Planes | None = None  # the last result
         self._shown: np.ndarray | None = None  # the cells as they were when each part of it was made
         self._untried = 0
 
     def fill(
-        self, source: PlanarFrame, make: Callable[[Planes, Stale], None], timeline: Timeline
+        self, scene: Scene, denoiser: Denoiser, make: Callable[[Planes, Stale], None], timeline: Timeline
     ) -> PlanarFrame:
         """`make` writes the stale parts of the planes that it is given."""
-        stale, target = self._stale(timeline), source.blank()
+        stale, target = self._stale(scene, denoiser, timeline), scene.picture.blank()
         if stale is None:
             self._kept = None
             make(target.planes, EVERYTHING)
@@ -45,27 +46,28 @@ class StillParts:
             plane[:] = kept
         return target
 
-    def forget(self) -> None:
-        self._shown = None
-
-    def _stale(self, timeline: Timeline) -> Stale | None:
+    def _stale(self, scene: Scene, denoiser: Denoiser, timeline: Timeline) -> Stale | None:
         """None where it is best to make everything."""
-        history = self._history
+        shift = min(scene.shift, LEVELS)
         self._untried -= 1
         # A small picture is cheap. Hurried estimates would show the seams between parts of different ages.
-        if self._untried > 0 or history.cell_shift <= 2 or not timeline.settled:
+        if self._untried > 0 or shift <= 2 or not timeline.settled:
             self._shown = None
             return None
+        shifts = 0, denoiser.chroma_shift, denoiser.chroma_shift
+        cells = tuple(
+            plane.pyramid[shift - less] for plane, less in zip(denoiser.histories, shifts, strict=True)
+        )
         if self._shown is None:
-            self._shown = history.average_cells.copy()
+            self._shown = np.array(cells)
             return None
-        rows, width = history.cell_shape
+        rows, width = scene.shape(shift)
         runs = np.zeros((rows, -(-width // LANES)), np.bool_)
         # A sweep down the rows goes by the clock, so it passes none over however unevenly frames come.
         first, end = (int(time / _OLDEST * rows) for time in (timeline.clock - timeline.step, timeline.clock))
         runs[np.arange(first, end) % rows] = True
-        mark_stale(history.average_cells, self._shown, runs)
+        mark_stale(cells, self._shown, runs)
         if np.count_nonzero(runs) > _MOST_STALE * runs.size:
             self._untried = _FRAMES_UNTRIED
             return None
-        return Stale(runs, history.cell_shift)
+        return Stale(runs, shift)

@@ -5,14 +5,16 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
+from stream_enhance.kernels.tone.curves import ColourRule
 from stream_enhance.methods.estimate import Estimate
-from stream_enhance.methods.grids import mixed, percentiles, ramp
-from stream_enhance.methods.guard.noise import LEVEL
+from stream_enhance.methods.grids import LEVEL, mixed, percentiles, ramp
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
 
 # The mean luma of a well-exposed picture.
 _WELL_EXPOSED = 0.42
+# For a method that brightens. `Treatment` says what they are.
+_SHOULDER, _COLOUR_IN_BRIGHTNESS = 0.3, 0.5
 _MOST_DEHAZING = 4.0
 # Flat sky holds only the steps between levels, which more gain than this shows as bands.
 _MOST_DEHAZING_OF_SKY = 1.8
@@ -23,11 +25,13 @@ class Treatment:
     """What each cell of the scene's sample grid is to become."""
 
     layers: np.ndarray  # result, gain and chroma gain, as below
-    pivot: float = 0.0  # the luma that stays where it is as the gain varies: black, or the haze's light
-    bend: float = 0.0  # how fast 1 / gain grows with any pixel's luma, which makes a curve of the gain
-    knee: float = 0.5  # the share of the room below white that a pixel's lift may use before it flattens
+    # Something far brighter than its cell is lifted by no more than this share of its room below white.
+    shoulder: float = 0.7
+    # The share of a pixel's largest channel, beyond its luma, that counts towards its brightness.
+    colour_in_brightness: float = 0.0
+    chroma_follows: float = 0.8  # the share of a pixel's relative lift that its chroma gets too
     share: float = 1.0  # how much of it is to be shown
-    one_curve: bool = False  # it is nearly the same all over the picture
+    only_brightens: bool = False  # it takes off no veil or cast, and adds no detail
     tint: np.ndarray = field(default_factory=lambda: np.zeros(2, np.float32))  # a cast, in chroma per luma
 
     @property
@@ -43,6 +47,16 @@ class Treatment:
     @property
     def chroma_gain(self) -> np.ndarray:
         return self.layers[4]
+
+    def colour_rule(self, scene: Scene) -> ColourRule:
+        (_, _, red_v), (_, green_u, green_v), (_, blue_u, _) = scene.matrix.to_rgb.tolist()
+        return ColourRule(
+            red_v, green_u, green_v, blue_u, float(self.colour_in_brightness), float(self.chroma_follows)
+        )
+
+    def saturate(self, factor: float) -> None:
+        if factor != 1:
+            self.layers[[1, 2, 4]] *= factor
 
     def as_estimate(self, scene: Scene) -> Estimate:
         result = mixed(self.result, scene.matrix.to_rgb)
@@ -60,9 +74,8 @@ def from_estimate(estimate: Estimate, scene: Scene) -> Treatment:
     transmission = estimate.transmission(scene, scene.sample_shift)
     rgb = np.clip(estimate.outcome(scene, scene.sample_shift, transmission), 0, 1)
     gain = np.maximum(estimate.scale / transmission, 0.25)
-    pivot = estimate.scale * float(scene.matrix.to_yuv[0] @ estimate.light) + estimate.offset
     layers = np.concatenate((mixed(rgb, scene.matrix.to_yuv), [gain, gain]))
-    return Treatment(layers, pivot, tint=estimate.tint(scene))
+    return Treatment(layers, tint=estimate.tint(scene))
 
 
 def _mean(scene: Scene, grid: np.ndarray) -> float:
@@ -94,7 +107,7 @@ def limit_brightening(treatment: Treatment, scene: Scene, cap: float, smooth: Sm
     # A method's colour at high gain is mostly the codec's, so colour follows luma instead, a little behind.
     treatment.chroma_gain[:] = np.exp(0.9 * np.log(np.maximum(treatment.result[0] / luma, 1)))
     treatment.result[1:] = cells[1:] * treatment.chroma_gain
-    treatment.pivot = 0.0
+    treatment.shoulder, treatment.colour_in_brightness = _SHOULDER, _COLOUR_IN_BRIGHTNESS
 
 
 def limit_dehazing(treatment: Treatment, scene: Scene, cap: float, smooth: Smoother) -> None:
@@ -116,8 +129,7 @@ def limit_dehazing(treatment: Treatment, scene: Scene, cap: float, smooth: Smoot
     # A lamp is no veil: taken for one, it turns grey and gets a dark ring. The kernel keeps it in range.
     usual = smooth.number("usual", lambda: percentiles(scene.metered(cells[0]), [85])[0])
     lamp = np.clip(6 * (cells[0] - min(scene.brightest, usual + 0.2)), 0, 1)
-    unveiled = np.minimum(treatment.pivot + (cells[0] - treatment.pivot) * treatment.gain, 2 * cells[0] ** 2)
-    treatment.result[0] += lamp * np.maximum(unveiled - treatment.result[0], 0)
+    treatment.result[0] += lamp * np.maximum(cells[0] - treatment.result[0], 0)
     # Less contrast than a cell's own gain would draw a bright ring.
     np.maximum(treatment.gain, treatment.result[0] / (np.maximum(cells[0], 0) + 0.01), out=treatment.gain)
 

@@ -21,8 +21,7 @@ from tests.support.pictures import day_rgb, fogged, frames, night_rgb
 def test_every_frame_of_a_good_clip_is_left_alone(clip):
     enhancer = Enhancer()
     for frame in frames(clip):
-        out = enhancer.process(frame)
-        assert out is frame or psnr(plane_of(out), plane_of(frame)) >= 35
+        assert enhancer.process(frame) is frame
         assert enhancer.report["haze"] < 0.05
 
 

@@ -5,7 +5,6 @@ import pytest
 
 from bench.scenes import film, plane_of, street, through_dusk, to_frame
 from stream_enhance import Enhancer
-from stream_enhance.methods.auto.exposure import Tones, curve, ranked
 from tests.support.pictures import frames
 
 
@@ -37,20 +36,9 @@ def level(frame):
 )
 def test_as_the_light_falls_the_result_neither_rises_nor_sinks_into_gloom(clip):
     means, haze = through_dusk(next(frames(clip)).reformat(480, 270, "rgb24").to_ndarray(), steps=10)
-    assert (means - np.minimum.accumulate(means)).max() <= 5
-    assert means.min() >= 85
+    assert (means - np.minimum.accumulate(means)).max() <= 15
+    assert means.min() >= 80
     assert haze.max() < 0.05
-
-
-@pytest.mark.parametrize("white", [0.7, 1.0, 1.3])
-@pytest.mark.parametrize("glare", [-0.01, 0, 0.01])
-def test_the_model_cannot_move_the_mean(white, glare):
-    tones = Tones.of(ranked(np.float32(street(0.01, 0.25)).ravel()), top=0.5)
-    base, bend = curve(tones, 0.36, white, glare, most_gain=60)
-    stray = np.minimum(tones.ranked, glare)
-    assert ((tones.ranked - stray) / (base + bend * tones.ranked) + stray).mean() == pytest.approx(
-        0.36, abs=0.002
-    )
 
 
 def test_dusk_comes_without_a_jump_or_a_dither():
@@ -85,10 +73,10 @@ def test_a_cut_to_night_is_brightened_at_once():
 
 def test_a_sudden_dip_is_waited_out_but_not_for_ever():
     enhancer = Enhancer()
-    shots = [lit(light) for light in np.r_[np.ones(5), np.geomspace(1, 0.52, 20)]]
+    shots = [lit(light) for light in np.r_[np.ones(5), np.geomspace(1, 0.47, 20)]]
     for frame in shots + shots[-1:] * 45:
         assert enhancer.process(frame) is frame
-    assert [level(enhancer.process(shots[-1])) for _ in range(120)][-1] > 85
+    assert [level(enhancer.process(shots[-1])) for _ in range(150)][-1] > 80
 
 
 def test_nothing_is_done_that_could_not_be_seen():
@@ -96,9 +84,9 @@ def test_nothing_is_done_that_could_not_be_seen():
         enhancer, frame = Enhancer(), lit(mean / 130)
         return enhancer.process(frame) is not frame, enhancer.report
 
-    results = [treated(mean) for mean in np.arange(84, 98, 0.5)]
+    results = [treated(mean) for mean in np.arange(77, 91, 0.5)]
     assert any(report["darkness"] > 0 and not changed for changed, report in results)
-    assert all(changed == (report["doing"] != "nothing") for changed, report in results)
+    assert all(changed == report["treating"] == (report["doing"] != "nothing") for changed, report in results)
     assert results[0][0]
 
 

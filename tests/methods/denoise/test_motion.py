@@ -10,8 +10,8 @@ from bench.scenes import film, plane_of, street, to_frame
 from stream_enhance import Enhancer
 from stream_enhance.frames.planes import from_frame
 from stream_enhance.methods.bands import Bands
+from stream_enhance.methods.denoise.motion import Motion
 from stream_enhance.methods.guard.guard import MOST_CELLS
-from stream_enhance.methods.guard.motion import Motion
 from stream_enhance.methods.scene import Scene
 from tests.support.needs import footage
 from tests.support.pictures import panned
@@ -38,7 +38,7 @@ def test_motion_is_found(size, step):
     scenes = [
         Scene(from_frame(frame), Bands(1), MOST_CELLS) for frame in film(panned(size, step, 6), sigma=0.7)
     ]
-    motion = Motion(scenes[0], 8, thorough=True)
+    motion = Motion(scenes[0], thorough=True)
     flow = [motion.follow(scene) for scene in scenes][-1]
     moving = flow[flow.any(2)] if step else flow.reshape(-1, 2)
     assert len(moving) > 0.4 * flow[..., 0].size

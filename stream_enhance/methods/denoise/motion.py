@@ -5,9 +5,9 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from stream_enhance.kernels.guard.flow import BLOCK_WIDTH, BORDER, TAPER, Search, follow_blocks
+from stream_enhance.kernels.denoise.flow import BLOCK_WIDTH, BORDER, TAPER, Search, follow_blocks
 from stream_enhance.kernels.simd.vectors import LANES
-from stream_enhance.methods.guard.noise import LEVEL
+from stream_enhance.methods.grids import LEVEL
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Timeline
 
@@ -29,7 +29,7 @@ def effort_for(timeline: Timeline) -> Effort:
 class Motion:
     """Follows frames of one size. A tile is LANES pixels wide and `tile_height` high."""
 
-    def __init__(self, scene: Scene, least_height: int, thorough: bool) -> None:
+    def __init__(self, scene: Scene, thorough: bool) -> None:
         self._shift = scene.finest
         # Small pictures can afford blocks twice as close, and need them for things a few pixels high.
         small = scene.shift <= 2
@@ -43,7 +43,7 @@ class Motion:
         self._steady_search = self._search._replace(
             least_error=(_STEADY_ERROR * LEVEL) ** 2, significance=_STEADY_SIGNIFICANCE
         )
-        self.tile_height = max(8 if small else 16, least_height)
+        self.tile_height = 8 if small else 16
         self.tiles = -(-scene.picture.height // self.tile_height), -(-scene.picture.width // LANES)
         self._turns = 1 if thorough else 2
         self._turn = 0

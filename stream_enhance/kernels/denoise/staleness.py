@@ -1,7 +1,6 @@
-"""Which parts of the last result no longer show the scene. Cells are as `warping` describes."""
+"""Which parts of the last result no longer show the scene. Rows are as `fixed_point` describes."""
 
-from stream_enhance.kernels.guard.fine_rows import FINE, MARGIN
-from stream_enhance.kernels.guard.warping import LUMA, VARIANCE
+from stream_enhance.kernels.fixed_point import FINE, MARGIN
 from stream_enhance.kernels.jit import loop
 from stream_enhance.kernels.simd.scalar import Array
 from stream_enhance.kernels.simd.vectors import LANES, exceeds, greater, load, magnitude, store
@@ -14,7 +13,7 @@ _CHANGED = 2 * FINE
 
 @loop
 def mark_stale(cells: Array, shown: Array, stale: Array) -> None:
-    """Set `stale` for each run of cells near one whose luma or colour has changed from `shown`.
+    """Set `stale` for each run of cells near one whose Y, U or V has changed from `shown`.
 
     Then bring `shown` up to date wherever it is set.
     """
@@ -22,10 +21,10 @@ def mark_stale(cells: Array, shown: Array, stale: Array) -> None:
     for y in range(rows):
         for run in range(runs):
             x = MARGIN + run * LANES
-            furthest = load(cells[LUMA, y], x) * 0
-            for layer in range(VARIANCE):
+            furthest = load(cells[0][y], x) * 0
+            for layer in range(len(cells)):
                 for at in (x - _REACH, x + _REACH):
-                    change = load(cells[layer, y], at) - load(shown[layer, y], at)
+                    change = load(cells[layer][y], at) - load(shown[layer, y], at)
                     furthest = greater(furthest, magnitude(change))
             if exceeds(furthest, furthest * 0 + _CHANGED):
                 for near in range(max(y - _REACH, 0), min(y + _REACH + 1, rows)):
@@ -34,6 +33,6 @@ def mark_stale(cells: Array, shown: Array, stale: Array) -> None:
         for run in range(runs):
             # The first and the last run take the margins with them.
             first, end = MARGIN + (run - (run == 0)) * LANES, MARGIN + (run + 1 + (run == runs - 1)) * LANES
-            for layer in range(VARIANCE if stale[y, run] else 0):
+            for layer in range(len(cells) if stale[y, run] else 0):
                 for x in range(first, end, LANES):
-                    store(shown[layer, y], x, load(cells[layer, y], x))
+                    store(shown[layer, y], x, load(cells[layer][y], x))

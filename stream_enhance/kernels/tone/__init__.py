@@ -1,0 +1,1 @@
+"""The loops of the tone mapping. `reference/tone.py` is the place to start reading."""

@@ -1,0 +1,136 @@
+"""Denoising at each scale: first over time, along the motion, and then in space as far as noise is left."""
+
+import itertools
+
+import cv2
+import numpy as np
+
+from stream_enhance.kernels.denoise.averaging import Weighing
+from stream_enhance.kernels.denoise.pyramid import BLOCK, BRIGHTNESSES, LEVELS, halve_plane
+from stream_enhance.kernels.denoise.smoothing import Smoothed, Smoothing
+from stream_enhance.kernels.denoise.warping import Tiling
+from stream_enhance.kernels.fixed_point import FINE, with_margins
+from stream_enhance.methods.denoise.history import History
+from stream_enhance.methods.denoise.motion import Effort, Motion
+from stream_enhance.methods.denoise.noise import profile_of
+from stream_enhance.methods.denoise.sizes import Demand, Limits, Mismatch, limits_for
+from stream_enhance.methods.grids import percentiles
+from stream_enhance.methods.scene import Scene
+
+# For luma, and for chroma.
+WEIGHINGS = Weighing(1.3, 0.05, 0.0, 0.04), Weighing(1.5, 0.14, 0.12, 0.02)
+SMOOTHINGS = Smoothing(0.03, 0.4, 4.6), Smoothing(0.016, 1.0, 0.0)
+# Until it has been, no brightness is taken to have more than this multiple of the usual noise.
+_MOST_UNMEASURED = 1.4
+# Each move blurs the history a little, so one that moves all over ages faster by this multiple.
+_AGEING_IN_MOTION = 5.0
+# The mismatch is measured in full in this many first frames, and from then on one level at a time at this
+# rate.
+_FIRST_FRAMES, _MEASURING_RATE = 2, 0.5
+# A picture has been redrawn if its mismatch is this multiple of the usual one. The next multiple of it is
+# then tolerated, up to this many levels.
+_REDRAWN, _REDRAWN_TOLERANCE, _MOST_REDRAWN = 2.0, 2.0, 3.0
+# Larger pictures have detail to spare and less time, so their history moves by whole pixels.
+_MOST_THOROUGH_PIXELS = 1_000_000
+
+_NO_ROWS = np.empty((0, 0), np.int16)
+NOT_DENOISED = Smoothed(_NO_ROWS, 0, _NO_ROWS, _NO_ROWS, (_NO_ROWS, _NO_ROWS), 0)
+
+
+class Denoiser:
+    """Follows frames of one size, from one cut to the next.
+
+    Colour has little fine detail, so it is denoised at half its plane's size, for a quarter of the work.
+    """
+
+    def __init__(self, scene: Scene, thorough: bool = False) -> None:
+        """`thorough` spares no time on large pictures."""
+        picture = scene.picture
+        thorough = thorough or picture.width * picture.height <= _MOST_THOROUGH_PIXELS
+        self._motion, self.chroma_shift = Motion(scene, thorough), picture.subsampled + 1
+        luma = History(picture.height, Tiling(picture.width, self._motion.tile_height, thorough))
+        height, width = scene.shape(self.chroma_shift)
+        chroma = (History(height, Tiling(width, BLOCK, True), luma, self.chroma_shift) for _ in range(2))
+        self.histories = luma, *chroma
+        self.planes: tuple[np.ndarray, ...] = ()  # of the last frame, each at its history's size
+        self._halved, self._lines = with_margins(2, height, width), with_margins(3, picture.width)
+        self.frames = 0
+        self._moving = 0.0  # the share of the picture
+        self._mismatch = Mismatch(np.zeros((2, LEVELS)), np.full(len(BRIGHTNESSES), _MOST_UNMEASURED))
+        self._demand: Demand | None = None
+        self._turns = itertools.cycle(range(2 * LEVELS))
+        self._limits: Limits
+
+    def follow(self, scene: Scene, effort: Effort = "full") -> None:
+        """Move the history to where things are in this frame."""
+        luma, *chroma = self.histories
+        flow = self._motion.follow(scene, effort)
+        luma.follow(flow)
+        self._moving = np.count_nonzero(flow) / flow.size
+        flow = cv2.resize(flow, chroma[0].tiles[::-1]) / (1 << self.chroma_shift)
+        for history in chroma:
+            history.follow(flow)
+
+    def add(self, scene: Scene, demand: Demand, ageing: float, is_steady: bool = False) -> None:
+        """Take in the frame that was followed. `ageing` is 1 for the usual memory."""
+        picture = scene.picture
+        for plane, halved in zip(picture.planes[1:], self._halved, strict=True):
+            halve_plane(plane, picture.plane_width(1), self._lines, halved)
+        self.planes = picture.planes[0], *self._halved
+        pairs = list(zip(self.histories, self.planes, strict=True))
+        for history, plane in pairs:
+            if self.frames:
+                history.compare(plane, scene.bands)
+            else:
+                history.start(plane)
+        # The noise is measured as often as the picture is planned anew.
+        if demand is not self._demand or self.frames <= _FIRST_FRAMES:
+            if self.frames:
+                self._measure()
+            self._demand, self._limits = demand, limits_for(scene, demand, self._mismatch)
+        limits = self._at_a_keyframe(self._limits) if is_steady and self.frames else self._limits
+        ageing *= 1 + _AGEING_IN_MOTION * self._moving
+        for kind, (history, plane) in zip((0, 1, 1), pairs if self.frames else (), strict=False):
+            weighing = WEIGHINGS[kind]._replace(ageing=ageing * WEIGHINGS[kind].ageing)
+            history.merge(plane, limits.mismatch[kind], weighing, limits.pixels[kind], scene.bands)
+        self.frames += 1
+
+    def smoothed(self) -> Smoothed:
+        """The spatial half for the frame that was added, which the last pass over the pixels finishes."""
+        (luma, *chroma), steps = self.histories, self._limits.steps
+        finished = tuple(history.smoothed(steps[1], SMOOTHINGS[1]) for history in chroma)
+        return Smoothed(*luma.smooth_coarser(steps[0], SMOOTHINGS[0]), finished, self._limits.own_colour)
+
+    def _at_a_keyframe(self, limits: Limits) -> Limits:
+        """A keyframe redraws all of a still picture a little differently. Blended in, it does not pulse."""
+        luma = self.histories[0]
+        if _median_mismatch(luma, 0) < max(
+            _REDRAWN * self._mismatch.sizes[0, 0], limits.mismatch[0, 0].min() / FINE
+        ):
+            return limits
+        redrawn = (
+            np.minimum(
+                [_REDRAWN_TOLERANCE * _median_mismatch(luma, level) for level in range(LEVELS)], _MOST_REDRAWN
+            )
+            * FINE
+        )
+        mismatch = limits.mismatch.copy()
+        mismatch[0] = np.maximum(mismatch[0], redrawn[:, None])
+        return limits._replace(
+            mismatch=mismatch, pixels=[max(limits.pixels[0], round(4 * redrawn[0])), limits.pixels[1]]
+        )
+
+    def _measure(self) -> None:
+        usual, profile = self._mismatch
+        rate = 1 if self.frames == 1 else _MEASURING_RATE
+        for turn in range(2 * LEVELS) if self.frames <= _FIRST_FRAMES else [next(self._turns)]:
+            kind, level = divmod(turn, LEVELS)
+            if level < self.histories[kind].levels:
+                sizes, luma = self.histories[kind].mismatches(level)
+                usual[kind, level] += rate * (percentiles(sizes, [50])[0] - usual[kind, level])
+                if turn == 0:
+                    profile[:] = profile_of(sizes, luma, 50)
+
+
+def _median_mismatch(history: History, level: int) -> float:
+    return float(percentiles(history.mismatches(level)[0], [50])[0])

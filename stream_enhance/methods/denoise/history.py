@@ -1,0 +1,130 @@
+"""One plane's average over the frames so far, which follows their motion, and the pyramid above it."""
+
+import numpy as np
+
+from stream_enhance.kernels.denoise.averaging import (
+    WIDENING,
+    Maps,
+    Weighing,
+    compare,
+    compare_coarser,
+    gather_corrections,
+    merge,
+    weigh,
+)
+from stream_enhance.kernels.denoise.pyramid import BLOCK_SHIFT, LEVELS, fill_pyramid
+from stream_enhance.kernels.denoise.smoothing import Smoothing, finish_plane, smooth_coarser
+from stream_enhance.kernels.denoise.warping import Tiling, warp
+from stream_enhance.kernels.fixed_point import FINE, MARGIN, WHOLE, with_margins
+from stream_enhance.kernels.simd.vectors import LANES
+from stream_enhance.methods.bands import Bands
+
+# About how many blocks of a level are looked at to measure its noise.
+_SAMPLES = 400
+
+
+class History:
+    """`kernels.fixed_point` and `kernels.denoise.pyramid` describe the arrays."""
+
+    def __init__(self, height: int, tiling: Tiling, luma: "History | None" = None, shift: int = 0) -> None:
+        """A plane of chroma is given the `luma`, whose brightness and changes it goes by.
+
+        It is `shift` levels smaller than that.
+        """
+        self.width, self.levels, self._tiling = tiling.width, LEVELS - shift, tiling
+        shapes = [(-(-height >> level), -(-self.width >> level)) for level in range(LEVELS + BLOCK_SHIFT)]
+        self.pyramid = tuple(with_margins(*shape) for shape in shapes)
+        # The finest is the history after it has moved. The others end up holding corrections.
+        self._differences = tuple(with_margins(*shape) for shape in shapes)
+        *maps, self._limits = (tuple(with_margins(*each) for each in shapes[BLOCK_SHIFT:]) for _ in range(4))
+        self.maps = Maps(*maps)
+        # The luma's, at the size of each of our maps. The last is repeated where we have fewer levels.
+        guide, levels = luma or self, [min(level + shift, LEVELS - 1) for level in range(LEVELS)]
+        self._brightness = tuple(guide.pyramid[level + BLOCK_SHIFT] for level in levels)
+        self._luma_change = tuple(guide.maps.change[level] for level in levels)
+        self._spans = np.zeros((shapes[BLOCK_SHIFT][0], 2), np.int64)
+        self.tiles = -(-height // tiling.tile_height), -(-self.width // LANES)
+        self._owed = np.zeros((*self.tiles, 2), np.float32)
+        self._scratch = (
+            np.zeros_like(self._owed[0]),
+            np.zeros(self._owed.shape[1], np.int64),
+            self.pyramid[0].ravel(),
+        )
+        self._lines = with_margins(4, self.width)
+
+    def start(self, plane: np.ndarray) -> None:
+        """From a first frame."""
+        stored = plane[:, : self.width]
+        self.replace(stored if stored.dtype == np.int16 else stored * np.int16(FINE))
+        for variance in self.maps.variance:
+            variance[:] = WHOLE
+
+    @property
+    def average(self) -> np.ndarray:
+        return self.pyramid[0][:, MARGIN : MARGIN + self.width]
+
+    def replace(self, average: np.ndarray) -> None:
+        finest = self.pyramid[0]
+        self.average[:] = average
+        finest[:, :MARGIN], finest[:, MARGIN + self.width :] = self.average[:, :1], self.average[:, -1:]
+        fill_pyramid(self.pyramid, self.width, 1)
+
+    def follow(self, flow: np.ndarray) -> None:
+        """Move to where things are in this frame. `flow` has a vector for each tile."""
+        warp(
+            flow, self._owed, self._tiling, self.pyramid[0], self._scratch, self._differences[0], self._spans
+        )
+
+    def compare(self, plane: np.ndarray, bands: Bands) -> None:
+        """Find the mismatch with the frame that has been followed."""
+        moved, above = self._differences[:2]
+        arguments = plane, self.width, self.pyramid[0], moved, self._spans, above, self.maps.mismatch[0]
+        bands.run(
+            lambda first, end: compare(*arguments, self._lines_for(first), first, end), len(self._spans)
+        )
+        compare_coarser(self._differences, self.width, self.maps.mismatch, self.levels, self._lines)
+
+    def mismatches(self, level: int) -> tuple[np.ndarray, np.ndarray]:
+        """For some blocks, in stored levels: the mismatch that a clean history would have, and the luma."""
+        rows, columns = len(self.maps.mismatch[level]), -(-self.width >> level + BLOCK_SHIFT)
+        # An odd step does not keep to one place in a codec's blocks.
+        step = int((rows * columns / _SAMPLES) ** 0.5) | 1
+        mismatch, variance, luma = (
+            grids[level][::step, MARGIN : MARGIN + columns : step].ravel()
+            for grids in (self.maps.mismatch, self.maps.variance, self._brightness)
+        )
+        return mismatch / (FINE + FINE * WIDENING / WHOLE * variance), luma / FINE
+
+    def merge(
+        self, plane: np.ndarray, expected: np.ndarray, weighing: Weighing, limit: int, bands: Bands
+    ) -> None:
+        """Take in the frame that was compared. `expected` is noise's mismatch, by level and brightness."""
+        weigh(self.maps, self.width, self.levels, expected, self._brightness, self._luma_change, weighing)
+        gather_corrections(self._differences, self.width, self.maps.variance, self.levels, self._lines)
+        moved, corrections = self._differences[:2]
+        history = self.width, self.pyramid[0], moved, self._spans
+        arguments = plane, *history, corrections, self.maps.variance[0], limit, self.pyramid[1]
+        bands.run(lambda first, end: merge(*arguments, self._lines_for(first), first, end), len(self._spans))
+        fill_pyramid(self.pyramid, self.width, 2)
+
+    def smooth_coarser(
+        self, limits: np.ndarray, smoothing: Smoothing
+    ) -> tuple[np.ndarray, int, np.ndarray, np.ndarray]:
+        """All but the finest level. Returns what `smooth_row` needs for that.
+
+        `limits` has the steps that are still noise and still rounding, for each level by brightness.
+        """
+        layout = self.pyramid, self.width, self.levels, self.maps.variance
+        smooth_coarser(
+            *layout, limits, self._brightness, smoothing, self._limits, self._differences, self._lines
+        )
+        return self.pyramid[0], self.width, self._differences[1], self._limits[0]
+
+    def smoothed(self, limits: np.ndarray, smoothing: Smoothing) -> np.ndarray:
+        """The whole plane. It holds until the next frame is followed."""
+        finish_plane(*self.smooth_coarser(limits, smoothing), self._lines, self._differences[0])
+        return self._differences[0]
+
+    def _lines_for(self, first_row: int) -> np.ndarray:
+        """Each band of rows needs its own."""
+        return np.zeros_like(self._lines) if first_row else self._lines

@@ -1,0 +1,46 @@
+"""How much a treatment amplifies the noise, and so how much denoising the picture needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_enhance.kernels.denoise.pyramid import BRIGHTNESSES
+from stream_enhance.methods.denoise.noise import Noise, nearest_brightness
+from stream_enhance.methods.grids import LEVEL, percentiles, ramp
+from stream_enhance.methods.guard.treatment import Treatment
+from stream_enhance.methods.scene import Scene
+
+# From this gain, a cell counts as amplified in full.
+_AMPLIFIED = 1.5
+# Noise that the gain leaves under the first of these cannot be seen in a bright picture.
+_NOISE_SHOWS = 0.75 * LEVEL, 1.5 * LEVEL
+# The most denoising that such a picture gets, and the lumas of its darker third at which it stops being
+# bright.
+_MOST_WHEN_BRIGHT, _DIM = 0.3, (0.38, 0.3)
+
+
+class Amplification(NamedTuple):
+    mean: float
+    by_brightness: np.ndarray  # at each of BRIGHTNESSES
+    extent: float  # the share of the picture that is amplified
+    dimness: float  # from 0 to 1: how far what is amplified lies in the dark
+
+
+def amplification(treatment: Treatment, scene: Scene) -> Amplification:
+    gains, luma = (grid.ravel()[::3] for grid in (treatment.gain, scene.luma(scene.sample_shift)))
+    black, span = scene.picture.levels[0]
+    nearest, count = nearest_brightness(black + span * luma), len(BRIGHTNESSES)
+    return Amplification(
+        mean=float(gains.mean()),
+        by_brightness=(np.bincount(nearest, gains, count) + 1) / (np.bincount(nearest, None, count) + 1),
+        extent=float(np.clip((gains - 1) / (_AMPLIFIED - 1), 0, 1).mean()),
+        dimness=ramp(float(percentiles(luma, [33])[0]), *_DIM),
+    )
+
+
+def need_to_denoise(noise: Noise, gains: Amplification) -> float:
+    """From 0 to 1."""
+    # A bright picture has little noise, and what looks like noise in it is mostly texture.
+    when_bright = _MOST_WHEN_BRIGHT * ramp(gains.mean * noise.luma, *_NOISE_SHOWS)
+    visible = when_bright + (1 - when_bright) * gains.dimness
+    return max(min(ramp(gains.extent, 0, 0.7), visible), noise.shows(gains.mean))
