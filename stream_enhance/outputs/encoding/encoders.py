@@ -36,7 +36,7 @@ BURST_SECONDS = 0.4  # of the bitrate that one picture may take, which bounds it
 # Where bits count for more than CPU. The profile comes with each use, and the rate from `RateFactor`.
 _THRIFTY_PRESET = "veryfast"
 _THRIFTY_PARAMS = "keyint=infinite:scenecut=0:stitchable=1"
-_COMPACT_FACTOR = 27
+_COMPACT_FACTOR = 28
 # As shares of `full_bitrate`: a limit under the first is low, and a calm scene takes the second when compact.
 _LOW_SHARE, _CALM_SHARE = 1 / 3, 1 / 12
 KEYFRAME_SECONDS, THRIFTY_KEYFRAME_SECONDS = 2, 5  # for a recorder
