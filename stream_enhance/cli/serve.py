@@ -88,9 +88,11 @@ def serve(
         int | None, _option("Load", "--max-pixels", "In a frame; 8K unless given.", min=1)
     ] = None,
     max_upload_mb: Annotated[
-        int | None, _option("Load", "--max-upload-mb", "The largest upload.", min=1)
+        int | None, _option("Load", "--max-upload-mb", "The largest upload; 8192 unless given.", min=1)
     ] = None,
-    max_exports: Annotated[int | None, _option("Load", "--max-exports", "Exports at a time.", min=1)] = None,
+    max_exports: Annotated[
+        int | None, _option("Load", "--max-exports", "Running or waiting; 4 unless given.", min=1)
+    ] = None,
     max_rewind_mb: Annotated[
         int | None, _option("Load", "--max-rewind-mb", "For a camera's last minute; 64 unless given.", min=0)
     ] = None,

@@ -17,9 +17,9 @@ class Stats(BaseModel):
     """Rates and times cover the last three seconds; counts, the stream's life."""
 
     fps: float = Field(description="Frames that reach an encoder each second")
-    source_fps: float
+    source_fps: float = Field(description="Frames decoded each second")
     delay_ms: float = Field(description="From a packet's arrival to the viewer's socket, median")
-    delay_p95_ms: float
+    delay_p95_ms: float = Field(description="The 95th percentile of that delay")
     frames_in: int
     frames_out: int
     dropped: int = Field(description="Frames skipped because the machine was busy")
@@ -27,10 +27,10 @@ class Stats(BaseModel):
     encoders: int
     passthrough: int = Field(description="Viewers who get the camera's own stream at present")
     reconnects: int
-    overloaded: bool
+    overloaded: bool = Field(description="Over a fifth of the frames are being skipped")
     width: int | None
     height: int | None
-    stage_ms: dict[str, float]
+    stage_ms: dict[str, float] = Field(description="The median time to decode, enhance and encode a frame")
 
 
 class StreamStatus(BaseModel):
@@ -45,12 +45,12 @@ class StreamStatus(BaseModel):
     fps: float | None
     on_demand: bool
     push: str | None
-    push_error: str | None
+    push_error: str | None = Field(description="Why the push last failed, until it works again")
     push_verify: bool
     push_passthrough: bool
     push_compact: bool
     push_outage: Outage
-    push_warning: str | None
+    push_warning: str | None = Field(description="Set while an encrypted push checks no certificate")
     substream: str | None
     substream_error: str | None = Field(description="Why tiles show the main stream instead")
     sound: bool
@@ -63,13 +63,13 @@ class StreamStatus(BaseModel):
     temporary: bool
     has_sound: bool | None = Field(description="null for a camera that has not been connected yet")
     rewind_seconds: float = Field(description="How much a clip would hold")
-    state: State
+    state: State = Field(description="idle means that it connects on demand, and nobody is watching")
     error: str | None = Field(description="Why there is no picture")
     lost_since: datetime | None = Field(description="When the source failed, unless it is back")
     last_seen: datetime | None = Field(description="When it last gave a picture, if it has since the start")
     stalled: bool = Field(description="It is still connected, but its next picture is overdue")
     frame_interval: float = Field(description="The seconds to expect between two pictures")
-    former_names: list[FormerName]
+    former_names: list[FormerName] = Field(description="Each earlier name, and until when it held")
     report: dict[str, Any] = Field(description="What the method sees and is doing")
     stats: Stats
 
