@@ -33,7 +33,6 @@ PATCHES: dict[str, tuple[str, object]] = {
     "shared plans": ("methods.guard.plan.Plan.serves", lambda *_: False),
     "still parts": ("methods.guard.reuse.StillParts._stale", lambda *_: None),
     "fixed quantiser": ("outputs.encoding.fixed_quantiser.QuantiserSwitch.start_group", lambda _: None),
-    "rounds": ("sources.base.Demand.suits_rounds", lambda *_: False),
 }
 SETTINGS = {"nothing": {}, "own unpacking": {"rtsp_unpacking": False}}
 

@@ -12,19 +12,20 @@ from stream_enhance.outputs.encoding.encoders import H264Encoder, encode_jpeg
 from stream_enhance.outputs.meters import Meters, Throttle
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.viewer import Viewer
-from stream_enhance.scheduling import rounds
 from stream_enhance.scheduling.allowance import ThreadAllowance
+from stream_enhance.scheduling.scheduler import Task
 
 log = logging.getLogger(__name__)
 
 # A still picture is repeated: players time out on silence, and some show a frame only when the next comes.
 _REPEAT_SECONDS = {"jpeg": 1.0, "h264": 0.2}
+_PERIODS_UNTIL_OVERDUE = 1.6  # a picture that is a little late is not taken for a still one
 _SHORTEST_KEYFRAME_GAP = 0.3
 _LONGEST_KEYFRAME_GAP = 10.0
 
 
 class Feed:
-    """Encodes the newest picture on a thread of its own. Viewers are added and removed on the event loop."""
+    """Encodes the newest picture as a task of its own. Viewers are added and removed on the event loop."""
 
     def __init__(
         self, rendition: Rendition, meters: Meters, threads: int = 1, hardware: str | None = None
@@ -44,30 +45,30 @@ class Feed:
             self._h264 = H264Encoder(hardware=hardware, compact=rendition.compact, thin_link=thin_link)
         self._allowance = ThreadAllowance(threads)
         self._throttle = Throttle()
-        self._changed = threading.Condition()
+        self._lock = threading.Lock()
         self._picture: FramePair | None = None
-        self._due = self._closed = self._keyframe_wanted = self._failing = self._in_rounds = False
+        self._due = self._repeat_due = self._closed = self._keyframe_wanted = self._failing = False
         self._keyframe_time = self._keyframe_stamp = self._keyframe_from = 0.0
         self._oldest_revision = 0
         self._encoded: tuple[FramePair, Chunk] | None = None
-        threading.Thread(
-            target=rounds.run, args=[self._run()], name=f"encode-{rendition.format}", daemon=True
-        ).start()
+        self._last_turn = time.monotonic()
+        self._task = Task(self._take_turn)
+        self._repeating = self._loop.call_later(self._repeat_interval(), self._repeat_when_due)
 
     def offer(self, picture: FramePair, urgent: bool = False) -> None:
         """From any thread. An urgent picture is encoded even if the asked rate would skip it."""
         if not picture.serves(self.rendition):
             return
         fps = self.rendition.fps if self.rendition.fps and self.rendition.fps < picture.rate else None
-        with self._changed:
+        with self._lock:
             if self._picture is picture or self._closed or self._holds_over(picture):
                 return
-            waiting, self._picture, self._in_rounds = self._picture, picture, rounds.is_round()
+            waiting, self._picture = self._picture, picture
             if self._throttle.admits(picture.time, fps) or urgent:
                 if self._due and waiting and not urgent:
                     self._meters.skipped(waiting.revision)
                 self._due = True
-                self._changed.notify()
+                self._task.wake()
 
     def forget_before(self, revision: int) -> None:
         """No picture of an earlier revision is repeated, or given to one who joins."""
@@ -81,9 +82,10 @@ class Feed:
         self._keyframe_from = moment
 
     def close(self) -> None:
-        with self._changed:
-            self._closed = True
-            self._changed.notify()
+        self._repeating.cancel()
+        with self._lock:
+            self._closed, self._picture = True, None
+            del self._task  # it refers back to this feed, whose encoder would then wait for the collector
 
     def _holds_over(self, picture: FramePair) -> bool:
         """Whether the camera's last picture is repeated in place of this one."""
@@ -91,45 +93,37 @@ class Feed:
             return False
         return held.signal == "live" and held.revision >= self._oldest_revision
 
-    def _run(self) -> rounds.Steps:
-        last = time.monotonic()
-        while True:
-            in_round = self._in_rounds
-            yield rounds.Stage.ENCODE if in_round else None
-            with self._changed:
-                if not in_round:
-                    self._changed.wait_for(lambda: self._due or self._closed, self._patience())
-                elif not (self._closed or (self._in_rounds and self._wants_round(last))):
-                    continue
-                last = time.monotonic()
-                if self._closed:
-                    # Now, since a closed WebRTC session refers to this feed until the collector runs.
-                    del self._h264, self._composer, self._encoded
-                    self._picture = None
-                    return
-                picture, self._due = self._picture, False
-            if picture is None:
-                continue
-            try:
-                chunk = self._encode(picture)
-            except Exception:
-                if not self._failing:
-                    log.exception("cannot encode %s", self.rendition)
-                self._failing = True
-                continue
-            self._failing = False
-            if in_round:
-                yield rounds.Stage.SEND
-            if chunk.data:
-                with contextlib.suppress(RuntimeError):  # the loop has closed
-                    self._loop.call_soon_threadsafe(self._deliver, chunk)
+    def _repeat_when_due(self) -> None:
+        interval = self._repeat_interval()
+        if (wait := self._last_turn + interval - time.monotonic()) <= 0:
+            self._repeat_due = True
+            self._task.wake()
+        self._repeating = self._loop.call_later(wait if wait > 0 else interval, self._repeat_when_due)
 
-    def _wants_round(self, last: float) -> bool:
-        return self._due or time.monotonic() - last >= self._patience()
+    def _take_turn(self) -> None:
+        with self._lock:
+            if not (self._due or self._repeat_due):  # the turn before took the picture that woke this one
+                return
+            picture, self._last_turn = self._picture, time.monotonic()
+            self._due = self._repeat_due = False
+        if picture is None:
+            return
+        try:
+            chunk = self._encode(picture)
+        except Exception:
+            if not self._failing:
+                log.exception("cannot encode %s", self.rendition)
+            self._failing = True
+            return
+        self._failing = False
+        if chunk.data:
+            with contextlib.suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(self._deliver, chunk)
 
-    def _patience(self) -> float:
-        rate = self._rate(self._picture) if self._picture else 30.0
-        return max(_REPEAT_SECONDS[self.rendition.format], 1.6 / rate)
+    def _repeat_interval(self) -> float:
+        picture = self._picture
+        overdue = _PERIODS_UNTIL_OVERDUE / self._rate(picture) if picture else 0.0
+        return max(_REPEAT_SECONDS[self.rendition.format], overdue)
 
     def _rate(self, picture: FramePair) -> float:
         return min(picture.rate, self.rendition.fps or picture.rate)

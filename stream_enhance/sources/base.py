@@ -1,13 +1,15 @@
 """What every source offers to the stream that reads it."""
 
+import contextlib
+import enum
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
 
 import av
 
 from stream_enhance.frames.errors import SourceError
-from stream_enhance.scheduling import rounds
 from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Coding
 from stream_enhance.sources.live.rewind import RewindBuffer
 
@@ -22,17 +24,48 @@ class PasswordRefused(SourceError):
     """How many logins the camera refused."""
 
 
-class Jump:
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """One picture, and all that is known of it."""
+
+    image: av.VideoFrame
+    """Upright, square-pixel, progressive, even-sized 8-bit yuv420p in limited range, its matrix tagged."""
+    arrived: float = field(default_factory=time.monotonic)
+    """When its last packet came, or when it fell due."""
+    has_sound: bool = False
+    """Whether its camera sends any."""
+    skipped: int = 0
+    """The pictures since the last frame that were left undecoded, to catch up with the camera."""
+    as_sent: bool = False
+    """Whether it is what a player makes of the camera's stream: not turned or scaled, say."""
+    full_range: bool = False
+    """Whether the camera's own levels run from 0 to 255."""
+    isolated: bool = False
+    """Whether the pictures around it are left undecoded, since only keyframes are wanted."""
+    reduced_to: int | None = None
+    """Its height, if it was made smaller than usual to suit the demand."""
+
+
+@dataclass(frozen=True, slots=True)
+class Sound:
+    """A camera's sound may arrive before or after the picture that it belongs to."""
+
+    samples: av.AudioFrame
+    due: float
+    """When that picture arrives, by `time.monotonic`."""
+    slack: float
+    """The seconds by which it may fall behind its time, without there having been a gap."""
+
+
+class Mark(enum.Enum):
+    JUMP = enum.auto()
     """The next frame does not follow from the last one, as after a seek."""
+    DEFERRED = enum.auto()
+    """A picture newer than the last frame was left undecoded, until somebody wants it."""
 
 
-class Lull:
-    """A source that is `gathering` has nothing more for this round."""
-
-
-JUMP, LULL = Jump(), Lull()
-# A larger picture's packets could fill the socket's buffer while they gather, and its work a whole round.
-_LARGEST_IN_ROUNDS = 720 * 576
+Record = Frame | Sound | Mark
+Deliver = Callable[[Record], None]
 
 
 @dataclass(frozen=True)
@@ -45,11 +78,6 @@ class Demand:
     fps: float | None = None
     keyframes_only: bool = False
     """Nobody watches, or everyone takes the camera's own H.264 and frames serve only to watch the light."""
-
-    def suits_rounds(self, width: int, height: int, rate: float) -> bool:
-        """Whether such pictures are small, and so many are dropped that each round finds a new one."""
-        seldom = self.fps is not None and self.fps <= rounds.RATE < rate / 1.4
-        return seldom and not self.sound and width * height <= _LARGEST_IN_ROUNDS
 
 
 @dataclass(frozen=True)
@@ -67,49 +95,34 @@ class CameraOptions:
     what to expect of the next keyframe."""
 
 
-@dataclass(frozen=True)
-class TimedSound:
-    """A camera's sound, which may arrive before or after the picture that it belongs to."""
-
-    frame: av.AudioFrame
-    due: float
-    """When that picture arrives, by `time.monotonic`."""
-
-
 class Source(ABC):
-    """One connection to a camera, file or browser. A stream makes a new one to reconnect."""
+    """One connection to a camera, file or browser. A stream makes a new one to reconnect.
+
+    Its reader may replace `demand` and `options` at any time. All that goes the other way is in the records.
+    """
 
     demand = Demand()
     options = CameraOptions()
-    has_sound = False
-    """Whether a camera sends any. Known by its first frame."""
-    decode_seconds = 0.0
-    """How long ago the last frame's packet arrived, when the frame was yielded."""
-    skipped = 0
-    """Frames left undecoded so far, to catch up with the camera."""
-    as_sent: bool = False
-    """Whether the last frame is what a player makes of the camera's stream: not turned or scaled, say."""
-    full_range: bool = False
-    """Whether the camera's own levels run from 0 to 255."""
-    isolated: bool = False
-    """Whether the pictures around the last frame are left undecoded, since only keyframes are wanted."""
-    outdated: bool = False
-    """Whether pictures newer than the last frame were left undecoded."""
-    gathering = False
-    """Set by a reader that works in `rounds`. After its next `Lull`, a camera then waits for nothing."""
-    superseded = False
-    """Whether the last frame gathered with a later one, and so is not worth showing."""
-    reduced_to: int | None = None
-    """The last frame's height, if it was made smaller than usual to suit the demand."""
 
     @abstractmethod
-    def frames(self) -> Iterator[av.VideoFrame | av.AudioFrame | TimedSound | Jump | Lull]:
-        """Open the source and yield its frames as they fall due, until it ends or is closed.
+    def play(self, deliver: Deliver) -> None:
+        """Open the source and deliver its records as they fall due, until it ends or is closed.
 
-        Video is upright, square-pixel, progressive, even-sized 8-bit yuv420p in limited range, with
-        its matrix tagged. Raises `SourceError` with the cause.
+        They come one at a time, though not always on the caller's thread. Raises `SourceError`.
         """
 
     @abstractmethod
     def close(self) -> None:
-        """Make `frames` return soon. Safe from any thread, and more than once."""
+        """Make `play` return. Safe from any thread, and more than once."""
+
+
+class SelfTimedSource(Source):
+    """One that keeps its own time, and so makes each record on the thread that then waits for the next."""
+
+    @abstractmethod
+    def records(self) -> Generator[Record, None, None]: ...
+
+    def play(self, deliver: Deliver) -> None:
+        with contextlib.closing(self.records()) as records:
+            for record in records:
+                deliver(record)

@@ -1,4 +1,4 @@
-"""Decide when a stream's newest frame is worked on, and on which thread."""
+"""Decide when a stream's newest frame is worked on."""
 
 import threading
 import time
@@ -6,14 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import av
-
-from stream_enhance.frames.canvas import size_within
 from stream_enhance.outputs.audience import Audience
 from stream_enhance.outputs.composing import Signal
 from stream_enhance.outputs.meters import Meters, Throttle
 from stream_enhance.outputs.rendition import least
-from stream_enhance.scheduling import rounds
+from stream_enhance.scheduling.scheduler import Task
+from stream_enhance.sources.base import Frame
 from stream_enhance.streams.settings import StreamSettings
 
 _STILL_SECONDS = 0.15
@@ -21,16 +19,13 @@ _STILL_SECONDS = 0.15
 
 @dataclass(frozen=True)
 class Arrival:
-    frame: av.VideoFrame
-    time: float
+    frame: Frame
     rate: float
-    reduced_to: int | None = None
-    as_sent: bool = False
-    full_range: bool = False
+    """The nominal frames a second, going by the frames so far."""
 
     def stands_still(self, now: float) -> bool:
         """Whether the next frame is overdue, as when a recording is paused."""
-        return now - self.time > max(_STILL_SECONDS, 2 / self.rate)
+        return now - self.frame.arrived > max(_STILL_SECONDS, 2 / self.rate)
 
 
 class Notice(NamedTuple):
@@ -42,7 +37,7 @@ class Notice(NamedTuple):
 class Pacer:
     """Holds one frame. A newer one replaces it, so that overload costs frame rate and never delay.
 
-    `show` gets the frame, its revision, and whether it is urgent. A thread runs only while there are frames.
+    `show` gets the frame, its revision, and whether it is urgent.
     """
 
     def __init__(
@@ -57,9 +52,10 @@ class Pacer:
         """Goes up with each frame and each change of settings."""
         self.settings = settings
         self._audience, self._meters, self._show = audience, meters, show
-        self._changed = threading.Condition()
+        self._lock = threading.Lock()
+        self._task = Task(self._take_turn)
         self._throttle = Throttle()
-        self._due = self._urgent = self._running = self._in_rounds = False
+        self._due = self._urgent = False
         self._shown_revision = -1
 
     def limit_for(self, arrival: Arrival) -> float | None:
@@ -68,8 +64,8 @@ class Pacer:
         return limit if limit and limit < arrival.rate else None
 
     def offer(self, arrival: Arrival, urgent: bool) -> None:
-        with self._changed:
-            admitted = not self._in_rounds and self._throttle.admits(arrival.time, self.limit_for(arrival))
+        with self._lock:
+            admitted = self._throttle.admits(arrival.frame.arrived, self.limit_for(arrival))
             if self._due and admitted and not self._urgent:
                 self._meters.skipped(self.revision)
             self.newest = arrival
@@ -78,78 +74,42 @@ class Pacer:
                 self._wake(urgent)
 
     def replace(self, newest: Notice | None) -> None:
-        """None gives the frame back, and ends the thread."""
-        with self._changed:
-            if newest != self.newest:
-                self.newest = newest
-                self.refresh(changed=True)
+        """None gives the frame back."""
+        with self._lock:
+            changed, self.newest = newest != self.newest, newest
+        if changed:
+            self.refresh(changed=True)
 
     def refresh(self, changed: bool = False) -> None:
         """Show the present picture again, at once."""
-        with self._changed:
+        with self._lock:
             self.revision += changed
-            if self._running or (self.newest and self._audience.renditions):
+            if self.newest and self._audience.renditions:
                 self._wake(urgent=True)
 
+    def show_if_left_behind(self) -> None:
+        """Call it a few times a second. The rate limit may have held back a frame that no other follows."""
+        with self._lock:
+            newest, now = self.newest, time.monotonic()
+            if (
+                isinstance(newest, Arrival)
+                and self._audience.feeds
+                and self._shown_revision != self.revision
+                and not self._due
+                and newest.stands_still(now)
+                and self._throttle.admits(now, self.limit_for(newest))
+            ):
+                self._wake(urgent=False)
+
     def _wake(self, urgent: bool) -> None:
+        if not self._due:
+            self._task.wake()
         self._due, self._urgent = True, self._urgent or urgent
-        self._changed.notify()
-        if not self._running:
-            threading.Thread(target=rounds.run, args=[self._run()], name="enhance", daemon=True).start()
-            self._running = True
 
-    def _run(self) -> rounds.Steps:
-        while True:
-            yield rounds.Stage.ENHANCE if self._in_rounds else None
-            with self._changed:
-                if not (self._due or isinstance(self.newest, Arrival)):
-                    self._running = self._in_rounds = False
-                    return
-                if not self._await_work():
-                    continue
-                newest, revision, urgent = self.newest, self.revision, self._urgent
-                self._due = self._urgent = False
-            if newest is not None and self._audience.renditions:
-                self._show(newest, revision, urgent)
-                self._shown_revision = revision
-            del newest
-
-    def _await_work(self) -> bool:
-        """False if a round has nothing to show, or if the work is to move between threads first."""
-        was_in_rounds, self._in_rounds = self._in_rounds, self._suits_rounds()
-        if was_in_rounds or self._in_rounds:
-            return was_in_rounds and self._in_rounds and self._due_in_round()
-        while not (self._due or self._left_behind()):
-            self._changed.wait(_STILL_SECONDS if self._audience.feeds else None)
-        return True
-
-    def _suits_rounds(self) -> bool:
-        newest, demand = self.newest, self._audience.demand
-        if not isinstance(newest, Arrival):
-            return False
-        size = size_within(
-            newest.frame.width, newest.frame.height, least(demand.height, self.settings.height)
-        )
-        return demand.suits_rounds(*size, newest.rate)
-
-    def _due_in_round(self) -> bool:
-        assert isinstance(self.newest, Arrival)
-        if self._shown_revision == self.revision:
-            return self._due
-        fps = self.limit_for(self.newest) or rounds.RATE
-        if not (self._throttle.admits(time.monotonic(), fps if fps < rounds.RATE else None) or self._urgent):
-            return False
-        for _ in range(int(rounds.overrun() * fps + 0.75)):
-            self._meters.dropped.add()
-        return True
-
-    def _left_behind(self) -> bool:
-        """Whether the rate limit has held back a frame that no other follows."""
-        newest, now = self.newest, time.monotonic()
-        return (
-            isinstance(newest, Arrival)
-            and bool(self._audience.feeds)
-            and self._shown_revision != self.revision
-            and newest.stands_still(now)
-            and self._throttle.admits(now, self.limit_for(newest))
-        )
+    def _take_turn(self) -> None:
+        with self._lock:
+            newest, revision, urgent = self.newest, self.revision, self._urgent
+            self._due = self._urgent = False
+            self._shown_revision = revision
+        if newest is not None and self._audience.renditions:
+            self._show(newest, revision, urgent)

@@ -1,7 +1,7 @@
 """Try a source once, without making a stream of it."""
 
 import contextlib
-import threading
+from concurrent.futures import Future, InvalidStateError
 
 import av
 
@@ -11,10 +11,12 @@ from stream_enhance.frames.orientation import Orientation
 from stream_enhance.outputs.composing import Composer, FramePair
 from stream_enhance.outputs.encoding.encoders import encode_jpeg
 from stream_enhance.outputs.rendition import DEFAULT_QUALITY, Rendition
+from stream_enhance.scheduling.owners import start_thread
+from stream_enhance.sources.base import Frame, Record
 from stream_enhance.sources.opening import Origin
 from stream_enhance.sources.slow_camera import SlowCamera
 
-_PATIENCE = 25.0  # seconds; a camera may send a keyframe only every 20
+_LONGEST_WAIT = 25.0  # seconds; a camera may send a keyframe only every 20
 _HEIGHT = 360
 
 
@@ -31,13 +33,24 @@ def first_picture(origin: Origin, orientation: Orientation) -> bytes:
 
 
 def _first_frame(origin: Origin) -> av.VideoFrame:
-    with contextlib.closing(origin.open()) as source:
-        timer = threading.Timer(_PATIENCE, source.close)
-        timer.start()
-        try:
-            frame = next((item for item in source.frames() if isinstance(item, av.VideoFrame)), None)
-        finally:
-            timer.cancel()
-    if frame is None:
-        raise SourceError(f"no picture came in {_PATIENCE:.0f} s")
-    return frame
+    source = origin.open()
+    first: Future[av.VideoFrame | None] = Future()
+
+    def keep(record: Record) -> None:
+        if isinstance(record, Frame) and not first.done():
+            first.set_result(record.image)
+
+    def play() -> None:
+        with contextlib.suppress(InvalidStateError):  # a picture has come
+            try:
+                source.play(keep)
+            except Exception as error:
+                first.set_exception(error)
+            else:
+                first.set_result(None)
+
+    start_thread("probe", play)
+    with contextlib.closing(source), contextlib.suppress(TimeoutError):
+        if (frame := first.result(_LONGEST_WAIT)) is not None:
+            return frame
+    raise SourceError(f"no picture came in {_LONGEST_WAIT:.0f} s")

@@ -1,4 +1,4 @@
-"""The thread that keeps a source open and drains it."""
+"""Keeps a source open, and hands its records on."""
 
 import logging
 import threading
@@ -7,14 +7,12 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Literal
 
-import av
-
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.outputs.audience import Audience
 from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.rendition import least
-from stream_enhance.scheduling import rounds
-from stream_enhance.sources.base import CameraOptions, Jump, Lull, PasswordRefused, Source, TimedSound
+from stream_enhance.scheduling.owners import start_thread
+from stream_enhance.sources.base import CameraOptions, Frame, Mark, PasswordRefused, Record, Sound, Source
 from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Coding
 from stream_enhance.sources.live.decoding import LiveSource
 from stream_enhance.sources.live.rewind import RewindBuffer
@@ -33,8 +31,6 @@ State = Literal["idle", "connecting", "live", "reconnecting"]
 _SHORT_OUTAGE = 60.0  # seconds in which a camera is expected back, and is tried often
 _LONGEST_SLEEP = 0.25  # seconds for which a thread waits for the next try
 _SLOW_CAMERA = 20.0  # seconds of failures after which a camera is given longer to answer
-# Seconds by which sound may fall behind its time. A file's is timed by a thread, which may wake late.
-_CAMERA_SOUND_SLACK, _FILE_SOUND_SLACK = 0.03, 0.1
 
 
 def retry_delay(outage: float, refusals: int) -> float:
@@ -87,12 +83,15 @@ class Reader:
         self.has_sound: bool | None = None
         """Whether the camera sends any. None until its first picture."""
         self._max_pixels = limits.pixels
+        self._oriented_by, self._orientation = worker.settings, worker.settings.orientation(limits.pixels)
         self.name, self._origin, self._backoff = name, origin, backoff
         self._worker, self._audience, self._meters = worker, audience, meters
         self._stopped = threading.Event()
         self._handing_over = threading.Lock()
         self._source: Source | None = None
-        self._rate_is_known = False
+        self._rate, self._jumped = NominalRate(), False
+        self.behind = False
+        """Whether the last frame is an old keyframe, and the present has yet to be decoded."""
         self._following = threading.Lock()
         self.state: State = "connecting"
         self.started = time.monotonic()
@@ -105,8 +104,7 @@ class Reader:
         """Call it a few times a second. Between tries, a camera that is down needs no thread."""
         due = self._backoff.next_try - time.monotonic() < _LONGEST_SLEEP
         if due and not (self._thread and self._thread.is_alive()):
-            self._thread = threading.Thread(target=self._run, name="read", daemon=True)
-            self._thread.start()
+            self._thread = start_thread("read", self._run)
 
     def follow_demand(self) -> None:
         with self._following:
@@ -119,7 +117,7 @@ class Reader:
             # all tried when the service starts, would starve the tiles.
             decodes_on = settings.on_demand and not settings.substream
             # Keyframes alone would not tell the frame rate, which the first viewer's encoder needs.
-            standing_by = not (demand.watched or decodes_on) and self._rate_is_known
+            standing_by = not (demand.watched or decodes_on) and self._rate.is_known
             source.demand = replace(
                 demand,
                 height=height,
@@ -129,12 +127,6 @@ class Reader:
             source.options = CameraOptions(
                 settings.sound, settings.fps, settings.rtsp_unpacking, self._rewind, self._hand_on
             )
-
-    @property
-    def behind(self) -> bool:
-        """Whether the last frame is an old keyframe, and the present has yet to be decoded."""
-        source = self._source
-        return source is not None and source.outdated
 
     def still_waiting(self, cause: str) -> None:
         with self._handing_over:
@@ -157,7 +149,7 @@ class Reader:
                 self._meters.reconnects += 1
             refused = 0
             try:
-                rounds.run(self._read())
+                self._read()
                 cause = "the source ended the stream"
             except SourceError as error:
                 cause, refused = str(error), error.tries if isinstance(error, PasswordRefused) else 0
@@ -179,61 +171,54 @@ class Reader:
                 self.state = "reconnecting"
                 self._worker.announce("lost", "No signal", cause)
 
-    def _read(self) -> rounds.Steps:
+    def _read(self) -> None:
+        self._rate, self._jumped = NominalRate(), False
         source = self._source = self._origin.open(patient=self._backoff.outage > _SLOW_CAMERA)
-        self._rate_is_known = False
         self.follow_demand()
-        rate, jumped, skipped = NominalRate(), False, 0
-        settings = self._worker.settings
-        orientation = settings.orientation(self._max_pixels)
         try:
-            if self._stopped.is_set():
-                return
-            for item in source.frames():
-                if isinstance(item, Lull):
-                    yield rounds.Stage.DECODE if source.gathering else None
-                    continue
-                now = time.monotonic()
-                if isinstance(item, av.VideoFrame):
-                    if settings is not self._worker.settings:
-                        settings = self._worker.settings
-                        orientation = settings.orientation(self._max_pixels)
-                    item = orientation.apply(item)
-                with self._handing_over:
-                    if self._stopped.is_set():
-                        return
-                    if isinstance(item, Jump):
-                        jumped = True
-                        for feed in self._audience.sounds.values():
-                            feed.interrupt()
-                    elif isinstance(item, TimedSound):
-                        self._offer_sound(item.frame, item.due, _CAMERA_SOUND_SLACK)
-                    elif isinstance(item, av.AudioFrame):
-                        self._offer_sound(item, now, _FILE_SOUND_SLACK)
-                    else:
-                        if not isinstance(source, LiveSource) or self.state != "live":
-                            self._liveness.note()
-                        self.has_sound = source.has_sound
-                        self._count(source, skipped)
-                        speed = self._origin.recording.controls.rate if self._origin.recording else 1.0
-                        arrived = now - source.decode_seconds
-                        nominal = rate.last if source.isolated else rate.after(item, speed)
-                        if rate.is_known != self._rate_is_known:
-                            self._rate_is_known = True
-                            self.follow_demand()
-                        skipped = source.skipped
-                        if source.superseded:
-                            continue
-                        source.gathering = source.demand.suits_rounds(item.width, item.height, nominal)
-                        arrival = Arrival(
-                            item, arrived, nominal, source.reduced_to, source.as_sent, source.full_range
-                        )
-                        self._worker.offer(arrival, jumped)
-                        jumped = False
-                        self._go_live()
+            if not self._stopped.is_set():
+                source.play(self._take)
         finally:
             source.close()
-            self._source = None
+            self._source, self.behind = None, False
+
+    def _take(self, record: Record) -> None:
+        if isinstance(record, Frame):
+            if (settings := self._worker.settings) is not self._oriented_by:
+                self._oriented_by, self._orientation = settings, settings.orientation(self._max_pixels)
+            if (upright := self._orientation.apply(record.image)) is not record.image:
+                record = replace(record, image=upright)
+        with self._handing_over:
+            if self._stopped.is_set():
+                return
+            match record:
+                case Frame():
+                    self._take_frame(record)
+                case Sound():
+                    for feed in self._audience.sounds.values():
+                        feed.offer(record.samples, record.due, record.slack)
+                case Mark.JUMP:
+                    self._jumped = True
+                    for feed in self._audience.sounds.values():
+                        feed.interrupt()
+                case Mark.DEFERRED:
+                    self.behind = True
+
+    def _take_frame(self, frame: Frame) -> None:
+        if not isinstance(self._source, LiveSource) or self.state != "live":
+            self._liveness.note()
+        self.has_sound = frame.has_sound
+        self._meters.frames_in.add(time.monotonic() - frame.arrived)
+        for _ in range(frame.skipped):
+            self._meters.dropped.add()
+        speed = self._origin.recording.controls.rate if self._origin.recording else 1.0
+        was_known = self._rate.is_known
+        rate = self._rate.last if frame.isolated else self._rate.after(frame.image, speed)
+        if self._rate.is_known != was_known:
+            self.follow_demand()
+        self._worker.offer(Arrival(frame, rate), self._jumped)
+        self._jumped = self.behind = False
+        self._go_live()
 
     def _hand_on(self, picture: CodedPicture | None, decoding: bool, expected: Coding | None) -> None:
         """On the thread that receives, so that no picture waits for the decoder."""
@@ -247,15 +232,6 @@ class Reader:
                 self._meters.frames_out.add()
             if not picture.keyframe:  # that one is counted once it is decoded
                 self._meters.frames_in.add()
-
-    def _offer_sound(self, frame: av.AudioFrame, due: float, most_late: float) -> None:
-        for feed in self._audience.sounds.values():
-            feed.offer(frame, due, most_late)
-
-    def _count(self, source: Source, skipped_before: int) -> None:
-        self._meters.frames_in.add(source.decode_seconds)
-        for _ in range(source.skipped - skipped_before):
-            self._meters.dropped.add()
 
     def _go_live(self) -> None:
         if self.state != "live":

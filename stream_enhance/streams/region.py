@@ -35,13 +35,13 @@ class Region:
             return picture
         started, heights = time.monotonic(), [rendition.height for rendition in wanted]
         tallest = max(filter(None, heights)) if all(heights) else None
-        unreduced = cropped(arrival.frame, self._crop)
+        unreduced = cropped(arrival.frame.image, self._crop)
         original = scaled_down(unreduced, least(tallest, self._height))
-        reduced_to = least(tallest, arrival.reduced_to)
+        reduced_to = least(tallest, arrival.frame.reduced_to)
         if reduced_to and self._height and reduced_to >= self._height:
             reduced_to = None
         again = arrival is self._last_enhanced
-        stamp, enhanced = started if again else arrival.time, None
+        stamp, enhanced = started if again else arrival.frame.arrived, None
         if any(rendition.view != "original" for rendition in wanted):
             if again and arrival.stands_still(started):
                 self.enhancer.reset()  # a paused frame shows the new settings in full, with no smoothing

@@ -326,6 +326,7 @@ class Stream:
         if (reader := self._reader) is None:
             return
         reader.try_when_due()
+        self._worker.tend()
         if reader.state == "connecting":
             if now - reader.started > _QUIET_CONNECTING:
                 reader.still_waiting(self.origin.awaited)

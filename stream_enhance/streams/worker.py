@@ -80,7 +80,7 @@ class Worker:
         if starts := jumped or not isinstance(self._pacer.newest, Arrival):
             for region in self._regions.values():
                 region.enhancer.reset()
-        self.size = size_within(arrival.frame.width, arrival.frame.height, self.settings.height)
+        self.size = size_within(arrival.frame.image.width, arrival.frame.image.height, self.settings.height)
         self.rate = arrival.rate
         self._pacer.offer(arrival, urgent=starts)
 
@@ -92,8 +92,11 @@ class Worker:
         """Someone has joined: see that every feed has the present picture."""
         self._pacer.refresh()
 
+    def tend(self) -> None:
+        self._pacer.show_if_left_behind()
+
     def forget(self) -> None:
-        """Give back the frames, the enhancer's buffers and the thread."""
+        """Give back the frames and the enhancer's buffers."""
         self._stop_at(None)
         with self._lock:
             self._regions = {None: self._new_region(None)}
@@ -102,10 +105,15 @@ class Worker:
         with self._lock:
             if isinstance(last := self._pacer.newest, Arrival):
                 shown = self._regions[None].picture
-                recent = shown and shown.signal == "live" and last.time - shown.time < 1 and shown.enhanced
-                taken = datetime.now(UTC) - timedelta(seconds=time.monotonic() - last.time)
+                recent = (
+                    shown
+                    and shown.signal == "live"
+                    and last.frame.arrived - shown.time < 1
+                    and shown.enhanced
+                )
+                taken = datetime.now(UTC) - timedelta(seconds=time.monotonic() - last.frame.arrived)
                 self.last_picture = LastPicture(
-                    scaled_down(recent or last.frame, _LAST_PICTURE_HEIGHT), taken
+                    scaled_down(recent or last.frame.image, _LAST_PICTURE_HEIGHT), taken
                 )
             self._pacer.replace(instead)
             self._audience.passthrough.describe(None)
@@ -154,16 +162,16 @@ class Worker:
 
     def _describe(self, whole: Region, arrival: Arrival) -> None:
         """Tell passthrough which views are just what the camera sends."""
-        settings, size = self.settings, (arrival.frame.width, arrival.frame.height)
+        settings, size = self.settings, (arrival.frame.image.width, arrival.frame.image.height)
         views: tuple[View, ...] = ()
         soon = False
         resampled = size != self.size or (settings.fps or arrival.rate) < arrival.rate
-        if arrival.as_sent and not (resampled or settings.rotate or settings.aspect or self.error):
+        if arrival.frame.as_sent and not (resampled or settings.rotate or settings.aspect or self.error):
             enhanced = whole.picture is not None and whole.picture.enhanced is not None
             views = ("original", "enhanced") if enhanced and whole.daylight.holds else ("original",)
             soon = enhanced and whole.daylight.is_near
         with self._lock:
             if isinstance(self._pacer.newest, Arrival):
                 self._audience.passthrough.describe(
-                    Unaltered(views, size, arrival.rate, arrival.full_range, soon)
+                    Unaltered(views, size, arrival.rate, arrival.frame.full_range, soon)
                 )

@@ -2,13 +2,11 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from fractions import Fraction
 
-import av
-
 from stream_enhance.sources.address import DEMO_SCENES
-from stream_enhance.sources.base import Source
+from stream_enhance.sources.base import Frame, SelfTimedSource
 from stream_enhance.sources.demo.film import film, prepare_film
 
 RATE = 30
@@ -16,14 +14,14 @@ SCENE_SECONDS = 12
 _HEIGHTS = (180, 360, 720)
 
 
-class DemoSource(Source):
+class DemoSource(SelfTimedSource):
     """`scene` is night or fog. Without one they take turns."""
 
     def __init__(self, scene: str = "") -> None:
         self._scenes = (scene,) if scene else DEMO_SCENES
         self._closed = threading.Event()
 
-    def frames(self) -> Iterator[av.VideoFrame]:
+    def records(self) -> Generator[Frame, None, None]:
         number, start = 0, time.monotonic()
         while True:
             demand = self.demand
@@ -34,8 +32,7 @@ class DemoSource(Source):
             frame.pts, frame.time_base = number, Fraction(1, RATE)
             if self._closed.wait(start + number / RATE - time.monotonic()):
                 return
-            self.reduced_to = height if height < _HEIGHTS[-1] else None
-            yield frame
+            yield Frame(frame, reduced_to=height if height < _HEIGHTS[-1] else None)
             if SCENE_SECONDS - number / RATE % SCENE_SECONDS < 2:
                 prepare_film(self._scenes[(turn + 1) % len(self._scenes)], height)
             step = min(max(1, int(RATE / (demand.fps or RATE))), RATE // 5)

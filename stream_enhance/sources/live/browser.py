@@ -1,13 +1,13 @@
 """Frames that a browser sends in."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 
 import av
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import Normaliser
-from stream_enhance.sources.base import Source
+from stream_enhance.sources.base import Frame, SelfTimedSource, Source
 
 _LONGEST_SILENCE = 4.0
 
@@ -48,12 +48,12 @@ class Inlet:
         return _BrowserSource(self)
 
 
-class _BrowserSource(Source):
+class _BrowserSource(SelfTimedSource):
     def __init__(self, inlet: Inlet) -> None:
         self._inlet = inlet
         self._closed = False
 
-    def frames(self) -> Iterator[av.VideoFrame]:
+    def records(self) -> Generator[Frame, None, None]:
         inlet, normaliser, started = self._inlet, Normaliser(self._inlet.max_pixels), False
 
         def ready() -> bool:
@@ -68,7 +68,7 @@ class _BrowserSource(Source):
             if frame is None:
                 raise SourceError("the browser stopped sending its camera")
             started = True
-            yield normaliser.process(frame)
+            yield Frame(normaliser.process(frame))
 
     def close(self) -> None:
         with self._inlet.changed:

@@ -1,4 +1,4 @@
-"""What cameras have in common: one thread drains the input, another decodes and never falls far behind."""
+"""What cameras have in common: a thread drains the input, and a task decodes and never falls far behind."""
 
 import contextlib
 import errno
@@ -14,7 +14,8 @@ from av.video.reformatter import ColorRange
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS, Normaliser, check_size
-from stream_enhance.sources.base import LULL, Lull, Source, TimedSound
+from stream_enhance.scheduling.scheduler import Task
+from stream_enhance.sources.base import Deliver, Frame, Mark, Record, Sound, Source
 from stream_enhance.sources.live.bitstream.parameter_sets import Completer
 from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Repacker
 from stream_enhance.sources.live.decoder import Decoder
@@ -24,8 +25,11 @@ from stream_enhance.sources.live.tracks import Connection, Diversion, Packet
 
 _MOST_BEHIND = 1.0  # seconds that a packet may wait for the decoder
 _MOST_QUEUED = 600
-_LONGEST_RUN = 30  # packets that are decoded in one round
+_LONGEST_TURN = 0.25  # seconds of decoding, after which the other streams come first
+_SOUND_SLACK = 0.03  # seconds
 _UNDECODABLE_SECONDS = 3.0
+# Packets in a row that give no picture. A few put the shortcut in doubt, and many the camera.
+_FRUITLESS_ON_SHORTCUT, _MOST_FRUITLESS = 3, 20
 _LONGEST_KEYFRAME_WAIT, _KEYFRAME_WAIT_ON_SHORTCUT = 20.0, 5.0
 _LONGEST_SOUND_ALONE = 10.0  # seconds; sound keeps a connection from timing out when its picture has stopped
 _LONGEST_DEFERRAL = 8.0  # seconds; where keyframes are further apart, the pictures between are decoded too
@@ -38,23 +42,29 @@ class _Queued(NamedTuple):
     coded: CodedPicture | None = None
     shortcut: Diversion | None = None
     """That it came by."""
+    has_sound: bool = False
 
 
 class LiveSource(Source):
     def __init__(self, max_pixels: int = MAX_PIXELS, threads: int = 1, hardware: str | None = None) -> None:
         self._max_pixels = max_pixels
         self._closed = threading.Event()
+        # The thread that receives and the task that decodes share these, under the lock.
         self._changed = threading.Condition()
         self._queue: deque[_Queued] = deque()
         # While only keyframes are wanted: what the decoder would need to reach the present.
         self._deferred: list[_Queued] = []
-        self._catching_up = self._keyframe_overdue = False
-        self._failure: Exception | None = None
+        self._catching_up = False
+        self._skipped = 0
+        # Only the task touches these, which holds `_decoding` through each turn.
+        self._decoding = threading.Lock()
         self._decoder = Decoder(max_pixels, threads, hardware)
-        self._shortcut: Diversion | None = None
         self._sound_decoder: SoundDecoder | None = None
         self._clock = ArrivalClock()
         self._normaliser = Normaliser(max_pixels)
+        self._keyframe_overdue = self._isolated = False
+        self._fruitless, self._fruitless_since = 0, 0.0
+        self._failure: Exception | None = None
 
     @abstractmethod
     def connect(self) -> contextlib.AbstractContextManager[Connection]:
@@ -69,93 +79,102 @@ class LiveSource(Source):
         with self._changed:
             self._changed.notify()
 
-    def frames(self) -> Iterator[av.VideoFrame | TimedSound | Lull]:
-        threading.Thread(target=self._drain, name="demux", daemon=True).start()
-        fruitless_since, fruitless = 0.0, 0
+    def play(self, deliver: Deliver) -> None:
+        self._task = Task(lambda: self._take_turn(deliver))
         try:
-            for decoded in self._decoded():
-                if isinstance(decoded, Lull):
-                    yield decoded
-                    continue
-                (packet, arrived, _, shortcut), pictures, self.superseded = decoded
-                if packet.track.kind == "audio":
-                    yield from self._decode_sound(packet)
-                    continue
-                if pictures is None:
-                    continue
-                fruitless_since = fruitless_since if fruitless else arrived
-                fruitless = 0 if pictures else fruitless + 1
-                undecodable = fruitless > 3 and arrived - fruitless_since > _UNDECODABLE_SECONDS
-                if shortcut and undecodable:
-                    shortcut.abandon("no picture decoded")
-                if shortcut and shortcut.fault:
-                    fruitless = 0
-                    continue
-                if undecodable and fruitless > 20:
-                    raise SourceError(
-                        "the video cannot be decoded: it is damaged, too large, or its codec changed"
-                    )
-                for picture in pictures:
-                    if picture.pts is not None and not self.isolated:
-                        self._clock.note(picture.time, arrived)
-                    frame = self._normaliser.convert(picture, packet.track.pixel_aspect)
-                    self.as_sent = _plays_alike(picture, frame)
-                    self.full_range = picture.color_range == ColorRange.JPEG
-                    self.decode_seconds = time.monotonic() - arrived
-                    yield frame
-                    self.outdated = False
+            self._follow_connections()
+        except Exception:
+            with self._changed:  # what has arrived is still shown
+                self._changed.wait_for(lambda: not self._queue or self._closed.is_set())
+            with self._decoding:
+                if not self._closed.is_set():
+                    raise
+            if self._failure:
+                raise self._failure from None
         finally:
             self.close()
-            # The exception's traceback refers to this source, which would keep the decoder's frames alive.
-            self._failure = self._sound_decoder = self._shortcut = None
-            self._decoder.close()
+            with self._decoding:
+                # The task and a traceback refer to this source, and would keep its frames alive.
+                del self._task
+                self._failure = self._sound_decoder = None
+                self._queue.clear()
+                self._decoder.close()
 
-    def _decoded(self) -> Iterator[tuple[_Queued, list[av.VideoFrame] | None, bool] | Lull]:
-        """Each packet, its pictures, and whether later ones have been decoded too."""
-        while not self._closed.is_set():
-            if not self.gathering:
-                if queued := self._take():
-                    yield queued, self._decode_as_wanted(queued), False
-                continue
-            yield LULL
-            run: list[tuple[_Queued, list[av.VideoFrame] | None]] = []
-            while len(run) < _LONGEST_RUN and (queued := self._take(wait=False)):
-                run.append((queued, self._decode_as_wanted(queued)))
-            last = max((number for number, (_, pictures) in enumerate(run) if pictures), default=0)
-            yield from ((*each, number < last) for number, each in enumerate(run))
-            if not self.gathering:
-                yield LULL  # the reader must be back on its own thread before anything waits
+    def _take_turn(self, deliver: Deliver) -> None:
+        """Decodes all that waits, so that under overload a stream shows fewer frames but does not lag."""
+        deadline = time.monotonic() + _LONGEST_TURN
+        with self._decoding:
+            try:
+                while queued := self._take():
+                    for record in self._records_of(queued):
+                        deliver(record)
+                    if time.monotonic() > deadline:
+                        return self._task.wake()
+            except Exception as error:
+                self._failure = error
+                self.close()
 
-    def _take(self, wait: bool = True) -> _Queued | None:
+    def _take(self) -> _Queued | None:
         with self._changed:
-            if not (wait or self._queue or self._failure):
-                return None
-            self._changed.wait_for(lambda: self._queue or self._failure or self._closed.is_set())
-            if self._closed.is_set():
-                return None
-            if self._queue:
+            if self._queue and not self._closed.is_set():
                 return self._queue.popleft()
-        assert self._failure is not None
-        raise self._failure
+            self._changed.notify()
+            return None
+
+    def _records_of(self, queued: _Queued) -> Iterator[Record]:
+        packet = queued.packet
+        if packet.track.kind == "audio":
+            yield from self._decode_sound(packet)
+        elif (pictures := self._decode_as_wanted(queued)) is None:
+            yield Mark.DEFERRED
+        elif self._is_trusted(queued, bool(pictures)):
+            for picture in pictures:
+                if picture.pts is not None and not self._isolated:
+                    self._clock.note(picture.time, queued.arrived)
+                image = self._normaliser.convert(picture, packet.track.pixel_aspect)
+                with self._changed:
+                    skipped, self._skipped = self._skipped, 0
+                yield Frame(
+                    image,
+                    queued.arrived,
+                    has_sound=queued.has_sound,
+                    skipped=skipped,
+                    as_sent=_plays_alike(picture, image),
+                    full_range=picture.color_range == ColorRange.JPEG,
+                    isolated=self._isolated,
+                )
+
+    def _is_trusted(self, queued: _Queued, gave_picture: bool) -> bool:
+        """False once its shortcut is abandoned. Raises `SourceError` if nothing can be decoded."""
+        if not self._fruitless:
+            self._fruitless_since = queued.arrived
+        self._fruitless = 0 if gave_picture else self._fruitless + 1
+        lasting = queued.arrived - self._fruitless_since > _UNDECODABLE_SECONDS
+        if shortcut := queued.shortcut:
+            if lasting and self._fruitless > _FRUITLESS_ON_SHORTCUT:
+                shortcut.abandon("no picture decoded")
+            if shortcut.fault:
+                self._fruitless = 0
+                return False
+        if lasting and self._fruitless > _MOST_FRUITLESS:
+            raise SourceError("the video cannot be decoded: it is damaged, too large, or its codec changed")
+        return True
 
     def _decode_as_wanted(self, queued: _Queued) -> list[av.VideoFrame] | None:
         """None where the packet is put off, or is decoded only for the sake of those after it."""
-        packet, arrived, coded, _ = queued
-        if packet.track.kind == "audio":
-            return None
+        packet, arrived, coded = queued.packet, queued.arrived, queued.coded
         if coded and coded.keyframe:
             self._keyframe_overdue = False
         elif self._deferred and arrived - self._deferred[0].arrived > _LONGEST_DEFERRAL:
             self._keyframe_overdue = True
         if coded and self.demand.keyframes_only and not self._keyframe_overdue:
-            self._catching_up, self.isolated = False, True
+            self._catching_up, self._isolated = False, True
             self._clock.note(packet.pts or 0.0, coded.time + (coded.shown_after or 0.0))
             if coded.keyframe:
                 return self._decode_alone(queued)
             self._deferred.append(queued)
-            self.outdated = True
             return None
-        self.isolated = False
+        self._isolated = False
         if self._deferred and not (coded and coded.keyframe):
             with self._changed:
                 self._queue.extendleft(reversed([*self._deferred, queued]))
@@ -184,7 +203,7 @@ class LiveSource(Source):
             queued.shortcut.abandon("pictures were damaged, though no packet was lost")
         return pictures
 
-    def _decode_sound(self, packet: Packet) -> Iterator[TimedSound]:
+    def _decode_sound(self, packet: Packet) -> Iterator[Sound]:
         if not self.demand.sound:
             self._sound_decoder = None
             return
@@ -192,32 +211,26 @@ class LiveSource(Source):
             self._sound_decoder = SoundDecoder(packet.track)
         for frame, start in self._sound_decoder.decode(packet):
             if (due := self._clock.arrival_of(start)) is not None:
-                yield TimedSound(frame, due)
+                yield Sound(frame, due, _SOUND_SLACK)
 
-    def _drain(self) -> None:
-        failure = self._follow_connection()
-        while self._shortcut and self._shortcut.fault and not self._closed.is_set():
-            failure = self._follow_connection()
-        with self._changed:
-            self._failure = failure
-            self._changed.notify()
-
-    def _follow_connection(self) -> Exception:
-        """Why it ended."""
-        connected, self._shortcut = False, None
-        try:
-            with self.connect() as connection:
-                connected, self._shortcut = True, connection.shortcut
-                self._receive(connection)
-            raise ConnectionAbortedError(errno.ECONNABORTED, "the stream ended")
-        except (av.FFmpegError, OSError) as error:
-            return self.explain(error, connected)
-        except Exception as error:
-            return error
+    def _follow_connections(self) -> None:
+        """It always ends by raising the cause. A camera whose shortcut fails is connected again at once."""
+        while True:
+            connected, shortcut = False, None
+            try:
+                with self.connect() as connection:
+                    connected, shortcut = True, connection.shortcut
+                    self._receive(connection)
+                raise ConnectionAbortedError(errno.ECONNABORTED, "the stream ended")
+            except Exception as error:
+                if shortcut and shortcut.fault and not self._closed.is_set():
+                    continue
+                if isinstance(error, av.FFmpegError | OSError):
+                    raise self.explain(error, connected) from None
+                raise
 
     def _receive(self, connection: Connection) -> None:
         check_size(connection.video.width, connection.video.height, self._max_pixels)
-        self.has_sound = connection.sound is not None
         # Uncompressed pictures would fill the buffer in a second.
         rewind = None if connection.video.codec == "rawvideo" else self.options.rewind
         if rewind:
@@ -243,17 +256,17 @@ class LiveSource(Source):
                     self.options.hand_on(coded, not put_off, repacker.expected)
                 if self._is_behind(now, keyframe):
                     if not self._catching_up:
-                        self.skipped += sum(queued.packet.track.kind == "video" for queued in self._queue)
+                        self._skipped += sum(queued.packet.track.kind == "video" for queued in self._queue)
                     self._queue.clear()
                     self._decoder.allowance.fell_behind()
                     in_step, waiting_since = False, now
                 # Decoding from anywhere but a keyframe gives grey smears.
                 in_step, started = in_step or keyframe, started or keyframe
                 if in_step or not is_picture:
-                    self._queue.append(_Queued(packet, now, coded, shortcut))
-                    self._changed.notify()
-                elif self.skipped:
-                    self.skipped += 1
+                    self._queue.append(_Queued(packet, now, coded, shortcut, connection.sound is not None))
+                    self._task.wake()
+                elif started:
+                    self._skipped += 1
             if shortcut and not started and now - waiting_since > _KEYFRAME_WAIT_ON_SHORTCUT:
                 shortcut.abandon("no keyframe was found")
             if is_picture:

@@ -74,12 +74,7 @@ class NetworkSource(LiveSource):
         self._answer_timeout = answer_timeout or AnswerTimeout()
         self._http: HttpInput | None = None
         self._rtsp = RtspOpener(
-            address,
-            self._timeout,
-            self._answer_timeout,
-            unpacking or Unpacking(),
-            self._check,
-            self._is_gathering,
+            address, self._timeout, self._answer_timeout, unpacking or Unpacking(), self._check
         )
 
     @contextlib.contextmanager
@@ -118,9 +113,6 @@ class NetworkSource(LiveSource):
     @property
     def _longest_wait(self) -> float:
         return max(self._timeout, self._answer_timeout.seconds)
-
-    def _is_gathering(self) -> bool:
-        return self.gathering
 
     def _check(self, address: Address, preface: str = "") -> None:
         try:

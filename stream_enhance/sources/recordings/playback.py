@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Generator, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -10,7 +10,7 @@ from typing import Any, Literal
 import av
 
 from stream_enhance.frames.normalise import MAX_PIXELS
-from stream_enhance.sources.base import JUMP, Jump, Source
+from stream_enhance.sources.base import Frame, Mark, Record, SelfTimedSource, Sound
 from stream_enhance.sources.recordings.cursor import Cursor
 from stream_enhance.sources.recordings.loading import load_timeline
 from stream_enhance.sources.recordings.sound import SAMPLE_RATE, read_sound
@@ -18,6 +18,7 @@ from stream_enhance.sources.recordings.timeline import Timeline
 
 SLOWEST, FASTEST = 0.25, 4.0
 _SOUND_FRAME = SAMPLE_RATE // 50
+_SOUND_SLACK = 0.1  # seconds; it is timed by a thread, which may wake late
 _MOST_LATE = 0.3  # seconds; later than this the machine cannot keep up, and playback slows instead of racing
 _LONGEST_WAIT = 0.1  # seconds between updates of the position while one picture stays on screen
 
@@ -122,7 +123,7 @@ class Recording:
             camera = self.timeline.chosen_camera
             self.timeline = load_timeline(self.played, self.max_pixels, camera, self.mirrored)
 
-    def open(self) -> Source:
+    def open(self) -> SelfTimedSource:
         """A source that starts with the picture at the present position, even when paused."""
         return _Player(self)
 
@@ -164,7 +165,7 @@ class Recording:
             return self._move is None and self._mover is None
 
 
-class _Player(Source):
+class _Player(SelfTimedSource):
     def __init__(self, recording: Recording) -> None:
         super().__init__()
         self._recording = recording
@@ -177,7 +178,7 @@ class _Player(Source):
             self._closed = True
             self._recording._changed.notify_all()
 
-    def frames(self) -> Iterator[av.VideoFrame | av.AudioFrame | Jump]:
+    def records(self) -> Generator[Record, None, None]:
         recording = self._recording
         recording._reload()
         self._timeline = recording.timeline
@@ -214,7 +215,7 @@ class _Player(Source):
             if self._recording._mover is self:  # a closed source may end after the next one has begun
                 self._recording._mover = None
 
-    def _go(self, move: _Move) -> Iterator[av.VideoFrame | Jump]:
+    def _go(self, move: _Move) -> Iterator[Record]:
         self._stop_clock()
         cursor = self._cursor
         if move.position is not None:
@@ -224,15 +225,15 @@ class _Player(Source):
         else:
             cursor.advance(move.steps)
         if move.position is not None or move.steps < 0:
-            yield JUMP
+            yield Mark.JUMP
         picture = cursor.picture
         with self._recording._changed:
             if self._recording._move is None or self._recording._move.position is None:
                 position = picture.time if move.position is None or move.steps else move.position
                 self._update(position=position, shown=picture.time)
-        yield picture.frame()
+        yield Frame(picture.frame())
 
-    def _play_on(self) -> Iterator[av.VideoFrame | av.AudioFrame]:
+    def _play_on(self) -> Iterator[Record]:
         """Yield what is due next, or wait a little for it."""
         recording, timeline = self._recording, self._timeline
         controls = recording.controls
@@ -273,9 +274,9 @@ class _Player(Source):
             else:
                 self._update(position=picture_due, paused=True, ended=True)
         if sound:
-            yield sound.take()
+            yield Sound(sound.take(), time.monotonic(), _SOUND_SLACK)
         elif frame:
-            yield frame
+            yield Frame(frame)
 
     def _stride(self, rate: float) -> int:
         """How far on the next picture worth showing is. Fast playback shows as many a second as normal."""

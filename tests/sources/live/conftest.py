@@ -1,7 +1,6 @@
 import contextlib
 import itertools
 
-import av
 import pytest
 
 from stream_enhance.server.access.policy import SourcePolicy
@@ -9,6 +8,7 @@ from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import CameraOptions
 from stream_enhance.sources.live.network import NetworkSource
 from tests.support.clips import ffmpeg, number_of
+from tests.support.sources import frames_of
 
 
 @pytest.fixture(params=[None, SourcePolicy(None).check_url], ids=["configured", "through the API"])
@@ -19,8 +19,8 @@ def opened(request):
     def opening(url, guard=request.param, fps=None, **options):
         source = NetworkSource(parse_source(url), guard, patient=True, **options)
         source.options = CameraOptions(fps=fps)
-        with contextlib.closing(source.frames()) as items:
-            yield (item for item in items if isinstance(item, av.VideoFrame))
+        with frames_of(source) as frames:
+            yield (frame.image for frame in frames)
 
     return opening
 

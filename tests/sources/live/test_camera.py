@@ -19,9 +19,7 @@ from stream_enhance.sources.live.camera import CameraSource
 for connection in range(3):
     widths = []
     try:
-        for frame in CameraSource(sys.argv[1]).frames():
-            widths.append(frame.width)
-            time.sleep(0.05)
+        CameraSource(sys.argv[1]).play(lambda frame: widths.append(frame.image.width) or time.sleep(0.05))
     except SourceError as error:
         print(len(widths) > 2 and set(widths), error)
     gc.collect()
@@ -30,7 +28,7 @@ for connection in range(3):
 
 def test_a_missing_usb_camera_is_named(tmp_path):
     with pytest.raises(SourceError, match=r"camera .*not plugged in"):
-        next(CameraSource(str(tmp_path / "video9")).frames())
+        CameraSource(str(tmp_path / "video9")).play(print)
 
 
 def test_packets_outlive_a_camera_that_is_unplugged(tmp_path):

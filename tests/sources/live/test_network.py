@@ -14,7 +14,7 @@ import pytest
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.address import parse_source
-from stream_enhance.sources.base import PasswordRefused
+from stream_enhance.sources.base import CameraOptions, PasswordRefused
 from stream_enhance.sources.live import decoder
 from stream_enhance.sources.live.network import NetworkSource
 from tests.support.clips import make_clip, number_of
@@ -22,6 +22,7 @@ from tests.support.http_camera import HttpCamera, consecutive, mjpeg, redirect, 
 from tests.support.needs import footage, program
 from tests.support.rtsp import RtspServer
 from tests.support.service import free_port
+from tests.support.sources import frames_of
 from tests.support.waiting import wait_for
 
 PASSWORD = "p@ss%w#rd/1"
@@ -233,7 +234,12 @@ def test_a_picture_that_the_decoder_refuses_is_left_out(numbers):
 
 def test_a_camera_that_is_faster_than_the_decoder_is_caught_up_with(rtsp):
     source = NetworkSource(parse_source(rtsp.signed("h264")))
-    with contextlib.closing(source.frames()) as frames:
-        first = number_of(next(frames))
-        wait_for(lambda: source.skipped > 30, "frames to be skipped")
-        assert number_of(next(frames)) > first + 25
+    arrivals = []
+    source.options = CameraOptions(hand_on=lambda *picture: arrivals.append(picture))
+    with frames_of(source) as frames:
+        first = number_of(next(frames).image)
+        since = len(arrivals)
+        wait_for(lambda: len(arrivals) > since + 70, "the decoder to be left behind")
+        frame = next(frames)
+        assert frame.skipped > 30
+        assert number_of(frame.image) > first + 25

@@ -3,11 +3,10 @@
 import threading
 from types import SimpleNamespace
 
-import av
 import numpy as np
 import pytest
 
-from stream_enhance.sources.base import JUMP, Demand
+from stream_enhance.sources.base import Demand, Mark, Sound
 from stream_enhance.sources.recordings import pictures as file_pictures
 from stream_enhance.sources.recordings import playback
 from stream_enhance.sources.recordings.playback import Recording
@@ -30,7 +29,7 @@ class Watcher(threading.Condition):
 
     def connect(self):
         self.source = self.recording.open()
-        self.frames = self.source.frames()
+        self.frames = self.source.records()
 
     def wait(self, timeout=None):
         if timeout is None:
@@ -43,12 +42,12 @@ class Watcher(threading.Condition):
         pictures = []
         while len(pictures) < count:
             item = next(self.frames)
-            if item is JUMP:
+            if item is Mark.JUMP:
                 self.jumps += 1
-            elif isinstance(item, av.AudioFrame):
-                self.sound.append((self.now, np.abs(item.to_ndarray()).max() > 4000))
+            elif isinstance(item, Sound):
+                self.sound.append((self.now, np.abs(item.samples.to_ndarray()).max() > 4000))
             else:
-                pictures.append((self.now, number_of(item)))
+                pictures.append((self.now, number_of(item.image)))
         return pictures
 
     def after(self, **controls):
@@ -161,7 +160,7 @@ def test_a_step_pauses_and_play_goes_on_from_there(player):
 def test_a_step_out_of_fast_playback_is_one_frame(player):
     player.recording.control(rate=4)
     shown = player.watch(5)[-1][1]
-    assert isinstance(next(player.frames), av.AudioFrame)  # by now it has read ahead
+    assert isinstance(next(player.frames), Sound)  # by now it has read ahead
     assert player.after(step=1) == shown + 1
 
 
@@ -199,7 +198,7 @@ def test_close_ends_a_paused_source(clip):
     recording = Recording(clip)
     recording.control(paused=True)
     source = recording.open()
-    frames = source.frames()
-    assert next(frames) is JUMP and number_of(next(frames)) == 0
+    frames = source.records()
+    assert next(frames) is Mark.JUMP and number_of(next(frames).image) == 0
     threading.Timer(0.1, source.close).start()
     assert list(frames) == []

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 # The session description names the codec, so there is nothing to probe for.
 _OPTIONS = {"rtsp_transport": "tcp", "probesize": "32", "max_streams": "32"}
-_UNPARSED = {"fflags": "+noparse+nofillin"}  # FFmpeg's parser would wait for a picture among the beats
+_UNPARSED = {"fflags": "+noparse+nofillin"}  # FFmpeg's parser would wait for a picture among the keep-alives
 _MOST_REDIRECTS = 5
 
 
@@ -39,7 +39,6 @@ class RtspOpener:
     answer_timeout: AnswerTimeout
     unpacking: Unpacking
     check: Callable[[Address, str], None]
-    gathering: Callable[[], bool]
     relay: RtspRelay | None = None
     """That of the last try."""
 
@@ -51,7 +50,7 @@ class RtspOpener:
         address, redirects, unanswered = self.address, 0, None
         while True:
             way, unpacks = ways[0], shortcut and self.unpacking.fault is None
-            relay = RtspRelay(address, self.timeout, way, self.gathering, self._leave if unpacks else None)
+            relay = RtspRelay(address, self.timeout, way, self._leave if unpacks else None)
             self.relay = relay
             chosen = options | _OPTIONS | (_UNPARSED if unpacks else {})
             chosen["allowed_media_types"] = "video+audio" if way.sound else "video"

@@ -11,12 +11,11 @@ import selectors
 import socket
 import ssl
 import threading
-import time
 from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from stream_enhance.frames.errors import SourceError
-from stream_enhance.scheduling import rounds
+from stream_enhance.scheduling.owners import start_thread
 from stream_enhance.sources.address import Address
 from stream_enhance.sources.live.fetching import camera_tls
 from stream_enhance.sources.live.login import Login
@@ -29,7 +28,6 @@ from stream_enhance.sources.live.rtsp.udp import UdpTrack
 log = logging.getLogger(__name__)
 
 _UNSUPPORTED_TRANSPORT = 461
-_LONGEST_READ_IN_ROUND = 0.02  # seconds; a camera that floods must not hold up the other tiles
 
 
 class RtspRelay:
@@ -40,14 +38,10 @@ class RtspRelay:
         address: Address,
         timeout: float,
         way: Way,
-        gathering: Callable[[], bool],
         leave_shortcut: Callable[[str], None] | None,
     ) -> None:
-        """`gathering` says whether packets may wait for the next of the `rounds`.
-
-        With `leave_shortcut`, the picture takes the shortcut. If it cannot, that function is told why.
-        """
-        self._gathering, self._leave_shortcut = gathering, leave_shortcut
+        """With `leave_shortcut`, the picture takes the shortcut. If it cannot, that function is told why."""
+        self._leave_shortcut = leave_shortcut
         self.redirect: str | None = None
         self.failure: SourceError | None = None
         """Why it ended, where FFmpeg cannot know."""
@@ -71,7 +65,7 @@ class RtspRelay:
         self._sequence = 0
         self._asked: tuple[Message, str] | None = None  # FFmpeg's last request, and its own CSeq for it
         self._udp_tracks: list[UdpTrack] = []
-        threading.Thread(target=self._run, name="relay", daemon=True).start()
+        start_thread("relay", self._run)
 
     @property
     def awaits_udp(self) -> bool:
@@ -95,7 +89,7 @@ class RtspRelay:
                 with self._listener:
                     self._listener.settimeout(self._timeout)
                     self._ffmpeg = self._open.enter_context(self._listener.accept()[0])
-                rounds.run(self._carry())
+                self._carry()
             except SourceError as error:
                 self.failure = error.with_traceback(None)
             except NotRtsp:
@@ -118,7 +112,7 @@ class RtspRelay:
             self._ffmpeg.setblocking(False)
             self._read_ffmpeg()
 
-    def _carry(self) -> rounds.Steps:
+    def _carry(self) -> None:
         # A socket with a timeout polls before each call, and every call hands the GIL over.
         self._ffmpeg.setblocking(False)
         self._camera.setblocking(False)
@@ -127,27 +121,10 @@ class RtspRelay:
         self._watch(self._ffmpeg, self._read_ffmpeg)
         self._watch(self._camera, self._read_camera)
         while True:
-            if self._gathering():
-                yield rounds.Stage.RECEIVE
-                deadline = time.monotonic() + _LONGEST_READ_IN_ROUND
-                while self._serve(0) and time.monotonic() < deadline:
-                    pass
-                # Without a shortcut, the frames should reach the decoder within this round.
-                if self._unsent and self.shortcut:
-                    yield rounds.Stage.SEND
-            else:
-                yield None
-                self._serve(None)
+            for key, _ in self._selector.select():
+                key.data()
             self._flush()
-            if self._unsent:
-                yield None
-                self._flush_waiting()
-
-    def _serve(self, timeout: float | None) -> bool:
-        ready = self._selector.select(timeout)
-        for key, _ in ready:
-            key.data()
-        return bool(ready)
+            self._flush_waiting()
 
     def _watch(self, sock: socket.socket, read: Callable[[], None]) -> None:
         self._selector.register(sock, selectors.EVENT_READ, read)

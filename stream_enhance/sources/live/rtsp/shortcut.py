@@ -2,8 +2,8 @@
 
 FFmpeg holds each frame back until the next one starts, and needs a busy thread for each camera. So where a
 camera is plain, the relay makes the frames, and FFmpeg keeps the session and the sound. In place of the
-picture it gets a small *beat* twice a second. That tells it that the camera is alive, and the time that it
-gives each beat says how its clock for the sound relates to the picture's.
+picture it gets a small keep-alive packet twice a second. The time that it gives each of those says how its
+clock for the sound relates to the picture's.
 
 FFmpeg's way is the trusted one. At any doubt the shortcut is abandoned, and the camera is connected again.
 """
@@ -29,8 +29,8 @@ from stream_enhance.sources.live.tracks import Packet, Track
 
 _FILLER = {"h264": b"\x0c", "hevc": b"\x4c\x01"}  # the header of a NAL unit that decoders ignore
 _CLOCK_RATE = 90_000
-_BEAT_SECONDS = 0.5
-_DIGITS = 32  # of the time in a beat, which is also enough to end FFmpeg's probing
+_KEEP_ALIVE_SECONDS = 0.5
+_DIGITS = 32  # of the time in a keep-alive, which is also enough to end FFmpeg's probing
 _HEADER = struct.Struct("!BBHI4s")  # flags, marker and type, sequence number, timestamp, source
 _VERSION_2, _MARKER = 0x80, 0x80
 _RTCP_TYPES = range(192, 224)  # RFC 5761 keeps them apart from RTP's
@@ -51,11 +51,11 @@ class Shortcut:
         self._lock = threading.Lock()
         self._early: list[AccessUnit] = []
         self._take: Callable[[AccessUnit], bool] = self._keep
-        self._ticks = self._beats = self._stamps_in_frame = 0
+        self._ticks = self._keep_alives = self._stamps_in_frame = 0
         self._sequence: int | None = None
         self._frame_started: float | None = None
         self._last_packet = 0.0
-        self._next_beat, self._last_loss = 0.0, float("-inf")
+        self._next_keep_alive, self._last_loss = 0.0, float("-inf")
 
     @property
     def lost_packets(self) -> bool:
@@ -66,7 +66,7 @@ class Shortcut:
         """From any thread. The connection ends at the camera's next packet."""
         if self.fault is None:
             self._abandoned(cause)
-            self.fault, self._next_beat = cause, 0.0
+            self.fault, self._next_keep_alive = cause, 0.0
 
     def add(self, run: bytes) -> bytes:
         """Whole interleaved packets in, and those for FFmpeg out."""
@@ -76,16 +76,16 @@ class Shortcut:
             if not is_ours or len(packet) <= HEADER_SIZE or packet[1] in _RTCP_TYPES:
                 out.append(interleaved(channel, packet))
                 if is_ours:  # a sender report may move FFmpeg's clock
-                    self._next_beat = 0.0
+                    self._next_keep_alive = 0.0
                 continue
             if self.fault is None:
                 try:
                     self._add_picture(packet, now)
                 except NotUnpackable as error:
                     self.abandon(str(error))
-            if now >= self._next_beat:
-                self._next_beat = now + _BEAT_SECONDS
-                out.append(self._beat(packet))
+            if now >= self._next_keep_alive:
+                self._next_keep_alive = now + _KEEP_ALIVE_SECONDS
+                out.append(self._keep_alive(packet))
         return b"".join(out)
 
     def divert(self, video: Track, take: Callable[[Packet], bool]) -> None:
@@ -109,8 +109,8 @@ class Shortcut:
                 yield replace(
                     packet, pts=None if packet.pts is None or offset is None else packet.pts + offset
                 )
-            elif packet.pts is not None and (beat := re.search(rb"-?\d+\Z", packet.data[-_DIGITS:])):
-                offset = int(beat[0]) / _CLOCK_RATE - packet.pts
+            elif packet.pts is not None and (ticks := re.search(rb"-?\d+\Z", packet.data[-_DIGITS:])):
+                offset = int(ticks[0]) / _CLOCK_RATE - packet.pts
 
     def _keep(self, frame: AccessUnit) -> bool:
         if len(self._early) < 300 and sum(each.size for each in self._early) < MOST_BYTES:
@@ -137,7 +137,7 @@ class Shortcut:
                 self._frame_started, self._stamps_in_frame = None, 0
                 with self._lock:
                     if not self._take(frame):
-                        self._next_beat = 0.0  # FFmpeg can hang up only once its read has returned
+                        self._next_keep_alive = 0.0  # FFmpeg can hang up only once its read has returned
 
     def _follow_sequence(self, number: int, now: float) -> None:
         if self._sequence is not None and (number - self._sequence) & 0xFFFF > 1:
@@ -145,8 +145,8 @@ class Shortcut:
             self._assembler.note_loss()
         self._sequence = number
 
-    def _beat(self, packet: bytes) -> bytes:
-        self._beats += 1
+    def _keep_alive(self, packet: bytes) -> bytes:
+        self._keep_alives += 1
         stamp = self._ticks % (1 << 32)
-        header = _HEADER.pack(_VERSION_2, self._payload_type, self._beats & 0xFFFF, stamp, packet[8:12])
+        header = _HEADER.pack(_VERSION_2, self._payload_type, self._keep_alives & 0xFFFF, stamp, packet[8:12])
         return interleaved(self._channel, header + self._filler + b"%*d" % (_DIGITS, self._ticks))

@@ -22,6 +22,7 @@ from stream_enhance.sources.live.rtsp.shortcut import Shortcut
 from stream_enhance.sources.live.rtsp.udp import Reorderer
 from stream_enhance.sources.live.tracks import Packet, Track
 from tests.support.rigs.scripted_camera import ScriptedCamera, reply
+from tests.support.sources import frames_of
 from tests.support.waiting import wait_for
 
 seeded = settings(max_examples=200)
@@ -183,8 +184,8 @@ def test_a_damaged_session_ends_with_a_cause_and_leaves_no_thread(which, at, len
     with socket.create_server(("127.0.0.1", 0)) as server:
         threading.Thread(target=answer, daemon=True).start()
         source = NetworkSource(parse_source(f"rtsp://127.0.0.1:{server.getsockname()[1]}/a"))
-        with pytest.raises(SourceError) as failure:
-            list(itertools.islice(source.frames(), 5))
+        with pytest.raises(SourceError) as failure, frames_of(source) as frames:
+            list(itertools.islice(frames, 5))
         server.shutdown(socket.SHUT_RDWR)
     assert len(str(failure.value)) > 15 and "reading from the camera failed" not in str(failure.value)
     wait_for(lambda: set(threading.enumerate()) <= before, "the threads to end")

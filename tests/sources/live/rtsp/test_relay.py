@@ -1,19 +1,17 @@
 """RTSP cameras with manners of their own, in front of a real server."""
 
-import contextlib
+import itertools
 import re
 import select
 import socket
 import threading
 from urllib.parse import urlsplit
 
-import av
 import pytest
 
 from stream_enhance.frames.errors import SourceError
-from stream_enhance.scheduling import rounds
 from stream_enhance.sources.address import parse_source
-from stream_enhance.sources.base import LULL, PasswordRefused
+from stream_enhance.sources.base import CameraOptions, PasswordRefused
 from stream_enhance.sources.live.network import NetworkSource
 from stream_enhance.sources.live.rtsp.handshake import Way
 from stream_enhance.sources.live.rtsp.messages import Message, Splitter, interleaved
@@ -24,6 +22,7 @@ from tests.support.http_camera import HttpCamera, consecutive
 from tests.support.rigs.digest import DigestCheck
 from tests.support.rigs.fronts import asking_for, certificate, front, rtsp_refusal, server_tls
 from tests.support.rtsp import RtspServer
+from tests.support.sources import frames_of
 from tests.support.waiting import wait_for
 
 
@@ -74,41 +73,32 @@ def test_rtsps(camera, numbers, tmp_path, rsa_only):
         assert consecutive(numbers(f"rtsps://127.0.0.1:{port}/cam", 3))
 
 
-def in_rounds(url, count):
-    """Each picture's number, and whether a later one came in the same round."""
-    source, seen = NetworkSource(parse_source(url), patient=True), []
-    source.gathering = True
-
-    def steps():
-        with contextlib.closing(source.frames()) as items:
-            for item in items:
-                if item is LULL:
-                    yield rounds.Stage.DECODE
-                elif isinstance(item, av.VideoFrame):
-                    seen.append((number_of(item), source.superseded))
-                if len(seen) == count:
-                    return
-
-    rounds.run(steps())
-    return seen
+def played(url, count):
+    with frames_of(NetworkSource(parse_source(url), patient=True)) as frames:
+        return [number_of(frame.image) for frame in itertools.islice(frames, count)]
 
 
 @pytest.mark.parametrize("udp", [False, True], ids=["TCP", "UDP"])
-def test_packets_that_gather_lose_no_picture_and_the_last_of_each_run_is_shown(camera_clip, udp):
+def test_packets_that_gather_while_the_decoder_waits_lose_no_picture(camera_clip, udp):
+    arrivals, seen = [], []
     with RtspServer({"cam": camera_clip}, udp_only=udp) as camera:
-        numbers, superseded = zip(*in_rounds(camera.url("cam"), 40), strict=True)
-    assert consecutive(list(numbers))
-    assert 0 < sum(superseded) < 38
+        source = NetworkSource(parse_source(camera.url("cam")), patient=True)
+        source.options = CameraOptions(hand_on=lambda *picture: arrivals.append(picture))
+        with frames_of(source) as frames:
+            for frame in itertools.islice(frames, 40):
+                seen.append(number_of(frame.image))
+                wait_for(lambda: len(arrivals) > len(seen) + 2, "packets to gather", interval=0.005)
+    assert consecutive(seen)
 
 
-def test_a_camera_in_rounds_is_kept_alive_and_is_told_of_the_end(camera):
+def test_a_camera_is_kept_alive_and_is_told_of_the_end(camera):
     methods = []
 
     def short_sessions(data):
         return re.sub(rb"(\r\nSession: [^;\r]+)[^\r]*", rb"\1;timeout=2", data)
 
     with front(camera.port, None, lambda request: methods.append(request.split()[0]), short_sessions) as port:
-        in_rounds(f"rtsp://127.0.0.1:{port}/cam", 60)
+        played(f"rtsp://127.0.0.1:{port}/cam", 60)
         wait_for(lambda: methods[-1] == "TEARDOWN", "the end of the session")
     assert "GET_PARAMETER" in methods[methods.index("PLAY") :]
 
@@ -127,8 +117,8 @@ def test_the_camera_is_told_of_the_end_though_ffmpeg_hung_up_on_unsent_packets(c
     monkeypatch.setattr(RtspRelay, "_flush", flush_or_fail)
     with front(camera.port, None, lambda request: methods.append(request.split()[0])) as port:
         source = NetworkSource(parse_source(f"rtsp://127.0.0.1:{port}/cam"), patient=True)
-        with contextlib.closing(source.frames()) as items:
-            next(item for item in items if isinstance(item, av.VideoFrame))
+        with frames_of(source) as frames:
+            next(frames)
             failing.set()
             wait_for(lambda: not failing.is_set(), "the relay to be about to send")
         wait_for(lambda: "TEARDOWN" in methods, "the end of the session")
@@ -138,7 +128,7 @@ def test_the_last_packets_of_a_camera_that_hangs_up_reach_ffmpeg():
     packet = interleaved(0, bytes(12))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         address = parse_source(f"rtsp://127.0.0.1:{listener.getsockname()[1]}/cam")
-        relay = RtspRelay(address, 30, Way(udp=False, sound=False), lambda: True, None)
+        relay = RtspRelay(address, 30, Way(udp=False, sound=False), None)
         with socket.create_connection(("127.0.0.1", urlsplit(relay.url).port), 30) as ffmpeg:
             ffmpeg.sendall(f"PLAY {relay.url} RTSP/1.0\r\nCSeq: 1\r\n\r\n".encode())
             with listener.accept()[0] as camera:
@@ -147,7 +137,7 @@ def test_the_last_packets_of_a_camera_that_hangs_up_reach_ffmpeg():
             assert b"".join(iter(lambda: ffmpeg.recv(1 << 16), b"")).endswith(packet)
 
 
-def test_a_camera_that_is_lost_in_rounds_says_so(camera_clip):
+def test_a_camera_that_is_lost_while_it_plays_says_so(camera_clip):
     with (
         RtspServer({"cam": camera_clip}) as camera,
         pytest.raises(SourceError, match="closed the connection"),
@@ -159,7 +149,7 @@ def test_a_camera_that_is_lost_in_rounds_says_so(camera_clip):
             return data
 
         with front(camera.port, rewrite=cut_off) as port:
-            in_rounds(f"rtsp://127.0.0.1:{port}/cam", 1000)
+            played(f"rtsp://127.0.0.1:{port}/cam", 1000)
 
 
 def test_a_camera_that_hangs_up_when_told_to_play_says_so(camera, numbers):

@@ -57,7 +57,7 @@ def test_header_extensions_and_padding_are_not_taken_for_data():
     assert payload_of(rtp(b"\xab\xac\0\1ONVF" + b"data" + b"\0\0\3", flags=0xB0)) == b"data"
 
 
-def test_ffmpeg_gets_sound_reports_and_beats_and_the_pictures_go_around_it():
+def test_ffmpeg_gets_sound_reports_and_keep_alives_and_the_pictures_go_around_it():
     shortcut, taken = Shortcut(0, 96, "h264", pytest.fail), []
     sound, report = (2, rtp(b"\x65\x80law")), (1, rtp(bytes(16), kind=200))
     # The timestamp wraps around, and goes back as with B-frames.
@@ -72,9 +72,11 @@ def test_ffmpeg_gets_sound_reports_and_beats_and_the_pictures_go_around_it():
     assert [(packet.data[-1], packet.pts) for packet in taken] == [(1, -0.1), (2, 0.1), (3, 0.0)]
 
     # FFmpeg's clock is 50 s ahead of the pictures', and then 60.
-    beats = [Packet(PICTURES, b"\0\0\0\1" + passed[n][1][12:], pts) for n, pts in ((0, 49.9), (3, 60.1))]
+    keep_alives = [
+        Packet(PICTURES, b"\0\0\0\1" + passed[n][1][12:], pts) for n, pts in ((0, 49.9), (3, 60.1))
+    ]
     sounds = [Packet(Track("audio", "opus", "opus"), b"", pts) for pts in (49.0, 50.0, 60.2)]
-    given = iter([sounds[0], beats[0], sounds[1], beats[1], sounds[2]])
+    given = iter([sounds[0], keep_alives[0], sounds[1], keep_alives[1], sounds[2]])
     times = [packet.pts for packet in shortcut.sound_in(given, lambda: True)]
     assert times == [None, pytest.approx(0), pytest.approx(0.2)]
 
@@ -105,7 +107,7 @@ def test_a_stall_between_or_within_pictures_does_not_end_the_shortcut(monkeypatc
 
 
 @given(st.lists(st.tuples(st.integers(0, 255), st.binary(max_size=9))), st.sampled_from(list(FORMATS)))
-def test_of_damaged_pictures_only_beats_reach_ffmpeg(packets, codec):
+def test_of_damaged_pictures_only_keep_alives_reach_ffmpeg(packets, codec):
     run = b"".join(interleaved(0, rtp(b"\x7c" + payload, flags=flags)) for flags, payload in packets)
     run += b"".join(interleaved(0, rtp(payload + b"\0")) for _, payload in packets)
     assert all(packet.endswith(b"  0") for _, packet in packets_in(Shortcut(0, 96, codec, print).add(run)))
