@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import gc
 import itertools
 import logging
@@ -9,6 +10,7 @@ import os
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import NoReturn
 
 from stream_enhance.server.log_limit import LogLimit
@@ -23,6 +25,18 @@ def set_up_logging(verbose: bool) -> None:
     handler.setFormatter(RedactingFormatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     handler.addFilter(LogLimit())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    _choose_what_to_log(verbose)
+
+
+def prepare_worker(verbose: bool) -> None:
+    """The first thing that a worker process does. Most of it has been done by its fork server."""
+    _choose_what_to_log(verbose)
+    tune()
+    compile_kernels()
+    keep_memory_trimmed()
+
+
+def _choose_what_to_log(verbose: bool) -> None:
     logging.captureWarnings(True)
     logging.getLogger("stream_enhance").setLevel(logging.INFO)
     if verbose:
@@ -44,15 +58,22 @@ def tune() -> None:
         _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
         with contextlib.suppress(OSError, ValueError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-        with contextlib.suppress(AttributeError):  # not glibc
-            libc = ctypes.CDLL(None)
-            mallopt, _ = libc.mallopt, libc.malloc_trim
+        if libc := _glibc():
             # Frames are reused from the heap, since fresh pages cost as much as enhancing them. Each
             # short-lived thread would otherwise get an arena of its own, which keeps its peak for good.
-            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-            mallopt(_M_TRIM_THRESHOLD, 64 << 20)
-            mallopt(_M_ARENA_MAX, 1)
-            threading.Thread(target=_give_memory_back, args=(libc,), name="trim", daemon=True).start()
+            libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            libc.mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+            libc.mallopt(_M_ARENA_MAX, 1)
+
+
+def _glibc() -> ctypes.CDLL | None:
+    libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+    return libc if hasattr(libc, "malloc_trim") else None
+
+
+def keep_memory_trimmed() -> None:
+    if libc := _glibc():
+        threading.Thread(target=_give_memory_back, args=(libc,), name="trim", daemon=True).start()
 
 
 def _give_memory_back(libc: ctypes.CDLL) -> None:
@@ -62,13 +83,14 @@ def _give_memory_back(libc: ctypes.CDLL) -> None:
         time.sleep(_TRIM_SECONDS)
         if turn % 10 == 0:
             gc.collect()  # Python counts objects, not bytes, and can leave a few large cycles for hours
-        # Steady streams only fault the same pages in again. Each source and encoder has a thread to tell by.
+        # Steady streams only fault the same pages in again. Each source has a thread to tell by.
         running = {thread.native_id for thread in threading.enumerate()}
         if turn % 10 == 0 or running != known:
             libc.malloc_trim(0)
         known = running
 
 
+@functools.cache
 def compile_kernels() -> None:
     """Compile or load every kernel, and say so when there is something to compile."""
     from stream_enhance.frames.canvas import Canvas, scaled_down
@@ -80,7 +102,12 @@ def compile_kernels() -> None:
 
     encode_jpeg(Canvas(16, 16), 50)
     scaled_down(Canvas(64, 64).frame(), 48)
-    warm_up(progress)
+    # PyAV keeps a scaler for each thread, with threads of its own that a fork would not copy.
+    with ThreadPoolExecutor(1) as passing:
+        passing.submit(warm_up, progress).result()
+    gc.collect()
+    if libc := _glibc():
+        libc.malloc_trim(0)
     gc.freeze()  # a full collection over Numba's objects would stall every stream for a tenth of a second
 
 

@@ -1,6 +1,8 @@
 """`stream-enhance serve`."""
 
 import errno
+import functools
+import gc
 import logging
 import os
 import socket
@@ -77,6 +79,12 @@ def serve(
     ice_server: Annotated[
         list[str] | None, _option("WebRTC", "--ice-server", "stun:HOST:PORT or turn:USER:PASSWORD@HOST:PORT.")
     ] = None,
+    workers: Annotated[
+        int | None,
+        _option(
+            "Load", "--workers", "The most processes for video; one a core unless given.", min=1, max=256
+        ),
+    ] = None,
     threads: Annotated[int, _option("Load", "--threads", "Cores that one frame may use.", min=1, max=64)] = 1,
     hardware: Annotated[
         str | None,
@@ -100,14 +108,21 @@ def serve(
 ) -> None:
     """Serve enhanced streams and the page. With no source, serve the demo."""
     from stream_enhance.cli import process
+    from stream_enhance.streams.workers import forking
 
     process.set_up_logging(verbose)
+    try:
+        forking.start_fork_server("stream_enhance.cli.fork_server")
+    except OSError as error:
+        fail(f"cannot start worker processes, which need a temporary folder (TMPDIR): {error}", 1)
     process.tune()
+    process.keep_memory_trimmed()
 
     from stream_enhance.config.config_file import load_config
     from stream_enhance.config.state import StateError, open_state
     from stream_enhance.outputs.encoding.hardware import can_decode, can_encode, describe_support
     from stream_enhance.outputs.webrtc.settings import WebRtcSettings
+    from stream_enhance.scheduling.cores import CORES
     from stream_enhance.server.access.tokens import Access
     from stream_enhance.server.app import create_app
     from stream_enhance.server.onvif.identity import Identity, lasting_id
@@ -168,7 +183,15 @@ def serve(
         level = logging.INFO if can_decode(hardware) and can_encode(hardware) else logging.WARNING
         log.log(level, describe_support(hardware, _HARDWARE))
 
-    streams = StreamSet(limits, media_dir or _own_media_dir(store.folder), threads, hardware, store.save)
+    streams = StreamSet(
+        limits,
+        media_dir or _own_media_dir(store.folder),
+        threads,
+        hardware,
+        store.save,
+        workers or CORES,
+        functools.partial(process.prepare_worker, verbose),
+    )
     file_limits = _given(max_upload_bytes=max_upload_mb and max_upload_mb << 20, max_exports=max_exports)
     listener, scheme = _listen(host, port, "--port"), "https" if tls_cert else "http"
     address, port = listener.getsockname()[:2]
@@ -205,8 +228,13 @@ def serve(
         server = Server(app, tls_cert, tls_key, announce)
     except OSError as error:
         fail(f"cannot use the certificate and key, which must be a PEM pair: {error.strerror or error}")
-    process.compile_kernels()
+    try:
+        forking.await_fork_server()
+    except (OSError, EOFError):
+        fail("the process that compiles the kernels has ended, perhaps for lack of memory", 1)
+    gc.freeze()  # a full collection over all that was imported would stall every viewer
     server.run([listener])
+    forking.remove_fork_server_socket()
     process.leave()
 
 

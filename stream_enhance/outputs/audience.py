@@ -1,9 +1,8 @@
 """Everyone who watches one stream, grouped by the encoder that they share."""
 
-import time
 from collections.abc import Callable
 
-from stream_enhance.outputs.composing import Chunk, FramePair
+from stream_enhance.outputs.composing import FramePair
 from stream_enhance.outputs.feed import Feed
 from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.passthrough import Passthrough
@@ -67,7 +66,7 @@ class Audience:
             elif feed := self.feeds.get(rendition.encoded):
                 feed.want_keyframe()
 
-        viewer = Viewer(leave, rendition.format == "jpeg", want_keyframe, self._measure)
+        viewer = Viewer(leave, rendition.format == "jpeg", want_keyframe)
         self.attach(viewer, rendition)
         if rendition.passthrough != "never":
             self.passthrough.add(viewer, rendition)
@@ -115,7 +114,3 @@ class Audience:
         encoded = [viewer for feed in self.feeds.values() for viewer in feed.viewers]
         for viewer in [*listeners, *encoded, *self.passthrough.direct]:
             viewer.close()
-
-    def _measure(self, chunk: Chunk) -> None:
-        if chunk.signal == "live":
-            self._meters.delay.add(time.monotonic() - chunk.time)

@@ -1,5 +1,6 @@
 """Counting and pacing frames."""
 
+import itertools
 import threading
 import time
 from collections import deque
@@ -26,7 +27,7 @@ class Meter:
     def recent(self) -> list[tuple[float, float]]:
         start = time.monotonic() - _WINDOW
         with self._lock:
-            return [event for event in self._recent if event[0] > start]
+            return list(itertools.takewhile(lambda event: event[0] > start, reversed(self._recent)))[::-1]
 
     def age(self) -> float:
         """The seconds since the last event."""
@@ -47,14 +48,13 @@ class Meter:
 
 
 class Meters:
-    """All that is measured of one stream."""
+    """What a worker measures of one stream."""
 
     def __init__(self) -> None:
         self.stages = {stage: Meter() for stage in STAGES}
         self.frames_in = self.stages["decode"]
         self.frames_out = Meter()
         self.dropped = Meter()
-        self.delay = Meter()
         self.reconnects = 0
         self._lock = threading.Lock()
         self._last_out = self._last_dropped = -1

@@ -77,7 +77,7 @@ class Passthrough:
     def needs_decoder(self) -> bool:
         return any(member.leaving for member in self._members.values())
 
-    def expects(self, rendition: Rendition) -> bool:
+    def _expects(self, rendition: Rendition) -> bool:
         """Whether the camera's next keyframe will probably serve such a viewer."""
         unaltered, coding = self._unaltered, self._expected
         if unaltered and unaltered.enhanced_soon:
@@ -86,7 +86,7 @@ class Passthrough:
 
     def _coming_codec(self, rendition: Rendition) -> Codec | None:
         coding = self._expected
-        return coding.codec if coding and self.expects(rendition) else None
+        return coding.codec if coding and self._expects(rendition) else None
 
     def add(self, viewer: Viewer, rendition: Rendition) -> None:
         self._members[viewer] = _Member(rendition)

@@ -11,8 +11,10 @@ import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from types import FunctionType
+from typing import Any, TypeVar
 
 _PREFIX = "working_for_"
+_Result = TypeVar("_Result")
 _owner: ContextVar[int | None] = ContextVar("owner", default=None)
 
 
@@ -30,13 +32,13 @@ def working_for(owner: int | None) -> Iterator[None]:
         _owner.reset(token)
 
 
-def run_for(owner: int | None, work: Callable[[], None]) -> None:
-    _named_caller(owner)(owner, work)
+def call_for(owner: int | None, work: Callable[[], _Result]) -> _Result:
+    return _named_caller(owner)(owner, work)
 
 
 def start_thread(name: str, work: Callable[[], None]) -> threading.Thread:
     """For work that waits for its input, and so cannot be a `Task`."""
-    thread = threading.Thread(target=run_for, args=(current_owner(), work), name=name, daemon=True)
+    thread = threading.Thread(target=call_for, args=(current_owner(), work), name=name, daemon=True)
     thread.start()
     return thread
 
@@ -46,11 +48,11 @@ def owner_in(traceback: str) -> int | None:
     return int(found[1]) if found else None
 
 
-def _call(owner: int | None, work: Callable[[], None]) -> None:
+def _call(owner: int | None, work: Callable[[], _Result]) -> _Result:
     _owner.set(owner)
-    work()
+    return work()
 
 
 @functools.lru_cache(maxsize=1024)
-def _named_caller(owner: int | None) -> Callable[[int | None, Callable[[], None]], None]:
+def _named_caller(owner: int | None) -> Callable[..., Any]:
     return FunctionType(_call.__code__.replace(co_name=f"{_PREFIX}{owner}"), globals())

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable
 
 from stream_enhance.scheduling.cores import CORES
-from stream_enhance.scheduling.owners import current_owner, run_for
+from stream_enhance.scheduling.owners import call_for, current_owner
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +77,7 @@ class Scheduler:
             self._waiting.remove(task)
             self._running[task] = time.monotonic()
         try:
-            run_for(task.owner, task.step)
+            call_for(task.owner, task.step)
         except Exception:
             log.exception("a task failed")
         with self._lock:

@@ -68,7 +68,12 @@ def create_app(
         for task in tasks:
             task.cancel()
         streams.close()
-        await asyncio.gather(sessions.close(), asyncio.to_thread(exports.close), asyncio.wait(tasks))
+        await asyncio.gather(
+            sessions.close(),
+            asyncio.to_thread(exports.close),
+            asyncio.wait(tasks),
+            streams.workers.wait_closed(),
+        )
 
     app = FastAPI(
         title="stream-enhance",

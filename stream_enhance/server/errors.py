@@ -13,6 +13,7 @@ from stream_enhance.outputs.viewer import CameraDown, Ended
 from stream_enhance.sources.redaction import redact_urls
 from stream_enhance.streams.collection import NameTaken, NotSaved, UnknownStream
 from stream_enhance.streams.limits import LimitReached
+from stream_enhance.streams.workers.worker import WorkerLost
 
 _STATUSES: dict[type[Exception], tuple[int, str]] = {
     UnknownStream: (404, ""),
@@ -21,6 +22,7 @@ _STATUSES: dict[type[Exception], tuple[int, str]] = {
     ClientDisconnect: (400, "the request was cut off"),
     NameTaken: (409, ""),
     LimitReached: (429, ""),
+    WorkerLost: (503, ""),
     TimeoutError: (504, "no picture came in time"),
     NotSaved: (507, ""),
 }

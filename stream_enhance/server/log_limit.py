@@ -38,7 +38,10 @@ class LogLimit(logging.Filter):
             text = record.getMessage()
         except (TypeError, ValueError):
             return True  # the handler reports a malformed record
-        place, cost = (record.pathname, record.lineno), _TRACEBACK_COST if record.exc_info else 1
+        place, cost = (
+            (record.pathname, record.lineno),
+            _TRACEBACK_COST if record.exc_info or record.exc_text else 1,
+        )
         with self._lock:
             now = self._clock()
             same = self._messages.pop(hash(text), None) or _TokenBucket(10, 60, now)

@@ -56,7 +56,7 @@ class RtspGate:
                 raise Refusal(453, str(error)) from None
 
         listen = partial(stream.listen_aac, live_only) if audio else lambda: None
-        return Offer(rendition, watch, listen, stream.audience.passthrough.expects)
+        return Offer(rendition, watch, listen)
 
     def _role_of(self, request: Request, target: Target) -> Role:
         logins, host = self._logins, self._host

@@ -9,7 +9,7 @@ from stream_enhance.outputs.rendition import Outage
 from stream_enhance.sources.address import Kind
 from stream_enhance.sources.redaction import redact_urls, shown, shown_push
 from stream_enhance.streams.history import FormerName
-from stream_enhance.streams.reader import State
+from stream_enhance.streams.status import State
 from stream_enhance.streams.stream import Stream
 
 
@@ -79,17 +79,17 @@ def _public(error: str | None) -> str | None:
 
 
 def status_of(stream: Stream) -> StreamStatus:
-    settings, used = stream.settings, stream.in_use
-    meters, both = used.meters, [part.meters for part in stream.parts]
-    width, height = used.size or (None, None)
+    """As its worker last told it."""
+    settings, status, enhancer = stream.settings, stream.status, stream.new_enhancer()
+    width, height = status.shown_size or (None, None)
     return StreamStatus(
         name=stream.name,
         source=shown(settings.source).encode(errors="replace").decode(),
-        kind=stream.origin.address.kind,
+        kind=stream.address.kind,
         user=settings.user,
-        has_password=bool(settings.password or stream.origin.address.password),
-        method=stream.enhancer.method,
-        params=stream.enhancer.params,
+        has_password=bool(settings.password or stream.address.password),
+        method=enhancer.method,
+        params=enhancer.params,
         height=settings.height,
         fps=settings.fps,
         on_demand=settings.on_demand,
@@ -101,40 +101,40 @@ def status_of(stream: Stream) -> StreamStatus:
         push_outage=settings.push_outage,
         push_warning=stream.push.warning if stream.push else None,
         substream=settings.substream and shown(settings.substream),
-        substream_error=_public(stream.substream.error if stream.substream else None),
+        substream_error=_public(status.substream_error),
         sound=settings.sound,
         bitrate=settings.bitrate,
-        bitrate_warning=stream.bitrate_warning,
+        bitrate_warning=status.bitrate_warning,
         rtsp_unpacking=settings.rtsp_unpacking,
-        rtsp_unpacking_fault=stream.unpacking_fault,
+        rtsp_unpacking_fault=status.unpacking_fault,
         rotate=settings.rotate,
         aspect=settings.aspect,
-        has_sound=stream.has_sound,
-        rewind_seconds=round(stream.rewind().seconds, 1),
+        has_sound=status.has_sound,
+        rewind_seconds=round(status.rewind_seconds, 1),
         temporary=settings.temporary,
-        state=used.state,
-        error=_public(used.error),
-        lost_since=used.lost_since,
-        last_seen=stream.last_seen,
-        stalled=used.stalled,
-        frame_interval=round(used.frame_interval, 3),
+        state=status.state,
+        error=_public(status.error),
+        lost_since=status.lost_since,
+        last_seen=status.last_seen,
+        stalled=status.stalled,
+        frame_interval=round(status.frame_interval, 3),
         former_names=list(stream.history.former_names),
-        report=used.report,
+        report=dict(status.report),
         stats=Stats(
-            fps=round(meters.frames_out.rate(), 1),
-            source_fps=round(meters.frames_in.rate(), 1),
-            delay_ms=meters.delay.milliseconds(),
-            delay_p95_ms=meters.delay.milliseconds(0.95),
-            frames_in=sum(each.frames_in.count for each in both),
-            frames_out=sum(each.frames_out.count for each in both),
-            dropped=sum(each.dropped.count for each in both),
+            fps=round(status.fps, 1),
+            source_fps=round(status.source_fps, 1),
+            delay_ms=stream.delay.milliseconds(),
+            delay_p95_ms=stream.delay.milliseconds(0.95),
+            frames_in=status.totals.frames_in,
+            frames_out=status.totals.frames_out,
+            dropped=status.totals.dropped,
             viewers=stream.viewers,
-            encoders=sum(len(part.audience.feeds) for part in stream.parts),
-            passthrough=len(stream.audience.passthrough.direct),
-            reconnects=sum(each.reconnects for each in both),
-            overloaded=used.overloaded,
+            encoders=status.encoders,
+            passthrough=status.passthrough,
+            reconnects=status.totals.reconnects,
+            overloaded=status.overloaded,
             width=width,
             height=height,
-            stage_ms={stage: meter.milliseconds() for stage, meter in meters.stages.items()},
+            stage_ms=dict(status.stage_ms),
         ),
     )

@@ -1,5 +1,7 @@
 """From an address to a source."""
 
+import contextlib
+import threading
 from pathlib import Path
 
 from stream_enhance.frames.errors import SourceError
@@ -7,12 +9,12 @@ from stream_enhance.frames.normalise import MAX_PIXELS
 from stream_enhance.sources.address import Address
 from stream_enhance.sources.base import Guard, Source
 from stream_enhance.sources.demo.source import DemoSource
-from stream_enhance.sources.live.browser import Inlet
+from stream_enhance.sources.live.browser import BrowserQueue, BrowserSource
 from stream_enhance.sources.live.camera import CameraSource
 from stream_enhance.sources.live.network import NetworkSource
 from stream_enhance.sources.live.rtsp.opening import Unpacking
 from stream_enhance.sources.recordings.media import resolve_media
-from stream_enhance.sources.recordings.playback import Recording
+from stream_enhance.sources.recordings.playback import Place, Recording
 from stream_enhance.sources.slow_camera import AnswerTimeout
 
 
@@ -30,7 +32,10 @@ class Origin:
     ) -> None:
         self.address = address
         self.recording: Recording | None = None
-        self.inlet = Inlet(max_pixels)
+        self.resumes_at: Place | None = None
+        """Where a recording starts, if not at its beginning."""
+        self.max_pixels, self.browser = max_pixels, BrowserQueue()
+        self._probing = threading.Lock()
         self.unpacking, self._answer_timeout = Unpacking(), AnswerTimeout()
         self._media_dir, self._guard = media_dir, guard
         self._decoding = max_pixels, threads, hardware
@@ -38,6 +43,10 @@ class Origin:
     @property
     def awaited(self) -> str:
         return "waiting for a browser to send its camera" if self.address.kind == "browser" else ""
+
+    @property
+    def place(self) -> Place | None:
+        return self.recording.snapshot().place if self.recording else self.resumes_at
 
     def beside(self, address: Address, guard: Guard | None) -> "Origin":
         """Another address, decoded in the same way."""
@@ -48,8 +57,9 @@ class Origin:
         kind, target = self.address.kind, self.address.target
         if kind in ("file", "media"):
             path = resolve_media(self._media_dir, target) if kind == "media" else Path(target)
-            if self.recording is None or self.recording.path != path:
-                self.recording = Recording(path, max_pixels=self._decoding[0])
+            with self._probing:
+                if self.recording is None or self.recording.path != path:
+                    self.recording, self.resumes_at = self._load(path), None
 
     def open(self, patient: bool = False) -> Source:
         """`patient` sits through a longer silence."""
@@ -62,12 +72,16 @@ class Origin:
         if self.address.kind == "demo":
             return DemoSource(self.address.target)
         if self.address.kind == "browser":
-            return self.inlet.open()
+            return BrowserSource(self.browser, self.max_pixels)
         if self.address.kind == "camera":
             return CameraSource(self.address.target, *self._decoding)
         return NetworkSource(
             self.address, self._guard, patient, *self._decoding, self.unpacking, self._answer_timeout
         )
 
-    def close(self) -> None:
-        self.inlet.hang_up()
+    def _load(self, path: Path) -> Recording:
+        recording = Recording(path, max_pixels=self.max_pixels)
+        if self.resumes_at:
+            with contextlib.suppress(SourceError, ValueError):  # the files have changed since
+                recording.return_to(self.resumes_at)
+        return recording

@@ -1,9 +1,8 @@
 """The set of streams that one service runs."""
 
 import asyncio
-import logging
-import time
-from collections.abc import Callable, Iterator, Mapping
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,20 +10,22 @@ from typing import Any
 from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import Guard
-from stream_enhance.sources.opening import Origin
 from stream_enhance.sources.redaction import add_secret
 from stream_enhance.streams.history import History
 from stream_enhance.streams.limits import LimitReached, Limits
+from stream_enhance.streams.resources import Resources
 from stream_enhance.streams.settings import StreamSettings, check_name
-from stream_enhance.streams.stream import Resources, Stream
-
-log = logging.getLogger(__name__)
+from stream_enhance.streams.stream import Stream, keys
+from stream_enhance.streams.workers.host import TICK_SECONDS, Host
+from stream_enhance.streams.workers.pool import WorkerPool, unprepared
+from stream_enhance.streams.workers.worker import Worker, WorkerLost
 
 Save = Callable[[str, StreamSettings | None, History | None, str | None], None]
 """Takes a name, its settings or None for its removal, its history, and its new name."""
 
 TEMPORARY_SECONDS = 30.0
-_TENDING_SECONDS = 0.25
+# Seconds that a status is waited for, after which the last one serves. A reply should show its own change.
+_STATUS_WAIT, _STATUS_WAIT_AFTER_CHANGE = 0.2, 3.0
 
 
 class UnknownStream(KeyError):
@@ -50,12 +51,16 @@ class StreamSet:
         threads: int = 1,
         hardware: str | None = None,
         save: Save = lambda *change: None,
+        workers: int = 1,
+        prepare_worker: Callable[[], None] = unprepared,
     ) -> None:
         self.limits, self.media_dir = limits or Limits(), media_dir
         self.pending_viewers = 0
         """Admitted, but not yet watching: WebRTC offers that have not connected."""
         self.closed = False
-        self._resources = Resources(self.limits, threads, hardware, self.admit_viewer)
+        self.workers = WorkerPool(
+            workers, Resources(self.limits, media_dir, threads, hardware), prepare_worker
+        )
         self._save = save
         self._streams: dict[str, Stream] = {}
         self._changing = asyncio.Lock()
@@ -82,47 +87,53 @@ class StreamSet:
         if self.pending_viewers + sum(stream.viewers for stream in self) >= self.limits.viewers:
             raise LimitReached(f"there are already {self.limits.viewers} viewers, the limit (--max-viewers)")
 
-    def origin_of(self, settings: StreamSettings, guard: Guard | None) -> Origin:
-        resources = self._resources
-        address = settings.address
-        add_secret(address.password)
-        return Origin(
-            address, self.media_dir, self.limits.pixels, resources.threads, resources.hardware, guard
-        )
-
-    def start(
-        self, name: str, settings: StreamSettings, guard: Guard | None = None, origin: Origin | None = None
-    ) -> Stream:
+    def start(self, name: str, settings: StreamSettings, guard: Guard | None = None) -> Stream:
         """Run a stream without storing it. A source that cannot be opened shows its cause and is retried."""
         self._check_room(name)
-        for url in filter(None, (settings.push, settings.substream)):
-            add_secret(parse_source(url).password)
-        origin = origin or self.origin_of(settings, guard)
+        _mask_secrets(settings)
         if name in self._streams:
-            self._streams[name].change(settings, origin, guard)
+            # Saving a camera's settings again is how a user asks for another try.
+            self._streams[name].change(settings, guard, retry=True)
         else:
-            self._streams[name] = Stream(name, settings, origin, guard, self._resources)
+            worker = self.workers.with_room()
+            self._streams[name] = Stream(name, settings, guard, worker, self.limits, self.admit_viewer)
         return self._streams[name]
 
     async def put(self, name: str, settings: StreamSettings, guard: Guard | None = None) -> Stream:
         """Add or replace a stream. A file that cannot be played raises `SourceError` or `ValueError`."""
         self._check_room(name)
-        origin = self.origin_of(settings, guard)
-        await asyncio.to_thread(origin.probe)
+        if settings.address.kind in ("file", "media"):
+            # In the worker that will play it, which remembers what it has read.
+            worker = self._streams[name].worker if name in self._streams else self.workers.with_room()
+            await worker.ask(Host.probe, next(keys), settings)
         async with self._changing:
             self._check_room(name)
             old = self._streams.get(name)
-            # Saving a camera's settings again is how a user asks for another try.
-            if old and old.origin.address == origin.address and old.error is None:
-                origin = old.origin
             history = old.history.after_change(old.settings, settings) if old else History()
             if not settings.temporary:
                 await self._store(name, settings, history)
             elif old and not old.settings.temporary:
                 await self._store(name, None)
-            stream = self.start(name, settings, guard, origin)
+            stream = self.start(name, settings, guard)
             stream.history = history
-            return stream
+        with contextlib.suppress(WorkerLost):
+            await stream.playing()  # only then is it known whether a file has sound
+        await self.refresh([stream], _STATUS_WAIT_AFTER_CHANGE)
+        return stream
+
+    async def first_picture(self, settings: StreamSettings, guard: Guard | None) -> bytes:
+        """Try a source once. It gives a small JPEG, or raises `SourceError` with the cause."""
+        _mask_secrets(settings)
+        return await self.workers.with_room().ask(Host.first_picture, next(keys), settings, guard)
+
+    async def refresh(self, streams: Iterable[Stream] | None = None, wait: float = _STATUS_WAIT) -> None:
+        """Bring the `status` of these, or of all, up to date. A worker that is slow holds nothing up."""
+        wanted: dict[Worker, list[int]] = {}
+        for stream in self if streams is None else streams:
+            wanted.setdefault(stream.worker, []).append(stream.key)
+        reports = (worker.ask(Host.report, its_keys) for worker, its_keys in wanted.items())
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(asyncio.gather(*reports, return_exceptions=True), wait)
 
     async def configure(
         self, name: str, method: str | None, params: Mapping[str, Any] | None, new_name: str | None = None
@@ -146,8 +157,9 @@ class StreamSet:
                 stream.rename(new_name)
                 self._streams = {each.name: each for each in self._streams.values()}
             if settings != stream.settings or new_name == name:
-                stream.change(settings, stream.origin, stream.guard)
-            return stream
+                stream.change(settings, stream.guard)
+        await self.refresh([stream], _STATUS_WAIT_AFTER_CHANGE)
+        return stream
 
     def named_at(self, moment: datetime, matches: Callable[[str], bool]) -> Stream | None:
         """The stream that had such a name at that time, or else the one that has it now."""
@@ -168,22 +180,18 @@ class StreamSet:
     async def tend(self) -> None:
         """Run for as long as the service does."""
         while True:
-            await asyncio.sleep(_TENDING_SECONDS)
+            await asyncio.sleep(TICK_SECONDS)
+            self.workers.tend()
             for stream in self:
-                try:
-                    stream.tend()
-                    abandoned = (
-                        time.monotonic() - max(part.last_wanted for part in stream.parts) > TEMPORARY_SECONDS
-                    )
-                    if stream.settings.temporary and abandoned and not self._changing.locked():
-                        self._streams.pop(stream.name).close()
-                except Exception:
-                    log.exception("%s: cannot tend the stream", stream.name)
+                abandoned = stream.settings.temporary and stream.unwanted_seconds() > TEMPORARY_SECONDS
+                if abandoned and not self._changing.locked():
+                    self._streams.pop(stream.name).close()
 
     def close(self) -> None:
         self.closed = True
         for stream in self:
             stream.close()
+        self.workers.close()
 
     def _check_room(self, name: str) -> None:
         check_name(name)
@@ -203,13 +211,19 @@ class StreamSet:
             raise NotSaved(f"nothing was changed, since it could not be saved: {error}") from error
 
 
+def _mask_secrets(settings: StreamSettings) -> None:
+    add_secret(settings.address.password)
+    for url in filter(None, (settings.push, settings.substream)):
+        add_secret(parse_source(url).password)
+
+
 def _tuned(stream: Stream, method: str | None, params: Mapping[str, Any] | None) -> StreamSettings:
     """A method that was in use before gets its own parameters back. A new one takes the common ones over."""
     old = stream.settings
     if method and method != old.method and (own := stream.history.tuning_of(method)) is not None:
         trial = Enhancer(method, **own)
     else:
-        trial = Enhancer(old.method, **old.params)
+        trial = stream.new_enhancer()
     trial.configure(method, params)
     # Only what differs from the defaults is stored, so that the rest follows a new version's.
     defaults = Enhancer(trial.method).params

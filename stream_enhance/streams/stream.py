@@ -1,387 +1,293 @@
-"""One source, one enhancer and its viewers."""
+"""A stream as the server knows it: configure it, read its status, control its playback, and subscribe.
+
+Its video is worked on in a worker process. All that must outlast that process is kept here.
+"""
 
 import asyncio
+import contextlib
+import itertools
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import datetime
-from typing import Any
-from weakref import WeakSet
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import TypeVar
 
 from stream_enhance.methods.enhancer import Enhancer
-from stream_enhance.outputs.audience import Audience
 from stream_enhance.outputs.composing import Chunk
-from stream_enhance.outputs.meters import Meters
+from stream_enhance.outputs.meters import Meter
 from stream_enhance.outputs.push import Push
-from stream_enhance.outputs.rendition import MAX_HEIGHT, Rendition, least
+from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.sound import SoundCodec
 from stream_enhance.outputs.viewer import Ended, Viewer
 from stream_enhance.sources.base import Guard
-from stream_enhance.sources.live.rewind import REWIND_SECONDS, RewindBuffer
-from stream_enhance.sources.opening import Origin
-from stream_enhance.sources.recordings.playback import Recording
+from stream_enhance.sources.live.browser import Inlet
+from stream_enhance.sources.live.rewind import Footage
+from stream_enhance.sources.live.tracks import Packet
+from stream_enhance.sources.recordings.playback import Playing
+from stream_enhance.sources.recordings.timeline import Timeline
 from stream_enhance.streams.history import History
 from stream_enhance.streams.limits import LimitReached, Limits
-from stream_enhance.streams.liveness import Liveness
-from stream_enhance.streams.reader import Backoff, Reader, State
 from stream_enhance.streams.settings import StreamSettings
-from stream_enhance.streams.worker import LastPicture, Worker
+from stream_enhance.streams.status import Resumption, Status, Totals
+from stream_enhance.streams.subscription import Subscription, TileSubscription
+from stream_enhance.streams.workers.blame import Conduct
+from stream_enhance.streams.workers.host import Host, PlaybackOrder
+from stream_enhance.streams.workers.worker import Worker, WorkerLost
 
-# Seconds that an on-demand source stays open with no viewer, so that a reload or the next snapshot is quick.
-_LINGER = {"network": 10.0, "camera": 5.0, "file": 3.0, "media": 3.0, "demo": 1.0, "browser": 1.0}
-_QUIET_CONNECTING = 3.0  # seconds before viewers are told that there is no picture yet
-_SNAPSHOT_PATIENCE = 12.0
-_KEYFRAME_SLACK = 3.0  # seconds by which two streams that were opened together may differ in what they kept
-_TALLEST_TILE = 540  # a taller one is a large view, for which a substream is too small
-# Seconds for which a tile waits for a substream that has worked. An overload can cut many off at once, and
-# their main streams would then keep that overload going.
-_SUBSTREAM_GRACE = 5.0
+_LONGEST_STILL = 60.0  # seconds
 _PUSH_SETTINGS = ("push", "push_verify", "push_rendition", "sound")
 
-
-@dataclass(frozen=True)
-class Resources:
-    """What the streams of one service share."""
-
-    limits: Limits
-    threads: int
-    hardware: str | None
-    admit_viewer: Callable[[], None]
+_Subscribed = TypeVar("_Subscribed", bound=Subscription)
+keys = itertools.count()
 
 
 class Stream:
-    """Lives on the event loop. Viewers stay attached through outages and changes of settings."""
+    """Lives on the event loop. Viewers stay attached through outages, changes, and the death of a worker."""
 
     def __init__(
-        self, name: str, settings: StreamSettings, origin: Origin, guard: Guard | None, resources: Resources
+        self,
+        name: str,
+        settings: StreamSettings,
+        guard: Guard | None,
+        worker: Worker,
+        limits: Limits,
+        admit_viewer: Callable[[], None],
     ) -> None:
-        self.name, self.origin, self.guard = name, origin, guard
+        self.name, self.settings, self.guard = name, settings, guard
+        self.key, self.worker, self.address = next(keys), worker, settings.address
         self.history = History()
-        self.meters = Meters()
-        self.audience = Audience(self.meters, self._audience_changed, resources.threads, resources.hardware)
-        self.last_wanted = time.monotonic()
+        self.status = Status(has_sound=self._presumed_sound())
+        """As last told. A change of state is told at once, and the rest by `StreamSet.refresh`."""
+        self.delay = Meter()
+        """From a packet's arrival to a viewer's socket."""
         self.closed = False
         self.push: Push | None = None
-        self.substream: Stream | None = None
-        """Serves the wall's tiles. Made for the first of them."""
-        self._resources = resources
-        self._worker = Worker(name, settings, self.audience, self.meters, resources.threads)
-        self._backoff = Backoff()
-        self._rewind, self._liveness = RewindBuffer(resources.limits.rewind_bytes), Liveness()
-        self._live_only: WeakSet[Viewer] = WeakSet()
-        self._reader: Reader | None = None
-        self._had_sound: bool | None = None
-        self._limit_bitrate()
+        self.inlet = Inlet(self._pass_from_browser)
+        self.conduct = Conduct(time.monotonic())
+        self._last_wanted = time.monotonic()
+        self._limits, self._admit_viewer = limits, admit_viewer
+        self._subscriptions: dict[Subscription, None] = {}
+        self._earlier_totals = Totals()
+        self._timeline: tuple[int, Timeline] | None = None
+        worker.tenants[self.key] = self
+        worker.tell(Host.open, self.key, name, settings, guard, None)
         self._restart_push()
-        # Even an on-demand source is tried once, so that a wrong address or password shows at once.
-        self.touch()
 
-    @property
-    def settings(self) -> StreamSettings:
-        return self._worker.settings
-
-    @property
-    def enhancer(self) -> Enhancer:
-        return self._worker.enhancer
-
-    @property
-    def recording(self) -> Recording | None:
-        return self.origin.recording
+    # Configuring
 
     @property
     def plays_a_file(self) -> bool:
-        return self.origin.address.kind in ("file", "media")
+        return self.address.kind in ("file", "media")
 
-    @property
-    def state(self) -> State:
-        return self._reader.state if self._reader else "idle"
+    def new_enhancer(self) -> Enhancer:
+        """One with the stream's method and parameters."""
+        return Enhancer(self.settings.method, **self.settings.params)
 
-    @property
-    def error(self) -> str | None:
-        return self._backoff.error or self._worker.error
-
-    @property
-    def lost_since(self) -> datetime | None:
-        """When the source failed, unless it has given a picture since."""
-        return self._backoff.lost_since
-
-    @property
-    def last_seen(self) -> datetime | None:
-        return max(filter(None, (part._liveness.last_seen for part in self.parts)), default=None)
-
-    @property
-    def frame_interval(self) -> float:
-        """The seconds that a viewer must expect between two pictures."""
-        return max(1 / self.rate if self.rate else 0.0, 0.0 if self.plays_a_file else self._liveness.interval)
-
-    @property
-    def stalled(self) -> bool:
-        """Whether a connected camera's next picture is overdue. Viewers get its last one meanwhile."""
-        if self.state != "live" or self.plays_a_file:
-            return False
-        slowest = least(self.settings.fps, self.audience.demand.fps)  # a snapshot URL is asked no more often
-        return self._liveness.is_stalled(1 / slowest if slowest else 0.0)
-
-    @property
-    def last_picture(self) -> LastPicture | None:
-        kept = filter(None, (part._worker.last_picture for part in self.parts))
-        return max(kept, key=lambda picture: picture.taken, default=None)
-
-    @property
-    def has_sound(self) -> bool | None:
-        """None for a network camera, until it has been connected."""
-        if self.recording:
-            return self.recording.has_sound
-        if self.origin.address.kind != "network" or not self.settings.sound:
-            return False
-        heard = self._reader.has_sound if self._reader else None
-        return self._had_sound if heard is None else heard
-
-    async def learn_sound(self) -> bool:
-        """Whether to offer a sound track. A camera that is down may have sound once it is back."""
-        self.touch()
-        deadline = time.monotonic() + _QUIET_CONNECTING
-        while self.has_sound is None and self.state == "connecting" and time.monotonic() < deadline:
-            await asyncio.sleep(0.02)
-        return self.has_sound is not False
-
-    def listen(self, codec: SoundCodec, live_only: bool = False) -> Viewer:
-        return self._restricted(self.audience.listen(codec), live_only)
-
-    def listen_aac(self, live_only: bool = False) -> Viewer | None:
-        """None without sound. A camera that is down may have some later, when no track can be added."""
-        return self.listen("aac", live_only) if self.has_sound is not False else None
-
-    @property
-    def unpacking_fault(self) -> str | None:
-        """Why an RTSP camera's picture, or its substream's, is left to FFmpeg."""
-        return next(filter(None, (part.origin.unpacking.fault for part in self.parts)), None)
-
-    def rewind(self, seconds: float = REWIND_SECONDS) -> RewindBuffer:
-        """Empty unless a camera is connected, or was cut off.
-
-        What was seen on the wall, before the main stream was opened, is only in the substream's.
-        """
-        if self.substream is None:
-            return self._rewind
-        own, small = self._rewind, self.substream._rewind
-        since = max(own.ended, small.ended) - seconds
-        held = own.seconds_since(since)
-        return small if small.seconds_since(since) - held > _KEYFRAME_SLACK or not held else own
-
-    @property
-    def parts(self) -> list["Stream"]:
-        return [self, self.substream] if self.substream else [self]
-
-    @property
-    def in_use(self) -> "Stream":
-        """The one that speaks for the camera: the substream, while only tiles are watched."""
-        return self.substream if self.substream and self.substream.audience and not self.audience else self
-
-    @property
-    def viewers(self) -> int:
-        return sum(len(part.audience) for part in self.parts)
-
-    def for_tile(self, rendition: Rendition) -> "Stream":
-        """The substream, unless it is too small or is failing. Each call keeps it connected, or retrying."""
-        if self.closed or (rendition.source_height or MAX_HEIGHT) > _TALLEST_TILE:
-            return self
-        if self.substream is None:
-            if (address := self.settings.substream_address) is None:
-                return self
-            origin = self.origin.beside(address, self.guard)
-            settings = self._substream_settings()
-            self.substream = Stream(_substream_name(self.name), settings, origin, self.guard, self._resources)
-        small = self.substream
-        small.touch()
-        expected_back = small.lost_since and small.last_picture and small._backoff.outage < _SUBSTREAM_GRACE
-        return self if small.error and not expected_back else small
-
-    @property
-    def size(self) -> tuple[int, int] | None:
-        return self._worker.size
-
-    @property
-    def rate(self) -> float | None:
-        """The frames a second that it last gave."""
-        return self._worker.rate and least(self._worker.rate, self.settings.fps)
-
-    @property
-    def overloaded(self) -> bool:
-        return self.meters.overloaded
-
-    @property
-    def bitrate_warning(self) -> str | None:
-        if not any(feed.starved for part in self.parts for feed in part.audience.feeds.values()):
-            return None
-        return (
-            f"A bitrate of {self.settings.bitrate} kbit/s is too low for a clean picture of this scene. "
-            "Raise it, or lower the height or the frame rate."
-        )
-
-    @property
-    def report(self) -> dict[str, Any]:
-        return self._worker.report
-
-    def change(self, settings: StreamSettings, origin: Origin, guard: Guard | None) -> None:
-        """Reconnects only for another origin, or for another way to take a camera's picture or sound."""
-        old = self.settings
-        push_changed = any(getattr(settings, key) != getattr(old, key) for key in _PUSH_SETTINGS)
-        self.guard = guard
-        self._worker.configure(settings)
-        self._limit_bitrate()
-        taken_anew = (settings.sound, settings.rtsp_unpacking) != (old.sound, old.rtsp_unpacking)
-        if origin is not self.origin or (taken_anew and origin.address.kind == "network"):
-            self._reconnect_to(origin)
-        if self._reader:
-            self._reader.follow_demand()
-        if push_changed:
+    def change(self, settings: StreamSettings, guard: Guard | None, retry: bool = False) -> None:
+        """With `retry`, a source that has failed or was set aside is tried again at once."""
+        old, address = self.settings, settings.address
+        if address != self.address:
+            self.inlet.hang_up()
+            self.status, self._timeline = replace(self.status, place=None), None
+        self.settings, self.address, self.guard = settings, address, guard
+        if self.plays_a_file:  # before the worker can send any of it
+            self._dismiss(lambda subscription: subscription.live_only)
+        if retry:
+            self.conduct = Conduct(time.monotonic())
+        self._note_start()
+        self.worker.tell(Host.change, self.key, settings, guard, retry)
+        if any(getattr(settings, key) != getattr(old, key) for key in _PUSH_SETTINGS):
             self._restart_push()
-        if small := self.substream:
-            address = settings.substream_address
-            if address == small.origin.address and guard == small.guard:
-                small.change(self._substream_settings(), small.origin, guard)
-            elif address and address.target == small.origin.address.target:
-                small.change(self._substream_settings(), origin.beside(address, guard), guard)
-            else:
-                self.substream = None
-                small.close()
 
     def rename(self, name: str) -> None:
-        self.name = self._worker.name = name
-        if self._reader:
-            self._reader.name = name
+        self.name = name
+        self.worker.tell(Host.rename, self.key, name)
+        self._dismiss(lambda subscription: isinstance(subscription, TileSubscription))  # they go by name
         if self.push:
             self.push.name = name
-        if self.substream:
-            self.substream.rename(_substream_name(name))
 
     def touch(self) -> None:
         """Someone wants this stream: connect, and stay connected for a while."""
-        self.last_wanted = time.monotonic()
-        if self._reader is None and not self.closed:
-            self._reader = Reader(
-                self.name,
-                self.origin,
-                self._backoff,
-                self._worker,
-                self.audience,
-                self.meters,
-                self._resources.limits,
-                self._rewind,
-                self._liveness,
-            )
+        self._last_wanted = time.monotonic()
+        if not self.closed:
+            self.worker.tell(Host.touch, self.key)
+
+    def close(self) -> None:
+        if self.closed:
+            return
+        self.closed = True
+        if self.push:
+            self.push.close()
+        self.inlet.hang_up()
+        self._dismiss(lambda subscription: True)
+        del self.worker.tenants[self.key]
+        self.worker.tell(Host.close, self.key)
+
+    # Status
+
+    @property
+    def viewers(self) -> int:
+        return len(self._watched())
+
+    def unwanted_seconds(self) -> float:
+        """Call it a few times a second."""
+        if self._subscriptions or self.inlet.connected or not self.settings.on_demand:
+            self._last_wanted = time.monotonic()
+        return time.monotonic() - self._last_wanted
+
+    async def learn_sound(self) -> bool:
+        """Whether to offer a sound track. A camera that is down may have sound once it is back."""
+        with contextlib.suppress(WorkerLost):
+            return await self.worker.ask(Host.learn_sound, self.key)
+        return self.status.has_sound is not False
+
+    async def footage(self, seconds: float) -> tuple[list[Footage], bool]:
+        """A camera's last seconds as it sent them, and whether they are its substream's."""
+        return await self.worker.ask(Host.footage, self.key, seconds)
+
+    # Playback
+
+    async def playing(self) -> Playing | None:
+        """None unless it plays a file that can be read."""
+        if not self.plays_a_file:
+            return None
+        version, known = self._timeline or (None, None)
+        answer = await self.worker.ask(Host.playback, self.key, version)
+        if answer is None or (timeline := answer.timeline or known) is None:
+            return None
+        self._timeline = answer.version, timeline
+        return Playing(answer.path, timeline, answer.place, answer.settled)
+
+    async def control(self, order: PlaybackOrder) -> None:
+        """It waits for the new picture, and raises as `Recording.choose` does."""
+        await self.worker.ask(Host.control, self.key, order)
+
+    # Subscribing
 
     def watch(self, rendition: Rendition, admitted: bool = False, live_only: bool = False) -> Viewer:
         """Raises `LimitReached`. One who is already `admitted` is not refused for the number of viewers.
 
         For one who may watch `live_only`, the stream ends when its source becomes a recording.
         """
-        if self.closed or (live_only and self.plays_a_file):
-            raise Ended
-        if not admitted:
-            self._resources.admit_viewer()
-        self.check_encoders(rendition)
-        # A camera that stood by has only an old keyframe to show, and is about to catch up.
-        outdated = self.state == "live" and self._reader and self._reader.behind and not self.audience
-        viewer = self._restricted(self.audience.join(rendition), live_only)
-        if not outdated:
-            self._worker.refresh()
-        return viewer
+        self._admit(rendition, admitted, live_only)
+        return self._subscribe(
+            Subscription,
+            lambda number: self.worker.tell(Host.watch, number, self.key, rendition),
+            rendition,
+            live_only,
+        )
+
+    def tile(self, rendition: Rendition, rests: bool, live_only: bool) -> TileSubscription:
+        """It shows the substream while that works. One that `rests` gets a `Loss` in place of notices."""
+        resting = rests and self.status.lost_since is not None
+        self._admit(rendition, resting, live_only)
+        tile = self._subscribe(
+            TileSubscription,
+            lambda number: self.worker.tell(Host.tile, number, self.key, rendition, rests),
+            rendition,
+            live_only,
+        )
+        tile.resting = resting
+        return tile
+
+    async def still(self, rendition: Rendition) -> Chunk:
+        """A JPEG no older than this call, in frame and in settings."""
+        self._admit(rendition, admitted=False, live_only=False)
+        with self._subscribe(
+            Subscription,
+            lambda number: self.worker.tell(Host.still, number, self.key, rendition),
+            rendition,
+            False,
+        ) as viewer:
+            async with asyncio.timeout(_LONGEST_STILL):
+                return await viewer.next()
+
+    def listen(self, codec: SoundCodec, live_only: bool = False) -> Viewer:
+        self._admit(None, True, live_only)
+        return self._subscribe(
+            Subscription,
+            lambda number: self.worker.tell(Host.listen, number, self.key, codec),
+            None,
+            live_only,
+        )
+
+    def listen_aac(self, live_only: bool = False) -> Viewer | None:
+        """None without sound. A camera that is down may have some later, when no track can be added."""
+        return self.listen("aac", live_only) if self.status.has_sound is not False else None
 
     def check_encoders(self, rendition: Rendition) -> None:
-        most, renditions = self._resources.limits.encoders, self.audience.renditions
-        if rendition.encoded not in renditions and len(renditions) >= most:
+        most, encoded = self._limits.encoders, {each.encoded for each in self._watched()}
+        if rendition.encoded not in encoded and len(encoded) >= most:
             raise LimitReached(
                 f"this stream is already encoded in {most} different ways, which is the limit: "
                 "ask for the same view, height, quality and fps as another viewer"
             )
 
-    async def snapshot(self, rendition: Rendition) -> bytes:
-        return (await self.still(rendition)).data
+    # For its worker
 
-    async def still(self, rendition: Rendition) -> Chunk:
-        """A JPEG no older than this call, in frame and in settings."""
-        revision, deadline = self._worker.revision, time.monotonic() + _SNAPSHOT_PATIENCE
-        if self._reader and self._reader.behind:
-            revision += 1
-        with self.watch(rendition) as viewer:
-            async with asyncio.timeout(5 * _SNAPSHOT_PATIENCE):
-                while True:
-                    chunk = await viewer.next()
-                    if chunk.signal == "live" and self.stalled:
-                        continue  # it is a repeat, and would pass for the present
-                    if chunk.revision >= revision and (
-                        chunk.signal != "waiting" or time.monotonic() > deadline
-                    ):
-                        return chunk
+    def take_status(self, status: Status) -> None:
+        self.status = replace(status, totals=self._earlier_totals + status.totals)
 
-    def tend(self) -> None:
-        """Called a few times a second."""
-        now = time.monotonic()
-        if self.substream:
-            self.substream.tend()
-        if self.audience.renditions or self.origin.inlet.connected or not self.settings.on_demand:
-            self.touch()
-        if (reader := self._reader) is None:
-            return
-        reader.try_when_due()
-        self._worker.tend()
-        if reader.state == "connecting":
-            if now - reader.started > _QUIET_CONNECTING:
-                reader.still_waiting(self.origin.awaited)
-            if self.origin.address.kind != "browser":
-                return
-        if now - self.last_wanted > _LINGER[self.origin.address.kind]:
-            if reader.state == "live" and not self.stalled:  # one that was cut off keeps its last minute
-                self._rewind.forget_since_outage()
-            self._disconnect()
+    def take_keyframe_request(self) -> None:
+        self.inlet.want_keyframe()
 
-    def close(self) -> None:
-        self.closed = True
-        if self.push:
-            self.push.close()
-        if self.substream:
-            self.substream.close()
-        self.audience.dismiss()
-        self._disconnect()
-        self.origin.close()
+    def resume(self, cause: str) -> None:
+        """Its worker has a new process, which knows nothing."""
+        last = self.status
+        self._earlier_totals = last.totals
+        self.status = Status(
+            "reconnecting",
+            cause,
+            last.lost_since or datetime.now(UTC),
+            size=last.size,
+            has_sound=last.has_sound,
+            place=last.place,
+            last_seen=last.last_seen,
+            totals=last.totals,
+        )
+        resumption = Resumption(cause, self.conduct.started, last.size, last.has_sound, last.place)
+        self.worker.tell(Host.open, self.key, self.name, self.settings, self.guard, resumption)
+        for subscription in self._subscriptions:
+            subscription.renew()
 
-    def _limit_bitrate(self) -> None:
-        self.audience.limit_bitrate(self.settings.bitrate and 1000 * self.settings.bitrate)
+    def _watched(self) -> list[Rendition]:
+        return [each.rendition for each in self._subscriptions if each.rendition and not each.resting]
 
-    def _substream_settings(self) -> StreamSettings:
-        return self.settings.model_copy(update={"substream": None, "push": None, "on_demand": True})
+    def _admit(self, rendition: Rendition | None, admitted: bool, live_only: bool) -> None:
+        if self.closed or (live_only and self.plays_a_file):
+            raise Ended
+        if not admitted:
+            self._admit_viewer()
+        if rendition:
+            self.check_encoders(rendition)
 
-    def _restricted(self, viewer: Viewer, live_only: bool) -> Viewer:
-        if live_only and self.plays_a_file:
-            viewer.close()
-        elif live_only:
-            self._live_only.add(viewer)
-        return viewer
+    def _subscribe(
+        self,
+        kind: type[_Subscribed],
+        order: Callable[[int], None],
+        rendition: Rendition | None,
+        live_only: bool,
+    ) -> _Subscribed:
+        if not self._subscriptions:
+            self._note_start()
+        self._last_wanted = time.monotonic()
+        subscription = kind(self.worker, order, rendition, live_only, self.delay, self._subscriptions.pop)
+        self._subscriptions[subscription] = None
+        return subscription
 
-    def _reconnect_to(self, origin: Origin) -> None:
-        self._disconnect()
-        self.origin.close()
-        old, new = self.origin.address, origin.address
-        if (new.kind, new.target) != (old.kind, old.target):
-            self._worker.last_picture = None
-            self._rewind, self._liveness = RewindBuffer(self._resources.limits.rewind_bytes), Liveness()
-            if self.plays_a_file:  # its last picture must not reach one who may watch only what follows
-                for feed in self.audience.feeds.values():
-                    feed.forget_before(self._worker.revision)
-        self.origin, self._backoff, self._had_sound = origin, Backoff(), None
-        if self.plays_a_file:
-            for viewer in list(self._live_only):
-                viewer.close()
-        self.touch()
+    def _dismiss(self, chosen: Callable[[Subscription], bool]) -> None:
+        for subscription in list(filter(chosen, self._subscriptions)):
+            subscription.close()
 
-    def _disconnect(self) -> None:
-        if self._reader:
-            self._had_sound = self.has_sound
-            self._reader.stop()
-            self._reader = None
-        self._worker.forget()
+    def _note_start(self) -> None:
+        self.conduct.started = max(self.conduct.started, time.monotonic())
+
+    def _presumed_sound(self) -> bool | None:
+        return None if self.address.kind == "network" and self.settings.sound else False
+
+    def _pass_from_browser(self, packet: Packet | None) -> None:
+        if not self.closed:
+            self.worker.tell(Host.take_from_browser, self.key, packet)
 
     def _restart_push(self) -> None:
         if self.push:
@@ -400,14 +306,3 @@ class Stream:
             if url
             else None
         )
-
-    def _audience_changed(self) -> None:
-        self.touch()
-        if self._reader:
-            self._reader.follow_demand()
-        if self.state != "live":
-            self._worker.refresh()  # one who had the camera's own stream needs the notice
-
-
-def _substream_name(name: str) -> str:
-    return f"{name} (substream)"

@@ -10,7 +10,7 @@ import pytest
 from stream_enhance.frames.canvas import Canvas
 from stream_enhance.outputs.encoding.encoders import H264Encoder
 from stream_enhance.outputs.muxing import Muxer
-from stream_enhance.streams.frame_rate import NominalRate
+from stream_enhance.streams.pipeline.frame_rate import NominalRate
 from tests.support.clips import make_clip
 
 

@@ -84,8 +84,8 @@ def test_work_that_a_task_or_thread_starts_has_the_same_owner():
 
 def test_the_traceback_of_a_crash_names_the_owner():
     program = (
-        "import ctypes; from stream_enhance.scheduling.owners import run_for\n"
-        "run_for(12, lambda: ctypes.string_at(0))"
+        "import ctypes; from stream_enhance.scheduling.owners import call_for\n"
+        "call_for(12, lambda: ctypes.string_at(0))"
     )
     crash = subprocess.run(
         [sys.executable, "-X", "faulthandler", "-c", program], capture_output=True, text=True

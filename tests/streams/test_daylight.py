@@ -1,6 +1,6 @@
 import itertools
 
-from stream_enhance.streams.daylight import Daylight
+from stream_enhance.streams.pipeline.daylight import Daylight
 
 
 def verdicts(darkness):

@@ -11,10 +11,10 @@ import simplejpeg
 from websockets.sync.client import connect
 
 from stream_enhance.outputs.rendition import Rendition
-from stream_enhance.streams.collection import StreamSet
 from stream_enhance.streams.settings import StreamSettings
 from tests.support.clips import make_clip
 from tests.support.needs import footage
+from tests.support.pipelines import pipelines
 from tests.support.rtsp import RtspServer
 from tests.support.waiting import wait_for
 
@@ -114,31 +114,31 @@ def test_a_tile_falls_back_on_the_main_stream_and_follows_a_change_of_address(li
 
 
 def test_a_main_stream_that_is_only_tried_decodes_only_its_keyframes(camera):
-    async def scenario(streams):
+    async def scenario(start):
         settings = StreamSettings(
             source=camera.url("main"), user="u", password="secret", substream=camera.url("small")
         )
-        stream = streams.start("cam", settings)
+        stream = start("cam", settings)
         await asyncio.to_thread(wait_for, lambda: stream._reader.behind, "pictures to be left undecoded")
 
-    with contextlib.closing(StreamSet()) as streams:
-        asyncio.run(scenario(streams))
+    with pipelines() as start:
+        asyncio.run(scenario(start))
 
 
 def test_a_tile_waits_a_while_for_a_substream_that_has_worked(camera, camera_clip, monkeypatch):
-    async def scenario(streams, small_camera):
+    async def scenario(start, small_camera):
         settings = StreamSettings(source=camera.url("main"), substream=small_camera.url("small"))
-        stream, rendition = streams.start("cam", settings), Rendition(height=360)
+        stream, rendition = start("cam", settings), Rendition(height=360)
         small = stream.for_tile(rendition)
-        await small.snapshot(rendition)
+        await small.still(rendition)
         small_camera.stop()
         await asyncio.to_thread(wait_for, lambda: small.lost_since, "the substream to fail")
         for grace, shown in (math.inf, small), (0, stream):
-            monkeypatch.setattr("stream_enhance.streams.stream._SUBSTREAM_GRACE", grace)
+            monkeypatch.setattr("stream_enhance.streams.pipeline.pipeline._SUBSTREAM_GRACE", grace)
             assert stream.for_tile(rendition) is shown
 
-    with RtspServer({"small": camera_clip}) as small_camera, contextlib.closing(StreamSet()) as streams:
-        asyncio.run(scenario(streams, small_camera))
+    with RtspServer({"small": camera_clip}) as small_camera, pipelines() as start:
+        asyncio.run(scenario(start, small_camera))
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ class Broken(shortcut.Unpacker):
                 yield unit if len(unit) < 60 else unit[: len(unit) // 2], seconds
 
 
-shortcut.Unpacker = Broken
-sys.argv = sys.argv[sys.argv.index("stream_enhance") :]
-main()
+shortcut.Unpacker = Broken  # a worker process imports this file too
+if __name__ == "__main__":
+    sys.argv = sys.argv[sys.argv.index("stream_enhance") :]
+    main()

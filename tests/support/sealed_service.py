@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import socket
 import sys
+from multiprocessing import forkserver
 
 SEALED = (sys.executable, __file__)
 BREACH = "the sealed service tried to reach out"
@@ -33,8 +34,11 @@ def seal():
             for _ in range(2):
                 yield await anext(parts)
 
-    def trip(event, _):
-        if event in _OUTWARD:
+    def trip(event, arguments):
+        to_fork_server = (
+            event == "socket.connect" and arguments[1] == forkserver._forkserver._forkserver_address
+        )
+        if event in _OUTWARD and not to_fork_server:
             print(BREACH, event, flush=True)
             raise PermissionError(BREACH)
 
@@ -53,6 +57,9 @@ def seal():
         setattr(owner, name, stub)
     sys.addaudithook(trip)
 
+
+if __name__ == "__mp_main__":  # a worker process
+    seal()
 
 if __name__ == "__main__":
     from stream_enhance.cli.main import main

@@ -11,6 +11,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import httpx
+import psutil
 import simplejpeg
 
 from .waiting import wait_for
@@ -72,6 +73,17 @@ class Service:
     def log(self):
         return self._log.read_text(errors="replace") if self._log.exists() else ""
 
+    def workers(self):
+        """They are the children of its fork server."""
+        return [worker for child in self._children() if _is_fork_server(child) for worker in child.children()]
+
+    def helpers(self):
+        """The processes that make its exports and close-ups."""
+        return [child for child in self._children() if "multiprocessing" not in _command_of(child)]
+
+    def _children(self):
+        return psutil.Process(self.process.pid).children()
+
     def stream(self, name):
         return self.http.get(f"/streams/{quote(name)}").raise_for_status().json()
 
@@ -128,6 +140,16 @@ class Service:
             print(self.log())
         self.http.close()
         self._folder.cleanup()
+
+
+def _command_of(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return " ".join(process.cmdline())
+    return ""
+
+
+def _is_fork_server(process):
+    return "multiprocessing.forkserver" in _command_of(process)
 
 
 def jpeg_parts(chunks):

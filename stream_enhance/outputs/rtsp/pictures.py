@@ -25,7 +25,6 @@ class Offer:
     """The second argument says that the viewer has already been admitted."""
     listen: Callable[[], Viewer | None]
     """Gives AAC, or None if there is none or it was not asked for."""
-    expects_passthrough: Callable[[Rendition], bool]
 
 
 class Outdated(Ended):
@@ -67,7 +66,7 @@ class PinnedPictures:
             self.want_keyframe()
         if self._promised and chunk.codec != self.sets.codec:
             raise Outdated("its codec was not yet known when it was described")
-        if not chunk.passed_through and self._offer.expects_passthrough(self._rendition):
+        if not chunk.passed_through and self.viewer.coming_codec():
             # Its keyframes are too far apart to wait for, and each would end the session.
             self._switch(replace(self._rendition, passthrough="never"))
         self._size, self._passed_through, self._waiting_since = chunk.size, chunk.passed_through, None
@@ -111,7 +110,7 @@ class PinnedPictures:
             return False
         now = time.monotonic()
         self._waiting_since = self._waiting_since or now
-        expected = self._offer.expects_passthrough(self._rendition)
+        expected = self.viewer.coming_codec()
         return now - self._waiting_since < (_LONGEST_KEYFRAME_WAIT if expected else _SETTLING)
 
     def _pinned(self, chunk: Chunk) -> Chunk:

@@ -6,11 +6,11 @@ import itertools
 import socket
 from collections.abc import Awaitable, Callable
 from ipaddress import ip_address
-from typing import Any
+from typing import Any, NamedTuple
 
 from aioice import ice
 from aioice.candidate import Candidate, candidate_foundation, candidate_priority
-from aiortc import RTCPeerConnection, RTCRtpSender
+from aiortc import RTCPeerConnection, RTCRtpReceiver, RTCRtpSender
 from aiortc.codecs import HEADER_EXTENSIONS
 from aiortc.rtcrtpparameters import RTCRtpHeaderExtensionParameters, RTCRtpSendParameters
 from aiortc.rtp import AnyRtcpPacket
@@ -22,6 +22,7 @@ HEADER_EXTENSIONS["video"].append(RTCRtpHeaderExtensionParameters(id=12, uri=PLA
 
 _RECEIVE_BUFFER = 1 << 20
 _STUN_SECONDS = 2
+_MOST_QUEUED_FRAMES = 60
 _turns = itertools.count()
 
 
@@ -55,6 +56,39 @@ class Channel:
     async def _handle_rtcp_packet(self, packet: AnyRtcpPacket) -> None:
         if self.on_feedback:
             await self.on_feedback(packet)
+
+
+class EncodedFrame(NamedTuple):
+    codec: str
+    data: bytes
+    seconds: float
+
+
+class EncodedReceiver:
+    """Takes a receiver's frames before aiortc decodes them. Those beyond `most_queued` are dropped."""
+
+    def __init__(self, receiver: RTCRtpReceiver, most_queued: int = _MOST_QUEUED_FRAMES) -> None:
+        self._receiver, self._most_queued = receiver, most_queued
+        self._frames: asyncio.Queue[EncodedFrame | None] = asyncio.Queue()
+        for_decoder = receiver._RTCRtpReceiver__decoder_queue  # type: ignore[attr-defined]
+        self._to_decoder, for_decoder.put = for_decoder.put, self._take
+
+    async def next(self) -> EncodedFrame | None:
+        """None once the receiver has stopped."""
+        return await self._frames.get()
+
+    async def ask_for_keyframe(self) -> None:
+        for source in self._receiver.getSynchronizationSources():
+            await self._receiver._send_rtcp_pli(source.source)
+
+    def _take(self, item: tuple[Any, Any] | None) -> None:
+        if item is None:
+            self._to_decoder(None)  # which ends its thread
+            self._frames.put_nowait(None)
+        elif self._frames.qsize() < self._most_queued:
+            codec, frame = item
+            seconds = frame.timestamp / codec.clockRate
+            self._frames.put_nowait(EncodedFrame(codec.name.lower(), frame.data, seconds))
 
 
 def listen_as_set(peer: RTCPeerConnection, settings: WebRtcSettings) -> None:

@@ -1,14 +1,12 @@
-"""One browser that sends its camera."""
+"""One browser that sends its camera. Its video is handed on as it was encoded."""
 
 import asyncio
-import contextlib
 
-import av
-from aiortc.mediastreams import MediaStreamError
-
+from stream_enhance.outputs.webrtc.adapter import EncodedReceiver
 from stream_enhance.outputs.webrtc.session import CONNECT_SECONDS, Session
 from stream_enhance.outputs.webrtc.settings import WebRtcSettings
 from stream_enhance.sources.live.browser import Inlet
+from stream_enhance.sources.live.tracks import Packet, Track
 
 
 class WhipSession(Session):
@@ -17,31 +15,29 @@ class WhipSession(Session):
     def __init__(self, settings: WebRtcSettings, inlet: Inlet) -> None:
         super().__init__(settings)
         self._inlet = inlet
+        self._keyframe_wanted = False
 
     def prepare(self, offer: str) -> None:
-        self.peer.addTransceiver("video", "recvonly")
+        self._video = EncodedReceiver(self.peer.addTransceiver("video", "recvonly").receiver)
 
     async def run(self) -> None:
-        tracks = {
-            receiver.track.kind: receiver.track for receiver in self.peer.getReceivers() if receiver.track
-        }
-        if "video" not in tracks:
-            return
-
-        async def discard_sound() -> None:  # aiortc would queue it without end
-            with contextlib.suppress(MediaStreamError):
-                while "audio" in tracks:
-                    await tracks["audio"].recv()
-
-        discarding = asyncio.create_task(discard_sound())
-        self._inlet.connect(self.close)
+        for receiver in self.peer.getReceivers():
+            if receiver.track and receiver.track.kind == "audio":
+                EncodedReceiver(receiver, most_queued=0)  # aiortc would decode and queue it without end
+        self._inlet.connect(self.close, self._want_keyframe)
         try:
-            with contextlib.suppress(MediaStreamError):
-                while True:
-                    async with asyncio.timeout(1.5 * CONNECT_SECONDS):
-                        frame = await tracks["video"].recv()
-                    assert isinstance(frame, av.VideoFrame)
-                    self._inlet.offer(frame)
+            while True:
+                async with asyncio.timeout(1.5 * CONNECT_SECONDS):
+                    frame = await self._video.next()
+                if frame is None:
+                    return
+                track = Track("video", frame.codec, frame.codec)
+                self._inlet.offer(self.close, Packet(track, frame.data, frame.seconds, keyframe=False))
+                if self._keyframe_wanted:
+                    self._keyframe_wanted = False
+                    await self._video.ask_for_keyframe()
         finally:
-            discarding.cancel()
             self._inlet.disconnect(self.close)
+
+    def _want_keyframe(self) -> None:
+        self._keyframe_wanted = True

@@ -44,7 +44,7 @@ class Profile:
 
     @property
     def has_sound(self) -> bool:
-        return bool(self.stream.has_sound)
+        return bool(self.stream.status.has_sound)
 
     @property
     def stream_path(self) -> str:
@@ -129,7 +129,7 @@ class Profile:
     @property
     def _full_size(self) -> tuple[int, int]:
         # The demo is drawn only as large as it is watched, so its last size says nothing.
-        seen = None if self.stream.origin.address.kind == "demo" else self.stream.size
+        seen = None if self.stream.address.kind == "demo" else self.stream.status.size
         return seen or size_within(*_UNKNOWN_SIZE, self.stream.settings.height)
 
     @property
@@ -138,7 +138,7 @@ class Profile:
 
     @property
     def _rate(self) -> int:
-        return max(1, round(least(self.stream.rate, self.stream.settings.fps) or _UNKNOWN_RATE))
+        return max(1, round(least(self.stream.status.rate, self.stream.settings.fps) or _UNKNOWN_RATE))
 
 
 def profiles_of(streams: list[Stream]) -> list[Profile]:

@@ -49,6 +49,7 @@ def onvif_routes(identity: Identity, logins: Logins) -> APIRouter:
             if action is None:
                 raise Fault("the body is not a SOAP request", "WellFormed")
             live_only = logins.access.is_live_only(role)
+            await streams.refresh()
             return _reply(_act(_call(action, request, identity, streams, live_only), request.scope["path"]))
         except TooManyGuesses as error:
             return _reply(Fault(str(error), _NOT_AUTHORISED).body, 429, {"Retry-After": str(error.seconds)})

@@ -1,9 +1,10 @@
 """Setting a camera up, and saving what it has just seen."""
 
+import contextlib
 import threading
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import partial
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -20,14 +21,12 @@ from stream_enhance.sources.live.onvif.device import Channel, channels_of
 from stream_enhance.sources.live.onvif.discovery import FoundCamera, discover
 from stream_enhance.sources.live.rewind import REWIND_SECONDS, Footage
 from stream_enhance.streams.limits import LimitReached
-from stream_enhance.streams.probe import first_picture
 from stream_enhance.streams.settings import StreamSettings
 
 router = APIRouter(tags=["cameras"])
 
 _MOST_INQUIRIES = 8
 _inquiries = threading.Semaphore(_MOST_INQUIRIES)
-_Result = TypeVar("_Result")
 
 
 class OnvifLogin(BaseModel):
@@ -46,14 +45,16 @@ class SavedClip(Item):
 @router.post("/cameras/discover")
 async def find_cameras() -> list[FoundCamera]:
     """Search the local networks for ONVIF cameras. Nothing else ever searches them."""
-    return await _inquire(discover)
+    with _inquiry():
+        return await run_in_threadpool(discover)
 
 
 @router.post("/cameras/channels")
 async def list_channels(login: OnvifLogin, request: Request) -> list[Channel]:
     """Ask an ONVIF camera or recorder for the main stream and the substream of each of its channels."""
     guard = request.app.state.policy.check_url
-    return await _inquire(lambda: channels_of(login.address, login.user or None, login.password, guard))
+    with _inquiry():
+        return await run_in_threadpool(channels_of, login.address, login.user or None, login.password, guard)
 
 
 @router.post(
@@ -62,8 +63,8 @@ async def list_channels(login: OnvifLogin, request: Request) -> list[Channel]:
 async def probe(name: str, settings: StreamSettings, streams: Streams, request: Request) -> Response:
     """Try the settings that a PUT would save. It gives a picture or the cause, and changes nothing."""
     settings, guard = await admitted_settings(name, settings, streams, request.app.state.policy)
-    origin, orientation = streams.origin_of(settings, guard), settings.orientation(streams.limits.pixels)
-    return Response(await _inquire(lambda: first_picture(origin, orientation)), media_type="image/jpeg")
+    with _inquiry():
+        return Response(await streams.first_picture(settings, guard), media_type="image/jpeg")
 
 
 @router.post("/streams/{name}/clip", status_code=201)
@@ -76,11 +77,10 @@ async def save_clip(
     """Save a camera's last seconds to the media folder, as it sent them. An outage starts a new file."""
     if streams.media_dir is None:
         raise HTTPException(409, "there is no folder to save to: start the service with --media-dir")
-    rewind = stream.rewind(seconds)
-    if not (parts := rewind.footage(seconds)):
-        raise HTTPException(409, _why_no_packets(stream.origin.address.kind, streams.limits.rewind_bytes))
+    parts, from_substream = await stream.footage(seconds)
+    if not parts:
+        raise HTTPException(409, _why_no_packets(stream.address.kind, streams.limits.rewind_bytes))
     orientation, library = stream.settings.orientation(), library_of(request)
-    from_substream = stream.substream is not None and rewind is stream.substream.rewind()
 
     def store(part: Footage) -> Item:
         started = part.started.astimezone()
@@ -101,11 +101,12 @@ async def save_clip(
     return SavedClip(**dict(items[-1]), earlier=items[:-1], left_out=left_out)
 
 
-async def _inquire(ask: Callable[[], _Result]) -> _Result:
+@contextlib.contextmanager
+def _inquiry() -> Iterator[None]:
     if not _inquiries.acquire(blocking=False):
         raise LimitReached(f"{_MOST_INQUIRIES} cameras are already being tried: wait for one of them")
     try:
-        return await run_in_threadpool(ask)
+        yield
     except SourceError as error:  # the request is in order, but the camera does not answer it
         raise HTTPException(424, str(error)) from error
     except ValueError as error:

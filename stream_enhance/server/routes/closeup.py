@@ -35,8 +35,8 @@ async def closeup(
     ] = None,
 ) -> Response:
     """The crop, rebuilt from many frames. `X-Closeup` says from how many. Disconnect to cancel."""
-    recording = recording_of(stream)
-    position = recording.controls.position if at is None else at
+    recording = await recording_of(stream)
+    position = recording.place.controls.position if at is None else at
     subject = Subject(recording.timeline, position, framing_of(stream, crop))
     try:
         subject.check()
@@ -64,7 +64,7 @@ async def closeup(
 @router.get("/closeup")
 async def closeup_progress(request: Request, stream: NamedStream) -> CloseUpProgress:
     """How far the close-up that was asked of this stream has come."""
-    recording_of(stream)
+    await recording_of(stream)
     return CloseUpProgress(progress=request.app.state.closeups.progress.get(stream.name))
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import FileResponse
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -23,10 +24,10 @@ from stream_enhance.server.dependencies import Streams
 from stream_enhance.server.routes.playback import framing_of, recording_of
 from stream_enhance.sources.recordings.loading import files_of, load_timeline
 from stream_enhance.sources.recordings.media import MediaError, resolve_media
+from stream_enhance.sources.recordings.playback import Playing
 from stream_enhance.sources.recordings.timeline import Timeline
 from stream_enhance.sources.redaction import shown
 from stream_enhance.streams.collection import StreamSet
-from stream_enhance.streams.stream import Stream
 
 router = APIRouter(prefix="/exports", tags=["exports"])
 
@@ -90,15 +91,15 @@ def _export(export_id: str, exports: AllExports) -> Export:
 NamedExport = Annotated[Export, Depends(_export)]
 
 
-def _order(wanted: ExportRequest, streams: StreamSet) -> Order:
+def _order(wanted: ExportRequest, streams: StreamSet, recording: Playing | None) -> Order:
     """Raises `ValueError` or `SourceError` with the cause."""
     crop, max_pixels = parse_crop(wanted.crop), streams.limits.pixels
-    if wanted.stream is not None and wanted.source is None:
+    if wanted.stream is not None and recording:
         stream = streams[wanted.stream]
-        recording, enhancer = recording_of(stream), Enhancer(stream.enhancer.method, **stream.enhancer.params)
+        enhancer = stream.new_enhancer()
         path, timeline, framing = recording.played, recording.timeline, framing_of(stream, crop)
         origin = shown(stream.settings.source).encode(errors="replace").decode()
-        mirrored = list(recording.mirrored) if wanted.mirrored is None else wanted.mirrored
+        mirrored = list(recording.place.mirrored) if wanted.mirrored is None else wanted.mirrored
         if wanted.camera is not None or wanted.mirrored is not None:
             timeline = load_timeline(path, max_pixels, wanted.camera or timeline.chosen_camera, mirrored)
     elif wanted.stream is None and wanted.source is not None and wanted.source.startswith("media:"):
@@ -164,27 +165,40 @@ def _chosen(picture: Picture, path: Path, timeline: Timeline, mirrored: list[str
 
 
 @router.post("", status_code=202)
-def start_export(wanted: ExportRequest, streams: Streams, exports: AllExports) -> Export:
+async def start_export(wanted: ExportRequest, streams: Streams, exports: AllExports) -> Export:
+    recording = None
+    if wanted.stream is not None and wanted.source is None:
+        recording = await recording_of(streams[wanted.stream])
     try:
-        order = _order(wanted, streams)
+        order = await run_in_threadpool(_order, wanted, streams, recording)
     except MediaError:
         raise  # it has a status of its own
     except (ValueError, SourceError) as error:
         raise HTTPException(422, str(error)) from error
     try:
-        return exports.add(order)
+        return await run_in_threadpool(exports.add, order)
     except OSError as error:
         raise HTTPException(507, f"the export cannot be stored: {error.strerror}") from error
 
 
+async def _files_played(streams: Streams, stream: str | None = None) -> frozenset[str] | None:
+    if stream is None:
+        return None
+    playing = await streams[stream].playing()
+    return await run_in_threadpool(lambda: playing.timeline.real_paths) if playing else frozenset()
+
+
 @router.get("")
 def list_exports(
-    exports: AllExports, streams: Streams, source: str | None = None, stream: str | None = None
+    exports: AllExports,
+    streams: Streams,
+    played: Annotated[frozenset[str] | None, Depends(_files_played)],
+    source: str | None = None,
 ) -> list[Export]:
     """All exports, or those made from any file of a `source` or of what a `stream` plays."""
-    if source is None and stream is None:
+    if source is None and played is None:
         return exports.all()
-    files = _files_of(source or "", streams) if stream is None else _files_played_by(streams[stream])
+    files = _files_of(source or "", streams) if played is None else played
     listed = []
     for export in exports.all():
         if export.id not in exports.files:
@@ -192,10 +206,6 @@ def list_exports(
         if (source and source == export.source) or not files.isdisjoint(exports.files[export.id]):
             listed.append(export)
     return listed
-
-
-def _files_played_by(stream: Stream) -> frozenset[str]:
-    return stream.recording.timeline.real_paths if stream.recording else frozenset()
 
 
 def _files_of(source: str, streams: StreamSet) -> frozenset[str]:

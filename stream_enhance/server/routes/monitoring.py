@@ -1,17 +1,17 @@
 """Probes and Prometheus metrics."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 from prometheus_client.registry import Collector
 
-from stream_enhance.outputs.meters import STAGES, Meter, Meters
 from stream_enhance.server.dependencies import Streams
 from stream_enhance.streams.collection import StreamSet
 from stream_enhance.streams.stream import Stream
+from stream_enhance.streams.workers.memory import proportional_bytes
+from stream_enhance.streams.workers.pool import WorkerPool
 
 router = APIRouter(tags=["monitoring"])
 
@@ -19,32 +19,27 @@ _PREFIX = "stream_enhance_"
 _Readings = dict[str, tuple[str, Callable[[Stream], float]]]
 
 
-def _total(read: Callable[[Meters], float]) -> Callable[[Stream], float]:
-    """Over the main stream and the substream."""
-    return lambda stream: sum(read(part.meters) for part in stream.parts)
-
-
 _COUNTERS: _Readings = {
-    "frames_in": ("Frames decoded or passed through", _total(lambda m: m.frames_in.count)),
+    "frames_in": ("Frames decoded or passed through", lambda s: s.status.totals.frames_in),
     "frames_out": (
         "Frames encoded or passed through for at least one viewer",
-        _total(lambda m: m.frames_out.count),
+        lambda s: s.status.totals.frames_out,
     ),
-    "frames_dropped": ("Frames skipped because the machine was busy", _total(lambda m: m.dropped.count)),
-    "reconnects": ("Tries to open the source after a failure", _total(lambda m: m.reconnects)),
+    "frames_dropped": ("Frames skipped because the machine was busy", lambda s: s.status.totals.dropped),
+    "reconnects": ("Tries to open the source after a failure", lambda s: s.status.totals.reconnects),
 }
 _GAUGES: _Readings = {
     "viewers": ("Viewers of every kind", lambda s: s.viewers),
     "passthrough_viewers": (
         "Viewers of the camera's own H.264",
-        lambda s: len(s.audience.passthrough.direct),
+        lambda s: s.status.passthrough,
     ),
-    "up": ("1 while the source gives pictures", lambda s: s.in_use.state == "live"),
+    "up": ("1 while the source gives pictures", lambda s: s.status.state == "live"),
     "failing": (
         "1 while the source is wanted and gives no picture",
-        lambda s: s.in_use.state != "idle" and bool(s.in_use.error),
+        lambda s: s.status.state != "idle" and bool(s.status.error),
     ),
-    "overloaded": ("1 while frames are being dropped for want of CPU", lambda s: s.in_use.overloaded),
+    "overloaded": ("1 while frames are being dropped for want of CPU", lambda s: s.status.overloaded),
     "push_failing": ("1 while the push cannot reach its server", lambda s: bool(s.push and s.push.error)),
 }
 # Fields of the enhancer's report.
@@ -54,14 +49,6 @@ _SCENE = {
     "noise": "The camera's noise, in levels of 255",
     "gain": "The factor by which the picture is brightened",
 }
-_OLDEST_REPORT = 60.0  # seconds
-
-
-def _fresh_report(stream: Stream) -> dict[str, Any]:
-    """Empty for a camera that is down or unwatched, so that nothing is switched by an old reading."""
-    ages = {part: part.meters.stages["enhance"].age() for part in stream.parts if part.state == "live"}
-    newest = min(ages, key=ages.__getitem__, default=None)
-    return newest.report if newest and ages[newest] < _OLDEST_REPORT else {}
 
 
 class _StreamCollector(Collector):
@@ -77,7 +64,7 @@ class _StreamCollector(Collector):
                 for stream in self._streams:
                     family.add_metric([stream.name], float(read(stream)))
                 yield family
-        reports = {stream.name: _fresh_report(stream) for stream in self._streams}
+        reports = {stream.name: stream.status.fresh_report for stream in self._streams}
         for name, meaning in _SCENE.items():
             family = GaugeMetricFamily(_PREFIX + name, meaning, labels=["stream"])
             for stream_name, report in reports.items():
@@ -91,20 +78,33 @@ class _StreamCollector(Collector):
             _PREFIX + "delay_seconds", "From a packet's arrival to a viewer's socket", labels=["stream"]
         )
         for stream in self._streams:
-            both = [part.meters for part in stream.parts]
-            delay.add_metric([stream.name], *_summed([meters.delay for meters in both]))
-            for stage in STAGES:
-                stages.add_metric([stream.name, stage], *_summed([meters.stages[stage] for meters in both]))
+            delay.add_metric([stream.name], stream.delay.count, stream.delay.seconds)
+            for stage, tally in stream.status.totals.stages.items():
+                stages.add_metric([stream.name, stage], *tally)
         yield from (stages, delay)
 
 
-def _summed(meters: list[Meter]) -> tuple[int, float]:
-    return sum(meter.count for meter in meters), sum(meter.seconds for meter in meters)
+class _ServiceCollector(Collector):
+    """The usual figures of a process, with the workers' CPU time and memory added to the front's."""
+
+    def __init__(self, workers: WorkerPool) -> None:
+        self._front, self._workers = ProcessCollector(registry=None), workers
+
+    def collect(self) -> Iterator[Metric]:
+        for family in self._front.collect():
+            sample = family.samples[0]
+            if sample.name == "process_cpu_seconds_total":
+                family.samples = [sample._replace(value=sample.value + self._workers.cpu_seconds)]
+            elif sample.name == "process_resident_memory_bytes":
+                family.samples = [
+                    sample._replace(value=proportional_bytes(self._workers.pids) or sample.value)
+                ]
+            yield family
 
 
 def make_registry(streams: StreamSet) -> CollectorRegistry:
     registry = CollectorRegistry()
-    ProcessCollector(registry=registry)
+    registry.register(_ServiceCollector(streams.workers))
     registry.register(_StreamCollector(streams))
     return registry
 
@@ -124,5 +124,6 @@ async def ready(streams: Streams) -> dict[str, str]:
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-async def metrics(request: Request) -> Response:
+async def metrics(request: Request, streams: Streams) -> Response:
+    await streams.refresh()
     return Response(generate_latest(request.app.state.registry), media_type="text/plain; version=0.0.4")

@@ -2,7 +2,6 @@
 
 import asyncio
 import re
-import time
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -26,14 +25,14 @@ from stream_enhance.sources.recordings.gps.fix import Fix
 from stream_enhance.sources.recordings.gps.gpx import gpx_text
 from stream_enhance.sources.recordings.gps.logs import LogRefused
 from stream_enhance.sources.recordings.gps.reading import Complain, ignore
-from stream_enhance.sources.recordings.playback import FASTEST, SLOWEST, NoFootage, Recording
+from stream_enhance.sources.recordings.playback import FASTEST, SLOWEST, NoFootage, Playing
 from stream_enhance.sources.recordings.track import track_between
 from stream_enhance.streams.collection import StreamSet
 from stream_enhance.streams.stream import Stream
+from stream_enhance.streams.workers.host import PlaybackOrder
 
 router = APIRouter(prefix="/streams/{name}", tags=["playback"])
 
-_LONGEST_SEEK = 20.0  # seconds; past this the answer no longer waits for the picture
 _PREVIEW_SLACK = 2.0  # seconds
 
 Seconds = Annotated[float, Field(ge=0, le=1e9)]
@@ -117,11 +116,11 @@ class PlaybackChange(BaseModel):
     drive: str | None = Field(None, description="Play only this drive of a folder; an empty text plays all")
 
 
-def recording_of(stream: Stream) -> Recording:
-    if stream.recording is None:
+async def recording_of(stream: Stream) -> Playing:
+    if (playing := await stream.playing()) is None:
         raise HTTPException(409, f"{stream.name} does not play a file")
     stream.touch()
-    return stream.recording
+    return playing
 
 
 def framing_of(stream: Stream, crop: Crop | None) -> Framing:
@@ -129,51 +128,37 @@ def framing_of(stream: Stream, crop: Crop | None) -> Framing:
 
 
 @router.get("/drives")
-async def list_drives(stream: NamedStream) -> list[DriveSummary]:
+async def list_drives(stream: NamedStream, streams: Streams) -> list[DriveSummary]:
     """The drives in the folder that the stream plays, oldest first."""
-    drives = await asyncio.to_thread(_drives_in, recording_of(stream))
+    drives = await asyncio.to_thread(_drives_in, await recording_of(stream), streams.limits.pixels)
     return [DriveSummary.of(drive, id=name) for name, drive in drives.items()]
 
 
 @router.get("/playback")
 async def get_playback(stream: NamedStream, streams: Streams) -> Playback:
-    return _describe(recording_of(stream), streams)
+    return _describe(await recording_of(stream), streams)
 
 
 @router.patch("/playback")
 async def change_playback(stream: NamedStream, streams: Streams, change: PlaybackChange) -> Playback:
     """Seek, pause, step, or set the rate, looping or camera. The answer waits for the new picture."""
-    recording = recording_of(stream)
+    recording = await recording_of(stream)
     controls = change.model_dump(exclude={"camera", "drive", "mirrored", "nearest"})
     try:
-        if any(chosen is not None for chosen in (change.drive, change.camera, change.mirrored)):
-            await asyncio.to_thread(
-                lambda: recording.choose(
-                    _drive_named(recording, change.drive),
-                    change.camera,
-                    change.mirrored,
-                    change.nearest,
-                    **controls,
-                )
-            )
-        else:
-            recording.control(**controls)
+        drive = await asyncio.to_thread(_drive_named, recording, change.drive, streams.limits.pixels)
+        await stream.control(PlaybackOrder(drive, change.camera, change.mirrored, change.nearest, controls))
     except NoFootage as error:
-        return _describe(recording, streams).model_copy(update={"no_footage": error.camera})
+        return _describe(await recording_of(stream), streams).model_copy(update={"no_footage": error.camera})
     except (ValueError, SourceError) as error:
         raise HTTPException(422, str(error)) from error
-    deadline = time.monotonic() + _LONGEST_SEEK
-    while not recording.settled and time.monotonic() < deadline:
-        stream.touch()
-        await asyncio.sleep(0.005)
-    return _describe(recording, streams)
+    return _describe(await recording_of(stream), streams)
 
 
 @router.get("/track")
 async def track(stream: NamedStream, start: Seconds = 0, end: Seconds | None = None) -> list[TrackPoint]:
     """The GPS fixes along the recording, or along a range of it. There are none while the fix was lost."""
     problems: list[SourceError] = []
-    fixes = await fixes_of(recording_of(stream), start, end, problems.append)
+    fixes = await fixes_of(await recording_of(stream), start, end, problems.append)
     if not fixes and (refusals := [problem for problem in problems if isinstance(problem, LogRefused)]):
         raise HTTPException(422, str(refusals[0]))
     return [
@@ -186,7 +171,7 @@ async def track(stream: NamedStream, start: Seconds = 0, end: Seconds | None = N
 
 @router.get("/track.gpx", response_class=Response)
 async def track_as_gpx(stream: NamedStream, start: Seconds = 0, end: Seconds | None = None) -> Response:
-    recording = recording_of(stream)
+    recording = await recording_of(stream)
     problems: list[SourceError] = []
     if not (fixes := await fixes_of(recording, start, end, problems.append)):
         cause = str(problems[0]) if problems else "no GPS was recorded here, or its format is not known"
@@ -198,7 +183,7 @@ async def track_as_gpx(stream: NamedStream, start: Seconds = 0, end: Seconds | N
 @router.get("/preview.jpg", response_class=Response)
 async def preview(request: Request, stream: NamedStream, position: Seconds) -> Response:
     """A small picture from up to two seconds before `position`. The playback does not move."""
-    timeline = recording_of(stream).timeline
+    timeline = (await recording_of(stream)).timeline
     try:
         async with request.app.state.previewing:
             jpeg = await asyncio.to_thread(
@@ -210,7 +195,7 @@ async def preview(request: Request, stream: NamedStream, position: Seconds) -> R
 
 
 async def fixes_of(
-    recording: Recording, start: float, end: float | None, complain: Complain = ignore
+    recording: Playing, start: float, end: float | None, complain: Complain = ignore
 ) -> list[Fix]:
     timeline = recording.timeline
     end = timeline.duration if end is None else end
@@ -224,22 +209,22 @@ def download(body: bytes, media_type: str, name: str) -> Response:
     return Response(body, media_type=media_type, headers=headers)
 
 
-def _drives_in(recording: Recording) -> dict[str, Drive]:
+def _drives_in(recording: Playing, max_pixels: int) -> dict[str, Drive]:
     try:
         videos = scan(recording.path, own_folders_only=True).videos
     except OSError:  # it is one file or one drive
         return {}
-    return {_drive_name(recording, drive.path): drive for drive in find_drives(videos, recording.max_pixels)}
+    return {_drive_name(recording, drive.path): drive for drive in find_drives(videos, max_pixels)}
 
 
-def _drive_name(recording: Recording, drive: Path) -> str:
+def _drive_name(recording: Playing, drive: Path) -> str:
     return drive.relative_to(recording.path).as_posix().encode(errors="replace").decode()
 
 
-def _drive_named(recording: Recording, name: str | None) -> Path | Literal["all"] | None:
+def _drive_named(recording: Playing, name: str | None, max_pixels: int) -> Path | Literal["all"] | None:
     if not name:
         return None if name is None else "all"
-    drives = _drives_in(recording)
+    drives = _drives_in(recording, max_pixels)
     if name not in drives:
         raise ValueError(f"there is no drive {name!r} in {name_of(recording.path)}")
     return drives[name].path
@@ -251,8 +236,8 @@ def _saved_from(path: Path, streams: StreamSet) -> SavedFrom | None:
     return SavedFrom(**dict(clip), stream=stream_of(clip, path, streams))
 
 
-def _describe(recording: Recording, streams: StreamSet) -> Playback:
-    timeline, controls = recording.timeline, recording.controls
+def _describe(recording: Playing, streams: StreamSet) -> Playback:
+    timeline, controls = recording.timeline, recording.place.controls
     second = timeline.beside
     return Playback(
         position=round(controls.position, 4),
@@ -282,9 +267,9 @@ def _describe(recording: Recording, streams: StreamSet) -> Playback:
         time=timeline.time_of_day(controls.shown),
         cameras=list(timeline.cameras),
         camera=timeline.chosen_camera,
-        mirrored=list(recording.mirrored),
+        mirrored=list(recording.place.mirrored),
         saved_from=_saved_from(recording.path, streams),
-        drive=_drive_name(recording, recording.drive) if recording.drive else None,
+        drive=_drive_name(recording, recording.place.drive) if recording.place.drive else None,
         locked=[Stretch(start=round(start, 4), end=round(end, 4)) for start, end in timeline.locked],
         skipped=[Skipped(name=name, cause=cause) for name, cause in timeline.skipped],
     )

@@ -38,15 +38,15 @@ async def still(
 ) -> Response:
     """The present picture at full size and high quality, as a download named after its time or place."""
     rendition = Rendition(view=view, quality=95, crop=crop)
-    enhancer, framing = Enhancer(stream.enhancer.method, **stream.enhancer.params), framing_of(stream, crop)
-    if merge or stream.recording:
-        recording = recording_of(stream)
-        played, timeline, controls = recording.played, recording.timeline, recording.controls
+    enhancer, framing = stream.new_enhancer(), framing_of(stream, crop)
+    if merge or await stream.playing():
+        recording = await recording_of(stream)
+        played, timeline, controls = recording.played, recording.timeline, recording.place.controls
         at_rest = controls.paused and recording.settled
-        jpeg = await stream.snapshot(rendition) if at_rest and not merge else b""
+        jpeg = (await stream.still(rendition)).data if at_rest and not merge else b""
         position = controls.shown
         # The stream's newest picture is the one at that position only if nothing has moved meanwhile.
-        if not jpeg or recording.controls is not controls:
+        if not jpeg or (await recording_of(stream)).place != recording.place:
             async with request.app.state.merging:
                 jpeg, position = await asyncio.to_thread(
                     _read_still, timeline, position, framing, enhancer, rendition, merge
@@ -55,7 +55,7 @@ async def still(
         fixes = await fixes_of(recording, position, position) if caption or location else []
         facts = Facts.at(timeline, fixes, position)
     else:
-        jpeg, timeline = await stream.snapshot(rendition), None
+        jpeg, timeline = (await stream.still(rendition)).data, None
         facts = Facts(datetime.now().astimezone(), stream.name)
         name = f"{stream.name}_{facts.time:%Y-%m-%d_%H-%M-%S}"
     changed = view != "original"

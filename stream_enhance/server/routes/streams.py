@@ -43,11 +43,13 @@ async def list_methods() -> list[dict[str, Any]]:
 
 @router.get("/streams")
 async def list_streams(streams: Streams, request: Request) -> list[StreamStatus]:
+    await streams.refresh()
     return [status_of(stream) for stream in streams if may_watch(request, stream)]
 
 
 @router.get("/streams/{name}")
-async def get_stream(stream: NamedStream) -> StreamStatus:
+async def get_stream(stream: NamedStream, streams: Streams) -> StreamStatus:
+    await streams.refresh([stream])
     return status_of(stream)
 
 

@@ -16,7 +16,8 @@ from stream_enhance.server.errors import describe_invalid
 from stream_enhance.server.live_response import STALL_SECONDS, abort, keep_unsent_small
 from stream_enhance.streams.collection import StreamSet, UnknownStream
 from stream_enhance.streams.limits import LimitReached
-from stream_enhance.streams.tile import Outage, Tile
+from stream_enhance.streams.status import Loss
+from stream_enhance.streams.subscription import TileSubscription
 
 router = APIRouter()
 
@@ -60,7 +61,7 @@ async def wall(socket: WebSocket, streams: Streams) -> None:
 class _Wall:
     def __init__(self, socket: WebSocket, streams: StreamSet) -> None:
         self._socket, self._streams = socket, streams
-        self._tiles: dict[tuple[str, Rendition], tuple[Tile, asyncio.Task[None]]] = {}
+        self._tiles: dict[tuple[str, Rendition], tuple[TileSubscription, asyncio.Task[None]]] = {}
         self._turn = asyncio.Lock()  # first come, first served, which shares a slow link fairly
 
     async def show(self, request: Tiles) -> None:
@@ -68,7 +69,7 @@ class _Wall:
         rendition = Rendition(request.view, request.height, request.quality, request.fps, crop=crop)
         wanted = dict.fromkeys((name, rendition) for name in request.streams)
         for key, (tile, task) in list(self._tiles.items()):
-            if key not in wanted or tile.has_ended:
+            if key not in wanted or tile.ended.is_set():
                 task.cancel()
                 tile.close()
                 del self._tiles[key]
@@ -77,9 +78,7 @@ class _Wall:
             try:
                 if not may_watch(self._socket, self._streams[name]):
                     raise UnknownStream(name)
-                tile = Tile(
-                    self._streams[name], rendition, request.last_picture, self._socket.state.live_only
-                )
+                tile = self._streams[name].tile(rendition, request.last_picture, self._socket.state.live_only)
                 self._tiles[name, rendition] = tile, asyncio.create_task(self._feed(name, tile))
             except (UnknownStream, LimitReached, Ended) as error:
                 refused[name] = str(error)
@@ -95,28 +94,23 @@ class _Wall:
             task.cancel()
             tile.close()
 
-    async def _feed(self, name: str, tile: Tile) -> None:
+    async def _feed(self, name: str, tile: TileSubscription) -> None:
         encoded = name.encode()
         prefix = bytes([len(encoded)]) + encoded
         try:
             while True:
-                news = await tile.next()
-                if isinstance(news, Outage):
+                news = await tile.news()
+                if isinstance(news, Loss):
                     await self._tell_of(news, name, prefix)
-                elif viewer := tile.viewer:
+                else:
                     async with self._turn:
-                        chunk = viewer.newer_than(news)
-                        if tile.hides(chunk):
-                            continue
+                        chunk = tile.newer_than(news)
                         await self._send(prefix + chunk.data)
-                    viewer.sent(chunk)
+                    tile.sent(chunk)
         except Ended:
-            tile.close()
             await self.say(stream=name, error="the stream was removed")
-        except LimitReached as error:
-            await self.say(stream=name, error=str(error))
 
-    async def _tell_of(self, outage: Outage, name: str, prefix: bytes) -> None:
+    async def _tell_of(self, outage: Loss, name: str, prefix: bytes) -> None:
         if outage.picture:
             await self._send(prefix + outage.picture)
         taken = outage.picture_time and outage.picture_time.isoformat()

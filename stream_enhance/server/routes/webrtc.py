@@ -180,11 +180,11 @@ async def send(name: str, streams: Streams, offer: Offer, sessions: Open, reques
         )
     except ValueError as error:
         raise HTTPException(422, str(error)) from error
-    if stream.origin.address.kind != "browser":
+    if stream.address.kind != "browser":
         raise HTTPException(409, f"{name} has another source: choose a free name")
     try:
         return await sessions.answer(
-            request, name, "whip", WhipSession(sessions.settings, stream.origin.inlet), offer
+            request, name, "whip", WhipSession(sessions.settings, stream.inlet), offer
         )
     except (HTTPException, LimitReached):
         if created and name in streams:

@@ -1,76 +1,104 @@
-"""Frames that a browser sends in."""
+"""Video that a browser sends in. The front takes it from WebRTC, and a worker decodes it."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Generator
-
-import av
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import Normaliser
-from stream_enhance.sources.base import Frame, SelfTimedSource, Source
+from stream_enhance.sources.base import Frame, SelfTimedSource
+from stream_enhance.sources.live.decoder import Decoder
+from stream_enhance.sources.live.tracks import Packet
 
 _LONGEST_SILENCE = 4.0
+_MOST_QUEUED = 30  # pictures: a second's
 
 
 class Inlet:
-    """Where a WHIP session leaves its newest frame. A new sender replaces the one before."""
+    """Where a WHIP session leaves its packets. A new sender replaces the one before.
 
-    def __init__(self, max_pixels: int) -> None:
-        self.max_pixels = max_pixels
-        self.changed = threading.Condition()
-        self.frame: av.VideoFrame | None = None
+    `pass_on` gets each packet, and None when the sender has gone.
+    """
+
+    def __init__(self, pass_on: Callable[[Packet | None], None]) -> None:
+        self._pass_on = pass_on
         self._hang_up: Callable[[], None] | None = None
+        self.want_keyframe: Callable[[], None] = lambda: None
 
     @property
     def connected(self) -> bool:
         return self._hang_up is not None
 
-    def connect(self, hang_up: Callable[[], None]) -> None:
+    def connect(self, hang_up: Callable[[], None], want_keyframe: Callable[[], None]) -> None:
         self.hang_up()
-        self._hang_up = hang_up
+        self._hang_up, self.want_keyframe = hang_up, want_keyframe
 
     def disconnect(self, hang_up: Callable[[], None]) -> None:
-        with self.changed:
-            if self._hang_up == hang_up:
-                self._hang_up = self.frame = None
-                self.changed.notify_all()
+        if self._hang_up == hang_up:
+            self._hang_up, self.want_keyframe = None, lambda: None
+            self._pass_on(None)
 
     def hang_up(self) -> None:
         if self._hang_up:
             self._hang_up()
 
-    def offer(self, frame: av.VideoFrame) -> None:
+    def offer(self, hang_up: Callable[[], None], packet: Packet) -> None:
+        """A sender is known by its `hang_up`. One that was replaced may send a little longer."""
+        if self._hang_up == hang_up:
+            self._pass_on(packet)
+
+
+class BrowserQueue:
+    """The packets that wait for the decoder."""
+
+    def __init__(self) -> None:
+        self.changed = threading.Condition()
+        self.packets: deque[Packet] = deque()
+        self.connected = self.needs_keyframe = False
+
+    def add(self, packet: Packet | None) -> None:
         with self.changed:
-            self.frame = frame
+            self.connected = packet is not None
+            if packet is None or len(self.packets) >= _MOST_QUEUED:
+                self.packets.clear()
+                self.needs_keyframe = self.connected
+            if packet:
+                self.packets.append(packet)
             self.changed.notify_all()
 
-    def open(self) -> Source:
-        return _BrowserSource(self)
 
-
-class _BrowserSource(SelfTimedSource):
-    def __init__(self, inlet: Inlet) -> None:
-        self._inlet = inlet
+class BrowserSource(SelfTimedSource):
+    def __init__(self, queue: BrowserQueue, max_pixels: int) -> None:
+        self._queue, self._max_pixels = queue, max_pixels
         self._closed = False
 
     def records(self) -> Generator[Frame, None, None]:
-        inlet, normaliser, started = self._inlet, Normaliser(self._inlet.max_pixels), False
-
-        def ready() -> bool:
-            return inlet.frame is not None or self._closed or (started and not inlet.connected)
-
-        while True:
-            with inlet.changed:
-                inlet.changed.wait_for(ready, _LONGEST_SILENCE if started else None)
-                if self._closed:
-                    return
-                frame, inlet.frame = inlet.frame, None
-            if frame is None:
-                raise SourceError("the browser stopped sending its camera")
-            started = True
-            yield Frame(normaliser.process(frame))
+        decoder, normaliser = Decoder(self._max_pixels, 1, None), Normaliser(self._max_pixels)
+        started = False
+        while packet := self._take(started):
+            pictures = decoder.decode(packet)
+            if decoder.met_damage or not (pictures or started):
+                self._queue.needs_keyframe = True
+            for picture in pictures:
+                started = True
+                if picture.key_frame:
+                    self._queue.needs_keyframe = False
+                yield Frame(normaliser.process(picture))
 
     def close(self) -> None:
-        with self._inlet.changed:
+        with self._queue.changed:
             self._closed = True
-            self._inlet.changed.notify_all()
+            self._queue.changed.notify_all()
+
+    def _take(self, started: bool) -> Packet | None:
+        queue = self._queue
+        with queue.changed:
+            queue.changed.wait_for(
+                lambda: queue.packets or self._closed or (started and not queue.connected),
+                _LONGEST_SILENCE if started else None,
+            )
+            if self._closed:
+                return None
+            if not queue.packets:
+                raise SourceError("the browser stopped sending its camera")
+            return queue.packets.popleft()

@@ -34,6 +34,33 @@ class Controls:
 
 
 @dataclass(frozen=True)
+class Place:
+    """All that a viewer has chosen of a recording."""
+
+    controls: Controls
+    drive: Path | None
+    camera: str | None
+    mirrored: tuple[str, ...]
+
+    def to_the_second(self) -> "Place":
+        return replace(self, controls=replace(self.controls, position=int(self.controls.position), shown=0))
+
+
+@dataclass(frozen=True)
+class Playing:
+    """A `Recording` at one moment."""
+
+    path: Path
+    timeline: Timeline
+    place: Place
+    settled: bool
+
+    @property
+    def played(self) -> Path:
+        return self.place.drive or self.path
+
+
+@dataclass(frozen=True)
 class _Move:
     """A seek, then steps from there. Without a position the steps count from the picture on screen."""
 
@@ -83,6 +110,17 @@ class Recording:
     @property
     def played(self) -> Path:
         return self.drive or self.path
+
+    def snapshot(self) -> Playing:
+        with self._changed:
+            place = Place(self.controls, self.drive, self.timeline.chosen_camera, self.mirrored)
+            return Playing(self.path, self.timeline, place, self.settled)
+
+    def return_to(self, place: Place) -> None:
+        """It blocks, and raises as `choose` does."""
+        was = place.controls
+        controls = {"position": was.position, "paused": was.paused, "rate": was.rate, "loop": was.loop}
+        self.choose(place.drive or "all", place.camera, place.mirrored, True, **controls)
 
     def choose(
         self,

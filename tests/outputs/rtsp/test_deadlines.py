@@ -27,7 +27,7 @@ class OpenGate:
         pass
 
     async def find(self, target):
-        return Offer(Rendition(format="h264"), self._watch, lambda: None, lambda rendition: False)
+        return Offer(Rendition(format="h264"), self._watch, lambda: None)
 
     def _watch(self, rendition, admitted):
         self.viewers.append(Viewer(self.viewers.remove))

@@ -6,7 +6,6 @@ import os
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -38,8 +37,7 @@ def service(tmp_path_factory):
 
 
 def workers(service):
-    tasks = Path(f"/proc/{service.process.pid}/task").glob("*/children")
-    return [pid for task in tasks for pid in task.read_text().split()]
+    return [str(helper.pid) for helper in service.helpers()]
 
 
 def test_it_rebuilds_the_paused_frames_crop_and_shows_its_progress(service):

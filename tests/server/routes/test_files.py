@@ -6,7 +6,6 @@ import socket
 from urllib.parse import quote
 
 import numpy as np
-import psutil
 import pytest
 from PIL import Image
 
@@ -223,7 +222,7 @@ def test_exports_run_at_low_priority_within_a_limit_and_cancel_cleanly(root, ser
     assert [response.status_code for response in responses] == [202] * 4 + [429]
     first = responses[0].json()["id"]
     wait_for(lambda: http.get(f"/exports/{first}").json()["progress"] > 0, "progress", timeout=150)
-    (worker,) = psutil.Process(service.process.pid).children()
+    (worker,) = service.helpers()
     assert {os.getpriority(os.PRIO_PROCESS, thread.id) for thread in worker.threads()} == {19}
     assert http.get(f"/exports/{first}/video.mp4").status_code == 409
     for response in reversed(responses[:4]):

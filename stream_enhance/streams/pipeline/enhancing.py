@@ -17,8 +17,8 @@ from stream_enhance.outputs.composing import FramePair, Signal
 from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.passthrough import Unaltered
 from stream_enhance.outputs.rendition import Rendition, View
-from stream_enhance.streams.pacing import Arrival, Notice, Pacer
-from stream_enhance.streams.region import Region
+from stream_enhance.streams.pipeline.pacing import Arrival, Notice, Pacer
+from stream_enhance.streams.pipeline.region import Region
 from stream_enhance.streams.settings import StreamSettings
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ class LastPicture(NamedTuple):
     taken: datetime
 
 
-class Worker:
+class EnhancingStage:
     """Safe from any thread."""
 
     def __init__(

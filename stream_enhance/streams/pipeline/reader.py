@@ -5,12 +5,12 @@ import threading
 import time
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Literal
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.outputs.audience import Audience
 from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.rendition import least
+from stream_enhance.scheduling.lateness import lateness
 from stream_enhance.scheduling.owners import start_thread
 from stream_enhance.sources.base import CameraOptions, Frame, Mark, PasswordRefused, Record, Sound, Source
 from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Coding
@@ -18,18 +18,18 @@ from stream_enhance.sources.live.decoding import LiveSource
 from stream_enhance.sources.live.rewind import RewindBuffer
 from stream_enhance.sources.opening import Origin
 from stream_enhance.sources.redaction import redact_urls
-from stream_enhance.streams.frame_rate import NominalRate
 from stream_enhance.streams.limits import Limits
-from stream_enhance.streams.liveness import Liveness
-from stream_enhance.streams.pacing import Arrival
-from stream_enhance.streams.worker import Worker
+from stream_enhance.streams.pipeline.enhancing import EnhancingStage
+from stream_enhance.streams.pipeline.frame_rate import NominalRate
+from stream_enhance.streams.pipeline.liveness import Liveness
+from stream_enhance.streams.pipeline.pacing import Arrival
+from stream_enhance.streams.status import State
 
 log = logging.getLogger(__name__)
 
-State = Literal["idle", "connecting", "live", "reconnecting"]
-
 _SHORT_OUTAGE = 60.0  # seconds in which a camera is expected back, and is tried often
 _LONGEST_SLEEP = 0.25  # seconds for which a thread waits for the next try
+_TOO_BUSY = "this machine was too busy to read the camera in time"
 _SLOW_CAMERA = 20.0  # seconds of failures after which a camera is given longer to answer
 
 
@@ -51,12 +51,23 @@ class Backoff:
         self.lost_since: datetime | None = None
         self._since: float | None = None
         self._refusals = 0
+        self._imposed = False
+
+    @property
+    def imposed_wait(self) -> float:
+        """The seconds that it has yet to wait on account of a worker that ended, and not of the source."""
+        return max(self.next_try - time.monotonic(), 0.0) if self._imposed else 0.0
+
+    def impose(self, cause: str, until: float) -> None:
+        self.failed(cause)
+        self.next_try, self._imposed = max(self.next_try, until), True
 
     @property
     def outage(self) -> float:
         return 0.0 if self._since is None else time.monotonic() - self._since
 
     def failed(self, error: str, refused_logins: int = 0) -> None:
+        self._imposed = False
         self._refusals = self._refusals + refused_logins if refused_logins else 0
         self.next_try = time.monotonic() + retry_delay(self.outage, self._refusals)
         self.error, self._since = error, self._since or time.monotonic()
@@ -72,7 +83,7 @@ class Reader:
         name: str,
         origin: Origin,
         backoff: Backoff,
-        worker: Worker,
+        stage: EnhancingStage,
         audience: Audience,
         meters: Meters,
         limits: Limits,
@@ -83,9 +94,9 @@ class Reader:
         self.has_sound: bool | None = None
         """Whether the camera sends any. None until its first picture."""
         self._max_pixels = limits.pixels
-        self._oriented_by, self._orientation = worker.settings, worker.settings.orientation(limits.pixels)
+        self._oriented_by, self._orientation = stage.settings, stage.settings.orientation(limits.pixels)
         self.name, self._origin, self._backoff = name, origin, backoff
-        self._worker, self._audience, self._meters = worker, audience, meters
+        self._stage, self._audience, self._meters = stage, audience, meters
         self._stopped = threading.Event()
         self._handing_over = threading.Lock()
         self._source: Source | None = None
@@ -96,7 +107,7 @@ class Reader:
         self.state: State = "connecting"
         self.started = time.monotonic()
         self._thread: threading.Thread | None = None
-        if backoff.error and backoff.next_try > time.monotonic() + 1:
+        if backoff.error and (backoff.imposed_wait or backoff.next_try > time.monotonic() + 1):
             self._report(backoff.error)
         self.try_when_due()
 
@@ -110,7 +121,7 @@ class Reader:
         with self._following:
             if (source := self._source) is None:
                 return
-            demand, settings = self._audience.demand, self._worker.settings
+            demand, settings = self._audience.demand, self._stage.settings
             # A source that draws only the height that is wanted does not know that it will be turned.
             height = None if settings.rotate % 180 else least(demand.height, settings.height)
             # Decoding on makes a viewer's return quick. But the main streams behind a wall's tiles, which are
@@ -131,10 +142,10 @@ class Reader:
     def still_waiting(self, cause: str) -> None:
         with self._handing_over:
             if self.state == "connecting":
-                self._worker.announce("waiting", "Connecting", cause)
+                self._stage.announce("waiting", "Connecting", cause)
 
     def stop(self) -> None:
-        """No frame reaches the worker after this, though the thread may take a moment to end."""
+        """No frame is handed on after this, though the thread may take a moment to end."""
         with self._handing_over:
             self._stopped.set()
         if source := self._source:
@@ -159,7 +170,7 @@ class Reader:
                     log.exception("%s: the source failed", self.name)
             if self._stopped.is_set():
                 return
-            cause = redact_urls(cause)
+            cause = _TOO_BUSY if self.state == "live" and lateness.recent else redact_urls(cause)
             if cause != backoff.error:
                 log.warning("%s: no signal: %s", self.name, cause)
             backoff.failed(cause, refused)
@@ -169,7 +180,7 @@ class Reader:
         with self._handing_over:
             if not self._stopped.is_set():
                 self.state = "reconnecting"
-                self._worker.announce("lost", "No signal", cause)
+                self._stage.announce("lost", "No signal", cause)
 
     def _read(self) -> None:
         self._rate, self._jumped = NominalRate(), False
@@ -184,7 +195,7 @@ class Reader:
 
     def _take(self, record: Record) -> None:
         if isinstance(record, Frame):
-            if (settings := self._worker.settings) is not self._oriented_by:
+            if (settings := self._stage.settings) is not self._oriented_by:
                 self._oriented_by, self._orientation = settings, settings.orientation(self._max_pixels)
             if (upright := self._orientation.apply(record.image)) is not record.image:
                 record = replace(record, image=upright)
@@ -216,7 +227,7 @@ class Reader:
         rate = self._rate.last if frame.isolated else self._rate.after(frame.image, speed)
         if self._rate.is_known != was_known:
             self.follow_demand()
-        self._worker.offer(Arrival(frame, rate), self._jumped)
+        self._stage.offer(Arrival(frame, rate), self._jumped)
         self._jumped = self.behind = False
         self._go_live()
 

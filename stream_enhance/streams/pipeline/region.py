@@ -9,8 +9,8 @@ from stream_enhance.outputs.composing import FramePair
 from stream_enhance.outputs.meters import Meter
 from stream_enhance.outputs.rendition import Rendition, least
 from stream_enhance.scheduling.allowance import ThreadAllowance
-from stream_enhance.streams.daylight import Daylight
-from stream_enhance.streams.pacing import Arrival
+from stream_enhance.streams.pipeline.daylight import Daylight
+from stream_enhance.streams.pipeline.pacing import Arrival
 from stream_enhance.streams.settings import StreamSettings
 
 

@@ -1,0 +1,1 @@
+"""The work on one stream's video, which runs inside a worker process."""

@@ -1,0 +1,1 @@
+"""The worker processes, and what passes between them and the front."""

@@ -1,0 +1,63 @@
+"""The life of a worker process, from its start to its end."""
+
+import asyncio
+import contextlib
+import faulthandler
+import logging
+import os
+import signal
+import socket
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.connection import Connection
+
+from stream_enhance.streams.resources import Resources
+from stream_enhance.streams.workers.forking import end_with_parent
+from stream_enhance.streams.workers.host import Host
+
+_FAREWELL_SECONDS = 0.3  # for cameras to be told that their sessions are over
+_MOST_ERRANDS = 32  # cameras being tried and cards being read, none of which may wait for another
+
+
+class _ToFront(logging.Handler):
+    """The front writes the one log, since it knows the secrets to mask and keeps the limits."""
+
+    def __init__(self, host: Host) -> None:
+        super().__init__()
+        self._send, self._loop = host.channel.send, asyncio.get_running_loop()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            if record.exc_info:
+                record.exc_text = logging.Formatter().formatException(record.exc_info)
+            record.msg, record.args, record.exc_info = record.getMessage(), None, None
+            self._loop.call_soon_threadsafe(self._send, record)
+        except Exception:
+            self.handleError(record)
+
+
+def work(
+    channel: socket.socket, crash_report: Connection, resources: Resources, prepare: Callable[[], None]
+) -> None:
+    end_with_parent()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal's Ctrl-C is for the front to act on
+    if os.name == "posix":  # elsewhere such a pipe is no file
+        faulthandler.enable(crash_report, all_threads=False)
+    prepare()
+    asyncio.run(_serve(channel, resources))
+
+
+async def _serve(channel: socket.socket, resources: Resources) -> None:
+    loop, host = asyncio.get_running_loop(), Host(resources)
+    loop.set_default_executor(ThreadPoolExecutor(_MOST_ERRANDS, "errand"))
+    logging.basicConfig(handlers=[_ToFront(host)], force=True)
+    await loop.create_connection(lambda: host.channel, sock=channel)
+    await host.run()
+    deadline = time.monotonic() + _FAREWELL_SECONDS
+    for thread in threading.enumerate():
+        if thread.name == "relay":
+            with contextlib.suppress(RuntimeError):  # it has yet to start
+                thread.join(max(0.0, deadline - time.monotonic()))
+    os._exit(0)  # a thread may be inside FFmpeg, waiting for a silent camera, and cannot be called back

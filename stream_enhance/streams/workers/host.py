@@ -1,0 +1,304 @@
+"""The inside of a worker process: its pipelines, and the orders that the front may give."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Coroutine, Hashable
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from stream_enhance.frames.errors import SourceError
+from stream_enhance.outputs.composing import Chunk
+from stream_enhance.outputs.rendition import Rendition
+from stream_enhance.outputs.sound import SoundCodec
+from stream_enhance.outputs.viewer import Ended, Viewer
+from stream_enhance.scheduling import scheduler
+from stream_enhance.scheduling.lateness import lateness
+from stream_enhance.scheduling.owners import call_for, working_for
+from stream_enhance.sources.base import Guard
+from stream_enhance.sources.live.rewind import Footage
+from stream_enhance.sources.live.tracks import Packet
+from stream_enhance.sources.recordings.playback import Place
+from stream_enhance.sources.recordings.timeline import Timeline
+from stream_enhance.streams.pipeline.pipeline import Pipeline
+from stream_enhance.streams.pipeline.probe import first_picture
+from stream_enhance.streams.pipeline.reporting import status_of, summary_of
+from stream_enhance.streams.pipeline.tile import Tile
+from stream_enhance.streams.resources import Resources
+from stream_enhance.streams.settings import StreamSettings
+from stream_enhance.streams.status import Loss, Resumption
+from stream_enhance.streams.workers.channel import Channel
+from stream_enhance.streams.workers.messages import (
+    Answer,
+    Delivery,
+    Heartbeat,
+    KeyframeWanted,
+    News,
+    Order,
+    Refusal,
+    Report,
+)
+
+log = logging.getLogger(__name__)
+
+TICK_SECONDS = 0.25
+_LONGEST_SEEK = 20.0  # seconds; past this the answer no longer waits for the picture
+
+_Result = TypeVar("_Result")
+
+
+class PlaybackOrder(NamedTuple):
+    """The arguments of `Recording.choose`."""
+
+    drive: Path | Literal["all"] | None
+    camera: str | None
+    mirrored: list[str] | None
+    nearest: bool
+    controls: dict[str, Any]
+
+
+class PlaybackAnswer(NamedTuple):
+    path: Path
+    place: Place
+    settled: bool
+    version: int
+    timeline: Timeline | None
+    """None if the front has this version, since a whole card's is large."""
+
+
+class Host:
+    """Lives on the worker's event loop. The front calls the public methods by `Worker.tell` and `ask`."""
+
+    def __init__(self, resources: Resources) -> None:
+        self.channel: Channel[Order, News] = Channel(self._obey)
+        self._resources = resources
+        self._pipelines: dict[int, Pipeline] = {}
+        self._summaries: dict[int, Hashable] = {}
+        self._timelines: dict[int, tuple[Timeline, int]] = {}  # each with its version
+        self._viewers: dict[int, Viewer] = {}
+        self._subscriptions: dict[int, asyncio.Task[None]] = {}
+        self._answering: set[asyncio.Task[None]] = set()
+
+    async def run(self) -> None:
+        """Until the front hangs up."""
+        ticking = asyncio.create_task(self._tick())
+        await self.channel.lost.wait()
+        ticking.cancel()
+        for pipeline in self._pipelines.values():
+            pipeline.close()
+
+    # Configuring
+
+    def open(
+        self, key: int, name: str, settings: StreamSettings, guard: Guard | None, resumed: Resumption | None
+    ) -> None:
+        with working_for(key):
+            origin = self._resources.origin_of(settings, guard)
+            self._pipelines[key] = Pipeline(name, settings, origin, guard, self._resources, resumed)
+
+    def change(self, key: int, settings: StreamSettings, guard: Guard | None, retry: bool) -> None:
+        """With `retry`, a source that has failed is tried anew, whatever it was waiting for."""
+        pipeline = self._pipelines[key]
+        origin = pipeline.origin
+        guard = guard and (pipeline.guard or guard)  # each pickle of the one guard is another object
+        if origin.address != settings.address or (retry and pipeline.error):
+            origin = self._resources.origin_of(settings, guard)
+        with working_for(key):
+            pipeline.change(settings, origin, guard)
+
+    def rename(self, key: int, name: str) -> None:
+        self._pipelines[key].rename(name)
+
+    def touch(self, key: int) -> None:
+        with working_for(key):
+            self._pipelines[key].touch()
+
+    def close(self, key: int) -> None:
+        self._pipelines.pop(key).close()
+        self._summaries.pop(key, None)
+        self._timelines.pop(key, None)
+
+    async def probe(self, key: int, settings: StreamSettings) -> None:
+        await _off_loop(key, self._resources.origin_of(settings, None).probe)
+
+    async def first_picture(self, key: int, settings: StreamSettings, guard: Guard | None) -> bytes:
+        origin = self._resources.origin_of(settings, guard)
+        return await _off_loop(key, partial(first_picture, origin, settings.orientation(origin.max_pixels)))
+
+    def take_from_browser(self, key: int, packet: Packet | None) -> None:
+        """None when the browser has stopped sending."""
+        self._pipelines[key].origin.browser.add(packet)
+
+    # Status
+
+    async def report(self, keys: list[int]) -> None:
+        for key in self._pipelines.keys() & keys:
+            self._report(key, only_news=False)
+
+    async def learn_sound(self, key: int) -> bool:
+        with working_for(key):
+            return await self._pipeline(key).learn_sound()
+
+    async def footage(self, key: int, seconds: float) -> tuple[list[Footage], bool]:
+        """And whether it is the substream's."""
+        pipeline = self._pipeline(key)
+        rewind = pipeline.rewind(seconds)
+        small = pipeline.substream is not None and rewind is pipeline.substream.rewind()
+        return rewind.footage(seconds), small
+
+    # Playback
+
+    async def playback(self, key: int, known_version: int | None) -> PlaybackAnswer | None:
+        """None if it plays no file, or one that cannot be read."""
+        pipeline = self._pipeline(key)
+        if pipeline.recording is None and not pipeline.is_set_aside:
+            with contextlib.suppress(SourceError, ValueError):
+                await _off_loop(key, pipeline.origin.probe)
+        if (recording := self._pipeline(key).recording) is None:
+            return None
+        now = recording.snapshot()
+        if key not in self._timelines or self._timelines[key][0] is not now.timeline:
+            self._timelines[key] = now.timeline, time.monotonic_ns()  # no later worker has the same
+        timeline, version = self._timelines[key]
+        return PlaybackAnswer(
+            now.path, now.place, now.settled, version, None if version == known_version else timeline
+        )
+
+    async def control(self, key: int, order: PlaybackOrder) -> None:
+        """It returns once the new picture has been handed on."""
+        pipeline = self._pipeline(key)
+        if (recording := pipeline.recording) is None:
+            raise ValueError(f"{pipeline.name} does not play a file")
+        choice = order.drive, order.camera, order.mirrored
+        if any(chosen is not None for chosen in choice):
+            await _off_loop(key, partial(recording.choose, *choice, order.nearest, **order.controls))
+        else:
+            recording.control(**order.controls)
+        deadline = time.monotonic() + _LONGEST_SEEK
+        while not (recording.settled or pipeline.closed) and time.monotonic() < deadline:
+            self.touch(key)
+            await asyncio.sleep(0.005)
+        self._report(key, only_news=False)
+
+    # Subscribing
+
+    def watch(self, number: int, key: int, rendition: Rendition) -> None:
+        with working_for(key):
+            self._forward(number, key, self._pipelines[key].watch(rendition))
+
+    def listen(self, number: int, key: int, codec: SoundCodec) -> None:
+        with working_for(key):
+            self._forward(number, key, self._pipelines[key].audience.listen(codec))
+
+    def still(self, number: int, key: int, rendition: Rendition) -> None:
+        async def forward(pipeline: Pipeline) -> None:
+            chunk = await pipeline.still(rendition)
+            self._report(key)
+            self.channel.send(Delivery(number, chunk))
+
+        with working_for(key):
+            self._subscribe(number, forward(self._pipelines[key]))
+
+    def tile(self, number: int, key: int, rendition: Rendition, rests: bool) -> None:
+        async def forward(tile: Tile) -> None:
+            while True:
+                item = await tile.next()
+                if isinstance(item, Loss) or not tile.hides(item):
+                    self.channel.send(Delivery(number, item))
+                    await self.channel.has_room.wait()
+
+        with working_for(key):
+            tile = Tile(self._pipelines[key], rendition, rests)
+            self._subscribe(number, forward(tile), tile.close)
+
+    def want_keyframe(self, number: int) -> None:
+        if viewer := self._viewers.get(number):
+            viewer.want_keyframe()
+
+    def set_records(self, number: int, records: bool) -> None:
+        if viewer := self._viewers.get(number):
+            viewer.records = records
+
+    def unsubscribe(self, number: int) -> None:
+        if task := self._subscriptions.get(number):
+            task.cancel()
+
+    def _forward(self, number: int, key: int, viewer: Viewer) -> None:
+        async def forward() -> None:
+            last: Chunk | None = None
+            while True:
+                chunk = await viewer.next()
+                if last is None or chunk.signal != last.signal:
+                    self._report(key)  # with its first picture, a reader must know whether there is sound
+                self.channel.send(Delivery(number, last := chunk, viewer.coming_codec()))
+                await self.channel.has_room.wait()  # meanwhile the viewer skips, as a slow one does
+
+        self._viewers[number] = viewer
+        self._subscribe(number, forward(), viewer.close)
+
+    def _subscribe(
+        self, number: int, forward: Coroutine[None, None, None], leave: Callable[[], None] = lambda: None
+    ) -> None:
+        def finish(task: asyncio.Task[None]) -> None:
+            del self._subscriptions[number]
+            self._viewers.pop(number, None)
+            leave()
+            if not task.cancelled() and (error := task.exception()):
+                if not isinstance(error, Ended):
+                    log.error("a subscription failed", exc_info=error)
+                self.channel.send(Delivery(number, None))
+
+        self._subscriptions[number] = asyncio.create_task(forward)
+        self._subscriptions[number].add_done_callback(finish)
+
+    def _obey(self, order: Order) -> None:
+        outcome = order.method(self, *order.args, **order.kwargs)
+        if order.question is not None:
+            task = asyncio.create_task(self._answer(order.question, outcome))
+            self._answering.add(task)
+            task.add_done_callback(self._answering.discard)
+
+    async def _answer(self, question: int, outcome: Coroutine[None, None, object]) -> None:
+        try:
+            self.channel.send(Answer(question, await outcome))
+        except Ended:
+            self.channel.send(Refusal(question, Ended, "", {}))
+        except (SourceError, ValueError) as error:
+            self.channel.send(Refusal.of(question, error))
+        except Exception as error:
+            log.exception("a worker cannot answer the front")
+            self.channel.send(Refusal(question, RuntimeError, f"{type(error).__name__} in a worker", {}))
+
+    def _pipeline(self, key: int) -> Pipeline:
+        """For a coroutine, whose stream may have been removed since it was ordered."""
+        if key not in self._pipelines:
+            raise Ended
+        return self._pipelines[key]
+
+    def _report(self, key: int, only_news: bool = True) -> None:
+        if pipeline := self._pipelines.get(key):
+            summary = summary_of(pipeline)
+            if not only_news or summary != self._summaries.get(key):
+                self._summaries[key] = summary
+                self.channel.send(Report(key, status_of(pipeline)))
+
+    async def _tick(self) -> None:
+        while True:
+            lateness.tick()
+            self.channel.send(Heartbeat(time.process_time(), *scheduler.shared.longest_turn()))
+            for key, pipeline in self._pipelines.items():
+                try:
+                    with working_for(key):
+                        pipeline.tend()
+                    self._report(key)
+                    if pipeline.origin.browser.needs_keyframe:
+                        self.channel.send(KeyframeWanted(key))
+                except Exception:
+                    log.exception("%s: cannot tend the stream", pipeline.name)
+            await asyncio.sleep(TICK_SECONDS)
+
+
+async def _off_loop(key: int, work: Callable[[], _Result]) -> _Result:
+    return await asyncio.to_thread(call_for, key, work)

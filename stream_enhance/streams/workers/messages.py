@@ -1,0 +1,78 @@
+"""All that crosses between the front and a worker. No raw frame is among it.
+
+A stream is known by its `key` and a subscription by its `number`. Neither is ever used twice.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from stream_enhance.frames.errors import SourceError
+from stream_enhance.outputs.composing import Chunk
+from stream_enhance.outputs.rendition import Codec
+from stream_enhance.streams.status import Loss, Status
+
+
+class Order(NamedTuple):
+    """From the front: call this method of the `Host`."""
+
+    method: Callable[..., Any]
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+    question: int | None = None
+    """Set if the method is a coroutine, whose result is awaited."""
+
+
+class Answer(NamedTuple):
+    question: int
+    result: Any
+
+
+class Refusal(NamedTuple):
+    """In place of an answer. An exception with arguments of its own does not survive pickling."""
+
+    question: int
+    kind: type[Exception]
+    cause: str
+    attributes: dict[str, Any]
+
+    @classmethod
+    def of(cls, question: int, error: SourceError | ValueError) -> "Refusal":
+        if type(error).__module__.startswith("stream_enhance."):
+            return cls(question, type(error), str(error), vars(error))
+        return cls(question, ValueError, str(error), {})
+
+    def error(self) -> Exception:
+        error = self.kind.__new__(self.kind)
+        error.args = (self.cause,)
+        vars(error).update(self.attributes)
+        return error
+
+
+class Delivery(NamedTuple):
+    number: int
+    item: Chunk | Loss | None
+    """None when the subscription has ended."""
+    coming_codec: Codec | None = None
+
+
+class Report(NamedTuple):
+    key: int
+    status: Status
+
+
+class KeyframeWanted(NamedTuple):
+    """Of the browser that sends this stream."""
+
+    key: int
+
+
+class Heartbeat(NamedTuple):
+    cpu_seconds: float
+    longest_turn: float
+    """The seconds for which one of its tasks has been running."""
+    key: int | None
+    """The stream of that task."""
+
+
+News = Answer | Refusal | Delivery | Report | KeyframeWanted | Heartbeat | logging.LogRecord
