@@ -14,7 +14,7 @@ from stream_enhance.outputs.recording import Changed, SteadyViewer
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.viewer import CameraDown, Ended, Viewer
 from stream_enhance.sources.address import parse_source
-from stream_enhance.sources.base import Guard
+from stream_enhance.sources.base import UrlCheck
 from stream_enhance.sources.redaction import redact_urls
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ class Push:
         verify: bool,
         rendition: Rendition,
         watch: Callable[[Rendition], Viewer],
-        guard: Guard | None,
+        guard: UrlCheck | None,
         listen: Callable[[], Viewer | None] = lambda: None,
     ) -> None:
         """`listen` gives AAC, or None if there is no sound."""

@@ -13,7 +13,7 @@ from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Coding
 from stream_enhance.sources.live.rewind import RewindBuffer
 
-Guard = Callable[[str], None]
+UrlCheck = Callable[[str], None]
 """Raises `ValueError` for a URL that must not be opened."""
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS
 from stream_enhance.sources.address import Address
-from stream_enhance.sources.base import Guard, Source
+from stream_enhance.sources.base import Source, UrlCheck
 from stream_enhance.sources.demo.source import DemoSource
 from stream_enhance.sources.live.browser import BrowserQueue, BrowserSource
 from stream_enhance.sources.live.camera import CameraSource
@@ -28,7 +28,7 @@ class Origin:
         max_pixels: int = MAX_PIXELS,
         threads: int = 1,
         hardware: str | None = None,
-        guard: Guard | None = None,
+        guard: UrlCheck | None = None,
     ) -> None:
         self.address = address
         self.recording: Recording | None = None
@@ -48,7 +48,7 @@ class Origin:
     def place(self) -> Place | None:
         return self.recording.snapshot().place if self.recording else self.resumes_at
 
-    def beside(self, address: Address, guard: Guard | None) -> "Origin":
+    def beside(self, address: Address, guard: UrlCheck | None) -> "Origin":
         """Another address, decoded in the same way."""
         return Origin(address, self._media_dir, *self._decoding, guard)
 

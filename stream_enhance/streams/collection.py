@@ -9,7 +9,7 @@ from typing import Any
 
 from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.sources.address import parse_source
-from stream_enhance.sources.base import Guard
+from stream_enhance.sources.base import UrlCheck
 from stream_enhance.sources.redaction import add_secret
 from stream_enhance.streams.history import History
 from stream_enhance.streams.limits import LimitReached, Limits
@@ -87,7 +87,7 @@ class StreamSet:
         if self.pending_viewers + sum(stream.viewers for stream in self) >= self.limits.viewers:
             raise LimitReached(f"there are already {self.limits.viewers} viewers, the limit (--max-viewers)")
 
-    def start(self, name: str, settings: StreamSettings, guard: Guard | None = None) -> Stream:
+    def start(self, name: str, settings: StreamSettings, guard: UrlCheck | None = None) -> Stream:
         """Run a stream without storing it. A source that cannot be opened shows its cause and is retried."""
         self._check_room(name)
         _mask_secrets(settings)
@@ -99,7 +99,7 @@ class StreamSet:
             self._streams[name] = Stream(name, settings, guard, worker, self.limits, self.admit_viewer)
         return self._streams[name]
 
-    async def put(self, name: str, settings: StreamSettings, guard: Guard | None = None) -> Stream:
+    async def put(self, name: str, settings: StreamSettings, guard: UrlCheck | None = None) -> Stream:
         """Add or replace a stream. A file that cannot be played raises `SourceError` or `ValueError`."""
         self._check_room(name)
         if settings.address.kind in ("file", "media"):
@@ -121,7 +121,7 @@ class StreamSet:
         await self.refresh([stream], _STATUS_WAIT_AFTER_CHANGE)
         return stream
 
-    async def first_picture(self, settings: StreamSettings, guard: Guard | None) -> bytes:
+    async def first_picture(self, settings: StreamSettings, guard: UrlCheck | None) -> bytes:
         """Try a source once. It gives a small JPEG, or raises `SourceError` with the cause."""
         _mask_secrets(settings)
         return await self.workers.with_room().ask(Host.first_picture, next(keys), settings, guard)

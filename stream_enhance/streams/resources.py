@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from stream_enhance.sources.base import Guard
+from stream_enhance.sources.base import UrlCheck
 from stream_enhance.sources.opening import Origin
 from stream_enhance.streams.limits import Limits
 from stream_enhance.streams.settings import StreamSettings
@@ -18,7 +18,7 @@ class Resources:
     threads: int = 1
     hardware: str | None = None
 
-    def origin_of(self, settings: StreamSettings, guard: Guard | None) -> Origin:
+    def origin_of(self, settings: StreamSettings, guard: UrlCheck | None) -> Origin:
         return Origin(
             settings.address, self.media_dir, self.limits.pixels, self.threads, self.hardware, guard
         )

@@ -19,7 +19,7 @@ from stream_enhance.outputs.push import Push
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.sound import SoundCodec
 from stream_enhance.outputs.viewer import Ended, Viewer
-from stream_enhance.sources.base import Guard
+from stream_enhance.sources.base import UrlCheck
 from stream_enhance.sources.live.browser import Inlet
 from stream_enhance.sources.live.rewind import Footage
 from stream_enhance.sources.live.tracks import Packet
@@ -48,7 +48,7 @@ class Stream:
         self,
         name: str,
         settings: StreamSettings,
-        guard: Guard | None,
+        guard: UrlCheck | None,
         worker: Worker,
         limits: Limits,
         admit_viewer: Callable[[], None],
@@ -83,7 +83,7 @@ class Stream:
         """One with the stream's method and parameters."""
         return Enhancer(self.settings.method, **self.settings.params)
 
-    def change(self, settings: StreamSettings, guard: Guard | None, retry: bool = False) -> None:
+    def change(self, settings: StreamSettings, guard: UrlCheck | None, retry: bool = False) -> None:
         """With `retry`, a source that has failed or was set aside is tried again at once."""
         old, address = self.settings, settings.address
         if address != self.address:

@@ -12,7 +12,7 @@ from stream_enhance.server.access.middleware import may_watch
 from stream_enhance.server.access.policy import SourcePolicy
 from stream_enhance.server.dependencies import NamedStream, Streams
 from stream_enhance.server.status import StreamStatus, status_of
-from stream_enhance.sources.base import Guard
+from stream_enhance.sources.base import UrlCheck
 from stream_enhance.streams.collection import StreamSet
 from stream_enhance.streams.settings import StreamSettings, check_name
 
@@ -86,7 +86,7 @@ async def delete_stream(name: str, streams: Streams) -> None:
 
 async def admitted_settings(
     name: str, settings: StreamSettings, streams: StreamSet, policy: SourcePolicy
-) -> tuple[StreamSettings, Guard | None]:
+) -> tuple[StreamSettings, UrlCheck | None]:
     """A caller's settings with their masked secrets filled in, and the check that each connect must pass."""
     old = streams.get(name)
     guard = old.guard if old else None

@@ -20,7 +20,7 @@ from stream_enhance.sources.live.bitstream.parameter_sets import Completer
 from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Repacker
 from stream_enhance.sources.live.decoder import Decoder
 from stream_enhance.sources.live.sound import SoundDecoder
-from stream_enhance.sources.live.timestamps import ArrivalClock, Timeline
+from stream_enhance.sources.live.timestamps import ArrivalClock, Retimer
 from stream_enhance.sources.live.tracks import Connection, Diversion, Packet
 
 _MOST_BEHIND = 1.0  # seconds that a packet may wait for the decoder
@@ -235,7 +235,7 @@ class LiveSource(Source):
         rewind = None if connection.video.codec == "rawvideo" else self.options.rewind
         if rewind:
             rewind.interrupt()
-        timeline, completer, repacker, shortcut = Timeline(), Completer(), Repacker(), connection.shortcut
+        retimer, completer, repacker, shortcut = Retimer(), Completer(), Repacker(), connection.shortcut
         in_step = started = False
         self.options.hand_on(None, True, None)  # whatever came before does not go on
         waiting_since = last_picture = time.monotonic()
@@ -246,7 +246,7 @@ class LiveSource(Source):
                 if self._closed.is_set():
                     return False
                 now, is_picture = time.monotonic(), received.track.kind == "video"
-                packet = timeline.place(completer.complete(received), now)
+                packet = retimer.place(completer.complete(received), now)
                 keyframe = is_picture and packet.keyframe
                 coded = repacker.repack(packet, now) if is_picture else None
                 if rewind:

@@ -11,7 +11,7 @@ from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.address import Address
-from stream_enhance.sources.base import Guard
+from stream_enhance.sources.base import UrlCheck
 from stream_enhance.sources.live.login import Login, refusal
 from stream_enhance.sources.live.proxy import Proxy, proxy_for
 from stream_enhance.sources.slow_camera import Unanswered
@@ -56,7 +56,7 @@ class Fetcher:
     Only without one is a proxy used, since the guard cannot tell what an address means to the proxy.
     """
 
-    def __init__(self, address: Address, guard: Guard | None, timeout: float) -> None:
+    def __init__(self, address: Address, guard: UrlCheck | None, timeout: float) -> None:
         self._address, self._guard, self._timeout = address, guard, timeout
         self._logins: dict[tuple[str, str | None], Login] = {}
         self._cookies = http.cookiejar.CookieJar()

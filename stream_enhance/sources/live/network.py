@@ -16,7 +16,7 @@ from av.container import InputContainer
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS
 from stream_enhance.sources.address import Address
-from stream_enhance.sources.base import Guard
+from stream_enhance.sources.base import UrlCheck
 from stream_enhance.sources.live.decoding import LiveSource
 from stream_enhance.sources.live.fetching import Fetcher, Reply
 from stream_enhance.sources.live.http_input import HttpInput
@@ -60,7 +60,7 @@ class NetworkSource(LiveSource):
     def __init__(
         self,
         address: Address,
-        guard: Guard | None = None,
+        guard: UrlCheck | None = None,
         patient: bool = False,
         max_pixels: int = MAX_PIXELS,
         threads: int = 1,

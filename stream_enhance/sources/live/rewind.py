@@ -75,7 +75,7 @@ class RewindBuffer:
             return recent[-1].end - max(recent[0].start, moment - recent[0].epoch) if recent else 0.0
 
     def add(self, packet: Packet) -> None:
-        """`packet` has been placed on a `Timeline`."""
+        """`packet` has been placed on a `Retimer`."""
         assert packet.pts is not None
         groups, now = self._groups, time.time()
         with self._lock:

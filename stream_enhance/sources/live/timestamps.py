@@ -15,7 +15,7 @@ _PACE_WINDOW = 2.0  # seconds
 _RIGHT_PACE = 0.7, 1.4  # seconds of stamps in a real second
 
 
-class Timeline:
+class Retimer:
     """Keeps the camera's own spacing, starts at the first picture's arrival, and mends jumps.
 
     Sound keeps its place against the picture, unless the camera stamps the two from unrelated clocks.

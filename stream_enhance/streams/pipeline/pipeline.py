@@ -12,7 +12,7 @@ from stream_enhance.outputs.meters import Meters
 from stream_enhance.outputs.rendition import MAX_HEIGHT, Rendition, least
 from stream_enhance.outputs.viewer import Ended, Viewer
 from stream_enhance.scheduling.lateness import lateness
-from stream_enhance.sources.base import Guard
+from stream_enhance.sources.base import UrlCheck
 from stream_enhance.sources.live.rewind import REWIND_SECONDS, RewindBuffer
 from stream_enhance.sources.opening import Origin
 from stream_enhance.sources.recordings.playback import Recording
@@ -43,7 +43,7 @@ class Pipeline:
         name: str,
         settings: StreamSettings,
         origin: Origin,
-        guard: Guard | None,
+        guard: UrlCheck | None,
         resources: Resources,
         resumed: Resumption | None = None,
     ) -> None:
@@ -216,7 +216,7 @@ class Pipeline:
     def report(self) -> dict[str, Any]:
         return self._stage.report
 
-    def change(self, settings: StreamSettings, origin: Origin, guard: Guard | None) -> None:
+    def change(self, settings: StreamSettings, origin: Origin, guard: UrlCheck | None) -> None:
         """Reconnects only for another origin, or for another way to take a camera's picture or sound."""
         old = self.settings
         self.guard = guard

@@ -26,7 +26,7 @@ class _ToFront(logging.Handler):
 
     def __init__(self, host: Host) -> None:
         super().__init__()
-        self._send, self._loop = host.channel.send, asyncio.get_running_loop()
+        self._send, self._loop = host.link.send, asyncio.get_running_loop()
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
@@ -39,21 +39,21 @@ class _ToFront(logging.Handler):
 
 
 def work(
-    channel: socket.socket, crash_report: Connection, resources: Resources, prepare: Callable[[], None]
+    link: socket.socket, crash_report: Connection, resources: Resources, prepare: Callable[[], None]
 ) -> None:
     end_with_parent()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal's Ctrl-C is for the front to act on
     if os.name == "posix":  # elsewhere such a pipe is no file
         faulthandler.enable(crash_report, all_threads=False)
     prepare()
-    asyncio.run(_serve(channel, resources))
+    asyncio.run(_serve(link, resources))
 
 
-async def _serve(channel: socket.socket, resources: Resources) -> None:
+async def _serve(link: socket.socket, resources: Resources) -> None:
     loop, host = asyncio.get_running_loop(), Host(resources)
     loop.set_default_executor(ThreadPoolExecutor(_MOST_ERRANDS, "errand"))
     logging.basicConfig(handlers=[_ToFront(host)], force=True)
-    await loop.create_connection(lambda: host.channel, sock=channel)
+    await loop.create_connection(lambda: host.link, sock=link)
     await host.run()
     deadline = time.monotonic() + _FAREWELL_SECONDS
     for thread in threading.enumerate():

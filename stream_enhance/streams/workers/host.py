@@ -1,4 +1,4 @@
-"""The inside of a worker process: its pipelines, and the orders that the front may give."""
+"""The inside of a worker process: its pipelines, and the commands that the front may give."""
 
 import asyncio
 import contextlib
@@ -17,7 +17,7 @@ from stream_enhance.outputs.viewer import Ended, Viewer
 from stream_enhance.scheduling import scheduler
 from stream_enhance.scheduling.lateness import lateness
 from stream_enhance.scheduling.owners import call_for, working_for
-from stream_enhance.sources.base import Guard
+from stream_enhance.sources.base import UrlCheck
 from stream_enhance.sources.live.rewind import Footage
 from stream_enhance.sources.live.tracks import Packet
 from stream_enhance.sources.recordings.playback import Place
@@ -29,16 +29,16 @@ from stream_enhance.streams.pipeline.tile import Tile
 from stream_enhance.streams.resources import Resources
 from stream_enhance.streams.settings import StreamSettings
 from stream_enhance.streams.status import Loss, Resumption
-from stream_enhance.streams.workers.channel import Channel
+from stream_enhance.streams.workers.link import Link
 from stream_enhance.streams.workers.messages import (
     Answer,
+    Command,
     Delivery,
+    Failure,
     Heartbeat,
     KeyframeWanted,
     News,
-    Order,
-    Refusal,
-    Report,
+    StatusUpdate,
 )
 
 log = logging.getLogger(__name__)
@@ -72,7 +72,7 @@ class Host:
     """Lives on the worker's event loop. The front calls the public methods by `Worker.tell` and `ask`."""
 
     def __init__(self, resources: Resources) -> None:
-        self.channel: Channel[Order, News] = Channel(self._obey)
+        self.link: Link[Command, News] = Link(self._obey)
         self._resources = resources
         self._pipelines: dict[int, Pipeline] = {}
         self._summaries: dict[int, Hashable] = {}
@@ -84,7 +84,7 @@ class Host:
     async def run(self) -> None:
         """Until the front hangs up."""
         ticking = asyncio.create_task(self._tick())
-        await self.channel.lost.wait()
+        await self.link.lost.wait()
         ticking.cancel()
         for pipeline in self._pipelines.values():
             pipeline.close()
@@ -92,13 +92,18 @@ class Host:
     # Configuring
 
     def open(
-        self, key: int, name: str, settings: StreamSettings, guard: Guard | None, resumed: Resumption | None
+        self,
+        key: int,
+        name: str,
+        settings: StreamSettings,
+        guard: UrlCheck | None,
+        resumed: Resumption | None,
     ) -> None:
         with working_for(key):
             origin = self._resources.origin_of(settings, guard)
             self._pipelines[key] = Pipeline(name, settings, origin, guard, self._resources, resumed)
 
-    def change(self, key: int, settings: StreamSettings, guard: Guard | None, retry: bool) -> None:
+    def change(self, key: int, settings: StreamSettings, guard: UrlCheck | None, retry: bool) -> None:
         """With `retry`, a source that has failed is tried anew, whatever it was waiting for."""
         pipeline = self._pipelines[key]
         origin = pipeline.origin
@@ -123,7 +128,7 @@ class Host:
     async def probe(self, key: int, settings: StreamSettings) -> None:
         await _off_loop(key, self._resources.origin_of(settings, None).probe)
 
-    async def first_picture(self, key: int, settings: StreamSettings, guard: Guard | None) -> bytes:
+    async def first_picture(self, key: int, settings: StreamSettings, guard: UrlCheck | None) -> bytes:
         origin = self._resources.origin_of(settings, guard)
         return await _off_loop(key, partial(first_picture, origin, settings.orientation(origin.max_pixels)))
 
@@ -196,7 +201,7 @@ class Host:
         async def forward(pipeline: Pipeline) -> None:
             chunk = await pipeline.still(rendition)
             self._report(key)
-            self.channel.send(Delivery(number, chunk))
+            self.link.send(Delivery(number, chunk))
 
         with working_for(key):
             self._subscribe(number, forward(self._pipelines[key]))
@@ -206,8 +211,8 @@ class Host:
             while True:
                 item = await tile.next()
                 if isinstance(item, Loss) or not tile.hides(item):
-                    self.channel.send(Delivery(number, item))
-                    await self.channel.has_room.wait()
+                    self.link.send(Delivery(number, item))
+                    await self.link.has_room.wait()
 
         with working_for(key):
             tile = Tile(self._pipelines[key], rendition, rests)
@@ -232,8 +237,8 @@ class Host:
                 chunk = await viewer.next()
                 if last is None or chunk.signal != last.signal:
                     self._report(key)  # with its first picture, a reader must know whether there is sound
-                self.channel.send(Delivery(number, last := chunk, viewer.coming_codec()))
-                await self.channel.has_room.wait()  # meanwhile the viewer skips, as a slow one does
+                self.link.send(Delivery(number, last := chunk, viewer.coming_codec()))
+                await self.link.has_room.wait()  # meanwhile the viewer skips, as a slow one does
 
         self._viewers[number] = viewer
         self._subscribe(number, forward(), viewer.close)
@@ -248,28 +253,28 @@ class Host:
             if not task.cancelled() and (error := task.exception()):
                 if not isinstance(error, Ended):
                     log.error("a subscription failed", exc_info=error)
-                self.channel.send(Delivery(number, None))
+                self.link.send(Delivery(number, None))
 
         self._subscriptions[number] = asyncio.create_task(forward)
         self._subscriptions[number].add_done_callback(finish)
 
-    def _obey(self, order: Order) -> None:
-        outcome = order.method(self, *order.args, **order.kwargs)
-        if order.question is not None:
-            task = asyncio.create_task(self._answer(order.question, outcome))
+    def _obey(self, command: Command) -> None:
+        outcome = command.method(self, *command.args, **command.kwargs)
+        if command.question is not None:
+            task = asyncio.create_task(self._answer(command.question, outcome))
             self._answering.add(task)
             task.add_done_callback(self._answering.discard)
 
     async def _answer(self, question: int, outcome: Coroutine[None, None, object]) -> None:
         try:
-            self.channel.send(Answer(question, await outcome))
+            self.link.send(Answer(question, await outcome))
         except Ended:
-            self.channel.send(Refusal(question, Ended, "", {}))
+            self.link.send(Failure(question, Ended, "", {}))
         except (SourceError, ValueError) as error:
-            self.channel.send(Refusal.of(question, error))
+            self.link.send(Failure.of(question, error))
         except Exception as error:
             log.exception("a worker cannot answer the front")
-            self.channel.send(Refusal(question, RuntimeError, f"{type(error).__name__} in a worker", {}))
+            self.link.send(Failure(question, RuntimeError, f"{type(error).__name__} in a worker", {}))
 
     def _pipeline(self, key: int) -> Pipeline:
         """For a coroutine, whose stream may have been removed since it was ordered."""
@@ -282,19 +287,19 @@ class Host:
             summary = summary_of(pipeline)
             if not only_news or summary != self._summaries.get(key):
                 self._summaries[key] = summary
-                self.channel.send(Report(key, status_of(pipeline)))
+                self.link.send(StatusUpdate(key, status_of(pipeline)))
 
     async def _tick(self) -> None:
         while True:
             lateness.tick()
-            self.channel.send(Heartbeat(time.process_time(), *scheduler.shared.longest_turn()))
+            self.link.send(Heartbeat(time.process_time(), *scheduler.shared.longest_turn()))
             for key, pipeline in self._pipelines.items():
                 try:
                     with working_for(key):
                         pipeline.tend()
                     self._report(key)
                     if pipeline.origin.browser.needs_keyframe:
-                        self.channel.send(KeyframeWanted(key))
+                        self.link.send(KeyframeWanted(key))
                 except Exception:
                     log.exception("%s: cannot tend the stream", pipeline.name)
             await asyncio.sleep(TICK_SECONDS)

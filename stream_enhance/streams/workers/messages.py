@@ -13,7 +13,7 @@ from stream_enhance.outputs.rendition import Codec
 from stream_enhance.streams.status import Loss, Status
 
 
-class Order(NamedTuple):
+class Command(NamedTuple):
     """From the front: call this method of the `Host`."""
 
     method: Callable[..., Any]
@@ -28,7 +28,7 @@ class Answer(NamedTuple):
     result: Any
 
 
-class Refusal(NamedTuple):
+class Failure(NamedTuple):
     """In place of an answer. An exception with arguments of its own does not survive pickling."""
 
     question: int
@@ -37,7 +37,7 @@ class Refusal(NamedTuple):
     attributes: dict[str, Any]
 
     @classmethod
-    def of(cls, question: int, error: SourceError | ValueError) -> "Refusal":
+    def of(cls, question: int, error: SourceError | ValueError) -> "Failure":
         if type(error).__module__.startswith("stream_enhance."):
             return cls(question, type(error), str(error), vars(error))
         return cls(question, ValueError, str(error), {})
@@ -56,7 +56,7 @@ class Delivery(NamedTuple):
     coming_codec: Codec | None = None
 
 
-class Report(NamedTuple):
+class StatusUpdate(NamedTuple):
     key: int
     status: Status
 
@@ -75,4 +75,4 @@ class Heartbeat(NamedTuple):
     """The stream of that task."""
 
 
-News = Answer | Refusal | Delivery | Report | KeyframeWanted | Heartbeat | logging.LogRecord
+News = Answer | Failure | Delivery | StatusUpdate | KeyframeWanted | Heartbeat | logging.LogRecord

@@ -19,18 +19,18 @@ from stream_enhance.streams.resources import Resources
 from stream_enhance.streams.status import Status
 from stream_enhance.streams.workers import forking
 from stream_enhance.streams.workers.blame import Blame, Conduct
-from stream_enhance.streams.workers.channel import Channel
 from stream_enhance.streams.workers.entry import work
 from stream_enhance.streams.workers.host import TICK_SECONDS, Host
+from stream_enhance.streams.workers.link import Link
 from stream_enhance.streams.workers.messages import (
     Answer,
+    Command,
     Delivery,
+    Failure,
     Heartbeat,
     KeyframeWanted,
     News,
-    Order,
-    Refusal,
-    Report,
+    StatusUpdate,
 )
 
 log = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ class Tenant(Protocol):
 
 
 class Worker:
-    """Lives on the event loop. Orders may be given at any time, and wait for a process that is starting."""
+    """Lives on the event loop. Commands may be given at any time, and wait for a process that is starting."""
 
     def __init__(self, resources: Resources, prepare: Callable[[], None]) -> None:
         self.tenants: dict[int, Tenant] = {}
@@ -82,7 +82,7 @@ class Worker:
         self._closed = self._came_to_life = False
         self._silence = self._earlier_cpu_seconds = 0.0
         self._hang: tuple[str, int | None] | None = None  # how it hung, and the stream that did
-        self._channel: Channel[News, Order] = Channel(self._receive)
+        self._link: Link[News, Command] = Link(self._receive)
         self.ended = asyncio.create_task(self._supervise())
 
     @property
@@ -96,7 +96,7 @@ class Worker:
     def tell(
         self, method: Callable[Concatenate[Host, _Args], None], *args: _Args.args, **kwargs: _Args.kwargs
     ) -> None:
-        self._channel.send(Order(method, args, kwargs))
+        self._link.send(Command(method, args, kwargs))
 
     async def ask(
         self,
@@ -109,7 +109,7 @@ class Worker:
             raise WorkerLost
         question = next(self._numbers)
         answer = self._questions[question] = asyncio.get_running_loop().create_future()
-        self._channel.send(Order(method, args, kwargs, question))
+        self._link.send(Command(method, args, kwargs, question))
         try:
             return await answer
         finally:
@@ -123,7 +123,7 @@ class Worker:
 
     def close(self) -> None:
         self._closed = True
-        self._channel.close()
+        self._link.close()
 
     def _receive(self, news: News) -> None:
         self._silence = 0.0
@@ -135,11 +135,11 @@ class Worker:
                 self._came_to_life, self.cpu_seconds = True, self._earlier_cpu_seconds + news.cpu_seconds
                 if news.longest_turn > _LONGEST_TURN:
                     self._end_hung("was stuck on one frame", news.key)
-            case Report() if news.key in self.tenants:
+            case StatusUpdate() if news.key in self.tenants:
                 self.tenants[news.key].take_status(news.status)
             case KeyframeWanted() if news.key in self.tenants:
                 self.tenants[news.key].take_keyframe_request()
-            case Answer() | Refusal():
+            case Answer() | Failure():
                 if (answer := self._questions.get(news.question)) is None or answer.done():
                     return
                 if isinstance(news, Answer):
@@ -153,7 +153,7 @@ class Worker:
         if self._process and not self._hang:
             self._hang = how, key
             self._process.kill()
-            self._channel.close()
+            self._link.close()
 
     async def _supervise(self) -> None:
         while not self._closed:
@@ -169,7 +169,7 @@ class Worker:
                     answer.set_exception(WorkerLost())
             if self._closed:
                 return
-            self._channel = Channel(self._receive)
+            self._link = Link(self._receive)
             self._resume_tenants(how, key, came_to_life)
             if not came_to_life:
                 await asyncio.sleep(_RETRY_SECONDS)
@@ -186,9 +186,9 @@ class Worker:
             theirs.close()
             their_report.close()
             self._process = process
-            transport, _ = await loop.create_connection(lambda: self._channel, sock=ours.dup())
+            transport, _ = await loop.create_connection(lambda: self._link, sock=ours.dup())
             try:
-                await self._channel.lost.wait()
+                await self._link.lost.wait()
             finally:
                 transport.abort()
             status = await loop.run_in_executor(_starter, _reap, process)

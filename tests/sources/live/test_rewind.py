@@ -6,7 +6,7 @@ import pytest
 
 from stream_enhance.sources.live import rewind
 from stream_enhance.sources.live.rewind import RewindBuffer
-from stream_enhance.sources.live.timestamps import Timeline
+from stream_enhance.sources.live.timestamps import Retimer
 from stream_enhance.sources.live.tracks import Packet, Track
 
 VIDEO, SOUND = Track("video", "h264", "h264"), Track("audio", "pcm_alaw", "pcm_alaw", sample_rate=8000)
@@ -97,7 +97,7 @@ def test_a_camera_that_gives_a_picture_every_five_seconds_has_no_gaps(clock):
 
 
 def test_a_jump_of_the_cameras_clock_is_mended_and_a_stall_of_the_network_is_not():
-    timeline = Timeline()
+    timeline = Retimer()
     sent = [(7.0, 100.0), (7.1, 100.1), (5000.0, 100.2), (0.0, 100.3), (0.1, 103.0), (0.2, 103.0)]
     placed = [timeline.place(Packet(VIDEO, b"", pts), arrived).pts for pts, arrived in sent]
     assert placed == pytest.approx([100.0, 100.1, 100.2, 100.3, 100.4, 100.5])
@@ -105,7 +105,7 @@ def test_a_jump_of_the_cameras_clock_is_mended_and_a_stall_of_the_network_is_not
 
 @pytest.mark.parametrize(("stamp", "expected"), [(6.7, 99.7), (9000.0, 100.0)], ids=["late", "another clock"])
 def test_sound_keeps_its_place_against_the_picture_where_it_has_one(stamp, expected):
-    timeline = Timeline()
+    timeline = Retimer()
     timeline.place(Packet(VIDEO, b"", 7.0), 100.0)
     sent = [(stamp, 100.0), (stamp + 0.02, 100.1), (None, 100.1)]
     placed = [timeline.place(Packet(SOUND, b"", pts, duration=0.02), arrived).pts for pts, arrived in sent]
@@ -114,14 +114,14 @@ def test_sound_keeps_its_place_against_the_picture_where_it_has_one(stamp, expec
 
 @pytest.mark.parametrize("step", [0, 1 / 90_000, 40 / 90_000, 0.01, 0.4], ids=str)
 def test_pictures_whose_stamps_are_useless_are_timed_by_their_arrival(step):
-    timeline = Timeline()
+    timeline = Retimer()
     placed = [timeline.place(Packet(VIDEO, b"", 7 + n * step), 100 + n / 25).pts for n in range(250)]
     assert placed[-1] - placed[124] == pytest.approx(5)
     assert step > 0.001 or placed[124] - placed[0] == pytest.approx(124 / 25)
 
 
 def test_a_burst_at_the_start_does_not_discredit_the_stamps():
-    timeline = Timeline()
+    timeline = Retimer()
     arrivals = [100 + max(n - 100, 0) / 25 + n % 2 / 100 for n in range(400)]
     placed = [timeline.place(Packet(VIDEO, b"", n / 25), arrived).pts for n, arrived in enumerate(arrivals)]
     assert placed == pytest.approx([100 + n / 25 for n in range(400)])

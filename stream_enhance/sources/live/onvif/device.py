@@ -17,7 +17,7 @@ from xml.sax.saxutils import escape
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.address import Address, parse_source
-from stream_enhance.sources.base import Guard, PasswordRefused
+from stream_enhance.sources.base import PasswordRefused, UrlCheck
 from stream_enhance.sources.live.fetching import Fetcher, HttpRefusal
 from stream_enhance.sources.live.login import refusal
 from stream_enhance.sources.live.network import explain_failure
@@ -55,7 +55,7 @@ class _Profile:
     is_jpeg: bool
 
 
-def channels_of(place: str, user: str | None, password: str | None, guard: Guard | None) -> list[Channel]:
+def channels_of(place: str, user: str | None, password: str | None, guard: UrlCheck | None) -> list[Channel]:
     """`place` is a host, a host and port, or the service's URL. Raises `SourceError` or `ValueError`."""
     address = parse_source(place if "://" in place else f"http://{place.strip()}", user, password)
     if address.scheme not in ("http", "https"):
@@ -90,7 +90,7 @@ class _Fault(SourceError):
 
 
 class _Device:
-    def __init__(self, address: Address, guard: Guard | None) -> None:
+    def __init__(self, address: Address, guard: UrlCheck | None) -> None:
         self._address = address
         self._fetcher = Fetcher(address, guard, _TIMEOUT)
         self._guard = guard

@@ -120,8 +120,8 @@ class Shortcut:
     def _add_picture(self, packet: bytes, now: float) -> None:
         stalled, self._last_packet = max(0.0, now - self._last_packet - _LONGEST_PAUSE), now
         self._frame_started = now if self._frame_started is None else self._frame_started + stalled
-        patience = _STAMPS_COUNT_AFTER if self._stamps_in_frame > _MOST_STAMPS_IN_FRAME else _LONGEST_FRAME
-        if now - self._frame_started > patience:
+        longest = _STAMPS_COUNT_AFTER if self._stamps_in_frame > _MOST_STAMPS_IN_FRAME else _LONGEST_FRAME
+        if now - self._frame_started > longest:
             raise NotUnpackable("packets arrived, but made no picture")
         if packet[0] & 0xC0 != _VERSION_2 or packet[1] & 0x7F != self._payload_type:
             return  # as FFmpeg does

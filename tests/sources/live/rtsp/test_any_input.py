@@ -5,12 +5,14 @@ import itertools
 import socket
 import struct
 import threading
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_enhance.frames.errors import SourceError
+from stream_enhance.scheduling import scheduler
 from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.live.bitstream.parameter_sets import Completer
 from stream_enhance.sources.live.bitstream.repacking import Repacker
@@ -164,8 +166,16 @@ with ScriptedCamera() as _camera:
     ]
 
 
+@pytest.fixture(scope="module")
+def short_rests():
+    """Or each example would wait seconds for the scheduler's idle threads to end."""
+    with mock.patch.object(scheduler, "_IDLE_SECONDS", 0.01):
+        yield
+
+
 @settings(seeded, max_examples=60)
 @given(st.integers(0, 3), st.integers(0, 400), st.integers(0, 40), CONNECTION)
+@pytest.mark.usefixtures("short_rests")
 def test_a_damaged_session_ends_with_a_cause_and_leaves_no_thread(which, at, length, damage):
     replies = [text.encode("latin-1") for text in SESSION]
     at %= len(replies[which])

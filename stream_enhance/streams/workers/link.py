@@ -16,7 +16,7 @@ _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
 
-class Channel(asyncio.Protocol, Generic[_In, _Out]):
+class Link(asyncio.Protocol, Generic[_In, _Out]):
     """Lives on the event loop, and never blocks it. Messages may be sent before it is connected.
 
     Those of one turn of the loop travel in one pickle, so a chunk for many viewers crosses only once.
