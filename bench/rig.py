@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 
 import av
 import numpy as np
@@ -47,6 +48,11 @@ def scene_clip(scene: str, height: int = 1080, codec: str = "h264") -> Path:
     return _as_camera(name, SCENES[scene], height, BITRATES[height], codec=codec)
 
 
+def small_still_clip(rate: int) -> Path:
+    """The fixed camera by night at 360p, at a rate that divides 30."""
+    return _as_camera(f"camera-fixed-360-{rate}", SCENES["fixed"], 360, BITRATES[360], rate=rate)
+
+
 def lights_clip(first_dark: int) -> Path:
     """The day at 1080p, with the light off from that frame on."""
 
@@ -69,15 +75,16 @@ def _as_camera(
     bitrate: int,
     edit: Callable[[int, np.ndarray], None] | None = None,
     codec: str = "h264",
+    rate: int = 30,
 ) -> Path:
-    """The footage as a camera sends it: 30 fps, no B-frames, one slice, a keyframe every two seconds."""
+    """The footage as a camera sends it: no B-frames, one slice, a keyframe every two seconds."""
     path, width = OUT / f"{name}.mp4", height * 16 // 9
     if path.exists():
         return path
     OUT.mkdir(exist_ok=True)
     options = {
         "preset": "veryfast",
-        "g": str(KEYFRAME_FRAMES),
+        "g": str(KEYFRAME_FRAMES * rate // 30),
         "bf": "0",
         "sc_threshold": "0",
         "b": str(bitrate),
@@ -87,16 +94,16 @@ def _as_camera(
         options = {"preset": "ultrafast", "b": str(bitrate), "x265-params": own}
     unfinished = path.with_suffix(".part")
     with av.open(unfinished, "w", format="mp4") as output:
-        video = output.add_stream(f"libx{codec[1:]}", 30, options, width=width, height=height)
+        video = output.add_stream(f"libx{codec[1:]}", rate, options, width=width, height=height)
         video.thread_type = "FRAME"
         for number, frame in enumerate(
-            itertools.islice(_looped(footage), CLIP_FRAMES // (1 + (height > 1440)))
+            itertools.islice(_looped(footage), 0, CLIP_FRAMES // (1 + (height > 1440)), 30 // rate)
         ):
             pixels = frame.reformat(width, height, "yuv420p").to_ndarray().copy()
             if edit:
                 edit(number, pixels)
             copy = av.VideoFrame.from_ndarray(pixels, format="yuv420p")
-            copy.pts, copy.time_base = number, Fraction(1, 30)
+            copy.pts, copy.time_base = number, Fraction(1, rate)
             output.mux(video.encode(copy))
         output.mux(video.encode())
     return unfinished.rename(path)
@@ -108,11 +115,28 @@ def _looped(footage: str) -> Iterator[av.VideoFrame]:
             yield from source.decode(video=0)
 
 
+def family(pid: int) -> list[psutil.Process]:
+    """A process and all that it has started, such as a service's workers."""
+    return [process := psutil.Process(pid), *process.children(recursive=True)]
+
+
+def summed(pid: int, read: Callable[[psutil.Process], float]) -> float:
+    total = 0.0
+    for process in family(pid):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            total += read(process)
+    return total
+
+
 def cores_used(pid: int, seconds: float) -> float:
-    process = psutil.Process(pid)
-    before, started = sum(process.cpu_times()[:2]), time.monotonic()
+    """With all that it has started. The time of a process that ends goes to its parent."""
+
+    def used() -> float:
+        return summed(pid, lambda process: sum(process.cpu_times()[:4]))
+
+    before, started = used(), time.monotonic()
     time.sleep(seconds)
-    return (sum(process.cpu_times()[:2]) - before) / (time.monotonic() - started)
+    return (used() - before) / (time.monotonic() - started)
 
 
 def cores_side_by_side(pids: list[int], seconds: float) -> list[float]:
@@ -122,7 +146,13 @@ def cores_side_by_side(pids: list[int], seconds: float) -> list[float]:
 
 
 def megabytes(pid: int) -> float:
-    return psutil.Process(pid).memory_info().rss / 1e6
+    """With all that it has started. A page that processes share is divided among them (PSS)."""
+    return summed(pid, lambda process: process.memory_full_info().pss) / 1e6
+
+
+def checkout(folder: str | None) -> dict[str, Any]:
+    """What makes a `Service` run the code in that folder."""
+    return {"cwd": folder, "env": {"PYTHONPATH": folder}} if folder else {}
 
 
 @contextlib.contextmanager

@@ -2,7 +2,7 @@
 
 A relay in front of the RTSP server notes when each frame passes; a number in the picture identifies it.
 
-python -m bench.service_delay [--seconds 12] [--method auto]
+python -m bench.service_delay [--seconds 12] [--method auto] [--checkout FOLDER]
 """
 
 import argparse
@@ -17,7 +17,7 @@ import av
 import numpy as np
 import simplejpeg
 
-from bench.rig import CLIP_FRAMES, STRIP_ROWS, camera_clip, verdict
+from bench.rig import CLIP_FRAMES, STRIP_ROWS, camera_clip, checkout, verdict
 from tests.support.clips import number_of
 from tests.support.rtsp import RtspServer
 from tests.support.service import Service
@@ -80,12 +80,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=12)
     parser.add_argument("--method", default="auto")
+    parser.add_argument("--checkout", help="measure the code in this folder instead")
     options = parser.parse_args()
     passed: list[float] = []
     with (
         RtspServer({"cam": camera_clip(720, numbered=True)}) as camera,
         socket.create_server(("127.0.0.1", 0)) as listener,
-        Service() as service,
+        Service(**checkout(options.checkout)) as service,
     ):
         threading.Thread(target=relay, args=(listener, camera.port, passed), daemon=True).start()
         url = f"rtsp://127.0.0.1:{listener.getsockname()[1]}/cam"

@@ -11,12 +11,12 @@ import contextlib
 import json
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import psutil
 from websockets.sync.client import ClientConnection, connect
 
-from bench.rig import SCENES, cores_side_by_side, megabytes, scene_clip, verdict
+from bench.rig import SCENES, checkout, cores_side_by_side, megabytes, scene_clip, summed, verdict
 from tests.support.rtsp import RtspServer
 from tests.support.service import Service, free_port
 from tests.support.waiting import wait_for
@@ -40,19 +40,26 @@ def wall(
         service.put(name, camera.url("main"), substream=camera.url("small"), temporary=True, **settings)
     for name in gone:
         service.put(name, f"rtsp://127.0.0.1:{free_port()}/", temporary=True)
-    with connect(f"ws://127.0.0.1:{service.port}/wall", proxy=None, max_queue=None) as socket:
-        counts = collections.Counter(dict.fromkeys(names, 0))
-        threading.Thread(target=_count_pictures, args=(socket, counts), daemon=True).start()
-        request = {"streams": names + gone, "height": TILE_HEIGHT, "fps": FPS}
-        socket.send(json.dumps(request | ({"last_picture": True} if dead else {})))
-        # Each main stream is tried once when it is added, and stays open for ten seconds.
-        wait_for(lambda: all(counts.values()), timeout=120, interval=1)
+    with tiles(service, names, gone) as counts:
         yield counts
     for name in names + gone:
         service.remove(name)
 
 
+@contextlib.contextmanager
+def tiles(service: Service, names: list[str], gone: Sequence[str] = ()) -> Iterator[collections.Counter]:
+    """Gives the count of pictures for each of `names`, once each has had one."""
+    with connect(f"ws://127.0.0.1:{service.port}/wall", proxy=None, max_queue=None) as socket:
+        counts = collections.Counter(dict.fromkeys(names, 0))
+        threading.Thread(target=_count_pictures, args=(socket, counts), daemon=True).start()
+        request = {"streams": [*names, *gone], "height": TILE_HEIGHT, "fps": FPS}
+        socket.send(json.dumps(request | ({"last_picture": True} if gone else {})))
+        wait_for(lambda: all(counts.values()), timeout=120, interval=1)
+        yield counts
+
+
 def await_main_streams_closed() -> None:
+    """Each is tried once when it is added, and stays open for ten seconds."""
     time.sleep(14)
 
 
@@ -70,7 +77,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=12)
     parser.add_argument("--beside")
     options = parser.parse_args()
-    places = [{}] + [{"cwd": options.beside, "env": {"PYTHONPATH": options.beside}}] * bool(options.beside)
+    places = [{}] + [checkout(options.beside)] * bool(options.beside)
     with contextlib.ExitStack() as stack:
         camera = stack.enter_context(wall_camera(options.scene))
         services = [stack.enter_context(Service("--max-streams", 1000, **place)) for place in places]
@@ -80,7 +87,7 @@ def main() -> None:
         cores = cores_side_by_side([service.process.pid for service in services], options.seconds)
         shown = [counts - earlier for counts, earlier in zip(walls, before, strict=True)]
         pid = services[0].process.pid
-        held = f"{megabytes(pid):.0f} MB, {psutil.Process(pid).num_threads()} threads"
+        held = f"{megabytes(pid):.0f} MB, {summed(pid, psutil.Process.num_threads):.0f} threads"
     slowest = min(shown[0][name] for name in walls[0]) / options.seconds
     verdict(f"the slowest tile: {slowest:.1f} fps ({FPS - 1} or more)", slowest >= FPS - 1)
     verdict(

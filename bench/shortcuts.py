@@ -9,6 +9,7 @@ noise. A shortcut must save 5% in one scene to stay.
 
 import argparse
 import contextlib
+import os
 import signal
 import statistics
 import sys
@@ -34,20 +35,26 @@ PATCHES: dict[str, tuple[str, object]] = {
     "still parts": ("methods.guard.reuse.StillParts._stale", lambda *_: None),
     "fixed quantiser": ("outputs.encoding.fixed_quantiser.QuantiserSwitch.start_group", lambda _: None),
 }
+ORDER = "BENCH_SHORTCUTS_ORDER"  # the variable that names the file
 SETTINGS = {"nothing": {}, "own unpacking": {"rtsp_unpacking": False}}
 
 
-def serve(order: Path, command: list[str]) -> None:
-    """Runs `python -m stream_enhance ...` in this process. On SIGUSR1, `order` names what to switch off."""
-    from stream_enhance.cli.main import main as stream_enhance
+def obey(order: Path) -> None:
+    """In the worker process. On SIGUSR1, `order` names what to switch off."""
 
-    def obey(*_: object) -> None:
+    def switch(*_: object) -> None:
         mock.patch.stopall()
         if patch := PATCHES.get(order.read_text()):
             mock.patch(f"stream_enhance.{patch[0]}", patch[1]).start()
         order.unlink()
 
-    signal.signal(signal.SIGUSR1, obey)
+    signal.signal(signal.SIGUSR1, switch)
+
+
+def serve(command: list[str]) -> None:
+    """Runs `python -m stream_enhance ...` in this process, whose worker then imports this module too."""
+    from stream_enhance.cli.main import main as stream_enhance
+
     sys.argv = command[2:]
     stream_enhance()
 
@@ -71,7 +78,7 @@ def savings(scene: str, names: list[str], rounds: int, order: Path) -> dict[str,
     def cost_without(name: str) -> float:
         """For one picture. An overloaded service shows fewer, so cores would mislead."""
         order.write_text(name)
-        service.process.send_signal(signal.SIGUSR1)
+        service.workers()[0].send_signal(signal.SIGUSR1)
         wait_for(lambda: not order.exists(), "the service to switch")
         with watched(service, camera, scene, **SETTINGS.get(name, {})) as count:
             await_main_streams_closed() if scene == "wall" else time.sleep(SETTLING_SECONDS)
@@ -79,9 +86,10 @@ def savings(scene: str, names: list[str], rounds: int, order: Path) -> dict[str,
             return cores_used(service.process.pid, LOOP_SECONDS) / (count() - before)
 
     found: dict[str, list[float]] = {name: [] for name in names}
-    wrapper = [sys.executable, "-m", "bench.shortcuts", "--serve", str(order)]
+    wrapper = [sys.executable, "-m", "bench.shortcuts", "--serve"]
     camera = wall_camera("fixed") if scene == "wall" else RtspServer({"main": scene_clip(scene)})
-    with camera, Service(wrapper=wrapper) as service:
+    with camera, Service("--workers", 1, wrapper=wrapper, env={ORDER: str(order)}) as service:
+        service.wait_live("demo")  # it keeps the worker, and sleeps
         after = cost_without("nothing")
         for name in names * rounds:
             before, without, after = after, cost_without(name), cost_without("nothing")
@@ -91,7 +99,7 @@ def savings(scene: str, names: list[str], rounds: int, order: Path) -> dict[str,
 
 def main() -> None:
     if sys.argv[1:2] == ["--serve"]:
-        return serve(Path(sys.argv[2]), sys.argv[3:])
+        return serve(sys.argv[2:])
     names = [*SETTINGS, *PATCHES]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=names, default=names)
@@ -105,5 +113,7 @@ def main() -> None:
                 print(f"{scene:<8}{name:<20}{statistics.median(shares):>6.1%}  ({each})", flush=True)
 
 
-if __name__ == "__main__":
+if __name__ == "__mp_main__":
+    obey(Path(os.environ[ORDER]))
+elif __name__ == "__main__":
     main()

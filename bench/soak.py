@@ -1,9 +1,10 @@
-"""Four streams, viewers coming and going, a camera killed every 30 s, methods switching.
+"""Four streams, viewers coming and going, a camera killed every 30 s and a worker every 60, methods switching.
 
 RTSP readers come and go too, over TCP and UDP, and half of them leave without a word. One stays throughout.
 Both cameras have sound, which someone always listens to, and each round saves their last minute.
 Memory, threads and file descriptors are read once a round, with the same viewers attached each time.
 The last readings are compared with those of minute 2. It ends with status 1 if any has grown.
+A worker that is killed loses what it has leaked, so only one of the two is ever chosen.
 
 python -m bench.soak [--minutes 20]
 """
@@ -18,7 +19,7 @@ import time
 
 import psutil
 
-from bench.rig import camera_clip, http_viewer, megabytes, verdict, webrtc_viewer
+from bench.rig import camera_clip, http_viewer, megabytes, summed, verdict, webrtc_viewer
 from bench.rtsp_readers import rtsp_reader
 from stream_enhance.methods.registry import METHODS
 from tests.support.rtsp import RtspServer
@@ -71,6 +72,15 @@ def outage(service: Service, camera: RtspServer, seconds: float) -> float:
     return time.monotonic() - returned
 
 
+def kill_worker(service: Service) -> float:
+    """Seconds until every stream has its picture again."""
+    deaths, killed = service.log().count("is being replaced"), time.monotonic()
+    max(service.workers(), key=psutil.Process.create_time).kill()
+    wait_for(lambda: service.log().count("is being replaced") > deaths, "the death to be noticed")
+    wait_for(lambda: all(service.stream(name)["state"] == "live" for name in NAMES), "the pictures to return")
+    return time.monotonic() - killed
+
+
 def save_clip(service: Service, name: str) -> float:
     """The length of the camera's last minute, in seconds."""
     clip = service.http.post(f"/streams/{name}/clip").raise_for_status().json()
@@ -82,8 +92,12 @@ def reading(service: Service) -> tuple[float, int, int]:
     for name in NAMES:
         service.http.patch(f"/streams/{name}", json={"method": "auto"})
     time.sleep(4)
-    process = psutil.Process(service.process.pid)
-    return megabytes(process.pid), process.num_threads(), process.num_fds()
+    pid = service.process.pid
+    return (
+        megabytes(pid),
+        int(summed(pid, psutil.Process.num_threads)),
+        int(summed(pid, psutil.Process.num_fds)),
+    )
 
 
 def main() -> None:
@@ -91,10 +105,10 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=20)
     rounds = max(2, round(parser.parse_args().minutes * 60 / ROUND_SECONDS))
     chance, methods, clip = random.Random(0), itertools.cycle(METHODS), camera_clip(720)
-    readings, returns, clips = [], [], []
+    readings, returns, replacements, clips = [], [], [], []
     with RtspServer({"cam": (clip, "aac")}) as steady, RtspServer({"cam": (clip, "alaw")}) as killed:
         sources = f"steady={steady.url('cam')}", f"killed={killed.url('cam')}", f"file={clip}", "demo"
-        with rtsp_service(*sources) as service, contextlib.ExitStack() as wall:
+        with rtsp_service(*sources, "--workers", 2) as service, contextlib.ExitStack() as wall:
             for name in NAMES:
                 wall.enter_context(http_viewer(service, f"/streams/{name}/mjpeg?height=180&fps=5"))
             for name in CAMERAS:
@@ -104,6 +118,8 @@ def main() -> None:
             recorder = wall.enter_context(rtsp_reader(f"{service.rtsp}/killed?audio=true&height=180&fps=5"))
             started = time.monotonic()
             for number in range(1, rounds + 1):
+                if number % 2 == 0:
+                    replacements.append(kill_worker(service))
                 returns.append(outage(service, killed, chance.uniform(1, 4)))
                 churn(service, chance, methods, started + number * ROUND_SECONDS - 5)
                 clips += [save_clip(service, name) for name in CAMERAS]
@@ -129,6 +145,8 @@ def main() -> None:
         f"threads: {early[1]:.0f}, then {late[1]:.0f}": late[1] <= early[1] + 2,
         f"descriptors: {early[2]:.0f}, then {late[2]:.0f}": late[2] <= early[2] + 2,
         f"picture back at most {max(returns):.1f} s after the camera (5 or less)": max(returns) <= 5,
+        f"pictures at most {max(replacements):.1f} s after a worker died (10 or less)": max(replacements)
+        <= 10,
         f"clips of at most {max(clips):.0f} s (65 or less)": max(clips) <= 65,
         "one RTSP session lasted through every outage": recorded,
         f"{tracebacks} tracebacks in the log": tracebacks == 0,
