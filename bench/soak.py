@@ -1,4 +1,4 @@
-"""Four streams, viewers coming and going, a camera killed every 30 s and a worker every 60, methods switching.
+"""Four streams, viewers in and out, methods switching, a camera killed every 30 s, a worker every 60.
 
 RTSP readers come and go too, over TCP and UDP, and half of them leave without a word. One stays throughout.
 Both cameras have sound, which someone always listens to, and each round saves their last minute.

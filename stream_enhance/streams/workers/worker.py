@@ -186,7 +186,7 @@ class Worker:
             theirs.close()
             their_report.close()
             self._process = process
-            transport, _ = await loop.create_connection(lambda: self._link, sock=ours.dup())
+            transport, _ = await loop.create_connection(lambda: self._link, sock=ours)
             try:
                 await self._link.lost.wait()
             finally:
