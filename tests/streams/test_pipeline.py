@@ -1,6 +1,7 @@
 """Pipelines in this process, where a test can slow or break a stage."""
 
 import asyncio
+import signal
 import threading
 import time
 
@@ -9,11 +10,13 @@ import simplejpeg
 
 from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.outputs.rendition import Rendition
+from stream_enhance.scheduling.lateness import lateness
 from stream_enhance.scheduling.scheduler import THREADS
 from stream_enhance.streams.pipeline import pipeline
 from stream_enhance.streams.settings import StreamSettings
 from tests.support.clips import number_of
 from tests.support.pipelines import pipelines, take, until
+from tests.support.rtsp import RtspServer
 
 
 @pytest.fixture
@@ -159,3 +162,22 @@ def test_a_stream_that_is_stuck_stalls_no_other(run):
         run(scenario)
     finally:
         freed.set()
+
+
+def test_a_connection_that_is_lost_while_we_are_late_is_not_blamed_on_the_camera(
+    camera_clip, monkeypatch, caplog
+):
+    async def scenario(camera):
+        with pipelines() as start:
+            watched = start("cam", StreamSettings(source=camera.url("cam"), on_demand=False))
+            await until(lambda: watched.state == "live")
+            monkeypatch.setattr(lateness, "_last_tick", time.monotonic() - 10)
+            camera.process.send_signal(signal.SIGSTOP)
+            while watched.state == "live":
+                assert not watched.stalled
+                await asyncio.sleep(0.02)
+            camera.process.send_signal(signal.SIGCONT)
+
+    with RtspServer({"cam": camera_clip}) as camera:
+        asyncio.run(scenario(camera))
+    assert "too busy" in caplog.text and "went silent" not in caplog.text

@@ -1,22 +1,27 @@
 """Worker processes that die or hang, as the service's viewers see it."""
 
+import asyncio
 import contextlib
 import itertools
+import re
 import shutil
 import signal
 
 import av
 import psutil
 import pytest
+from aiortc import VideoStreamTrack
 
-from tests.support.clips import number_of
+from tests.support.clips import number_of, numbered_picture
 from tests.support.deadly_frames import CRASHES, DEADLY, IS_KILLED, STICKS
+from tests.support.needs import PROJECT
 from tests.support.rigs.scripted_camera import ScriptedCamera
 from tests.support.rtsp import RtspServer
 from tests.support.rtsp_client import rtsp_service
 from tests.support.service import Service
 from tests.support.waiting import wait_for
 from tests.support.watching import is_notice, wait_playing, watching
+from tests.support.webrtc import connected
 
 SIZE = 320, 192
 
@@ -113,6 +118,47 @@ def test_a_stream_that_keeps_killing_its_worker_is_set_aside_until_it_is_saved_a
             assert metric(service, 'stream_enhance_failing{stream="bad"}') == 1
             assert service.put("bad", url)["error"] is None
             service.wait_live("bad")
+
+
+@pytest.mark.parametrize("codec", ["VP8", "H264"])
+def test_a_browser_stays_connected_and_is_asked_for_a_keyframe_by_the_next_worker(codec):
+    class Camera(VideoStreamTrack):
+        number = 77
+
+        async def recv(self):
+            frame = av.VideoFrame.from_ndarray(numbered_picture(self.number), format="rgb24")
+            frame.pts, frame.time_base = await self.next_timestamp()
+            return frame
+
+    def choose_codec(answer):
+        kind = re.search(rf"a=rtpmap:(\d+) {codec}/", answer)[1]
+        answer = re.sub(rf"a=(rtpmap|fmtp|rtcp-fb):(?!{kind} ).*\r\n", "", answer)
+        return re.sub(r"(m=video \S+ \S+) [\d ]+", rf"\1 {kind}", answer)
+
+    def kill_and_watch(camera):
+        service.wait_live("a")
+        only_worker(service).kill()
+        camera.number = 78
+        wait_for(lambda: "is being replaced" in service.log(), "the death to be noticed")
+        service.wait_live("a", timeout=20)  # an encoder's own next keyframe is much further off
+        assert number_of(service.snapshot("a", view="original")) == 78
+
+    async def scenario():
+        async with connected(f"{service.url}/streams/a/whip", camera := Camera(), edit=choose_codec):
+            await asyncio.to_thread(kill_and_watch, camera)
+
+    with Service("a=browser") as service:
+        asyncio.run(scenario())
+
+
+def test_a_worker_is_replaced_though_the_working_folder_has_gone(tmp_path):
+    (folder := tmp_path / "gone").mkdir()
+    with Service("demo", cwd=folder, env={"PYTHONPATH": str(PROJECT)}) as service:
+        service.wait_live("demo")
+        folder.rmdir()
+        only_worker(service).kill()
+        wait_for(lambda: "is being replaced" in service.log(), "the death to be noticed")
+        service.wait_live("demo")
 
 
 def test_workers_go_on_after_their_fork_server_is_killed(camera):

@@ -64,11 +64,8 @@ class Pipeline:
         if resumed:
             self._backoff.impose(resumed.cause, resumed.opens_at)
             # A notice of another size, or a reader without its sound track, would outlast the outage.
-            self._stage.size, self._had_sound, origin.resumes_at = (
-                resumed.size,
-                resumed.has_sound,
-                resumed.place,
-            )
+            self._stage.size, self._had_sound = resumed.size, resumed.has_sound
+            origin.resumes_at = resumed.place
         # Even an on-demand source is tried once, so that a wrong address or password shows at once.
         self.touch()
 

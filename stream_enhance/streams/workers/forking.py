@@ -8,6 +8,7 @@ import os
 import shutil
 import signal
 import sys
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +32,18 @@ def start_fork_server(module: str) -> None:
     forkserver.ensure_running()
 
 
+def start(process: BaseProcess) -> None:
+    """It blocks, and raises `OSError` or `EOFError`."""
+    try:
+        os.chdir(os.getcwd())
+    except OSError:  # the new process would fail to enter it, and no relative path works there anyway
+        os.chdir(os.sep)
+    process.start()
+
+
 def await_fork_server() -> None:
     """It forks for nobody until it has imported its module."""
-    process = context.Process()
-    process.start()
+    start(process := context.Process())
     process.join()
 
 

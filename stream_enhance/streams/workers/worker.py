@@ -182,7 +182,7 @@ class Worker:
             crash_report, their_report = map(stack.enter_context, forking.context.Pipe(duplex=False))
             arguments = theirs, their_report, self._resources, self._prepare
             process = forking.context.Process(target=work, args=arguments, name="worker", daemon=True)
-            await loop.run_in_executor(_starter, process.start)
+            await loop.run_in_executor(_starter, forking.start, process)
             theirs.close()
             their_report.close()
             self._process = process
