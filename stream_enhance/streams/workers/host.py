@@ -292,7 +292,9 @@ class Host:
     async def _tick(self) -> None:
         while True:
             lateness.tick()
-            self.link.send(Heartbeat(time.process_time(), *scheduler.shared.longest_turn()))
+            # A turn is not stuck if the whole process stood still, as in a paused container.
+            turn = (0.0, None) if lateness.recent else scheduler.shared.longest_turn()
+            self.link.send(Heartbeat(time.process_time(), *turn))
             for key, pipeline in self._pipelines.items():
                 try:
                     with working_for(key):
