@@ -34,11 +34,13 @@ def seal():
             for _ in range(2):
                 yield await anext(parts)
 
+    def is_to_fork_server(event, arguments):
+        own, address = arguments[:2] if event in ("socket.connect", "socket.sendmsg") else (None, None)
+        local = own is not None and own.family == socket.AF_UNIX
+        return local and (address or own.getpeername()) == forkserver._forkserver._forkserver_address
+
     def trip(event, arguments):
-        to_fork_server = (
-            event == "socket.connect" and arguments[1] == forkserver._forkserver._forkserver_address
-        )
-        if event in _OUTWARD and not to_fork_server:
+        if event in _OUTWARD and not is_to_fork_server(event, arguments):
             print(BREACH, event, flush=True)
             raise PermissionError(BREACH)
 
