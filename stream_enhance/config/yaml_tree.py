@@ -4,19 +4,13 @@ Values stay text because YAML's own guesses are wrong here: `off` is a method, n
 and the password `0123` is not the number 83.
 """
 
-import codecs
+import json
 from dataclasses import dataclass
 
 import yaml
 
 _QUOTE = "Put a value in single quotes if it starts with a sign such as @ % * & ! # or holds ': '"
 _MAX_DEPTH = 8
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class Mistake(Exception):
@@ -46,15 +40,11 @@ def read_tree(data: bytes) -> Node:
 
 
 def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None:
-        # YAML starts with an ASCII character, so UTF-16 without a mark shows by its zero byte.
-        encoding = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8"
     try:
-        text = data.decode(encoding)
+        text = data.decode(json.detect_encoding(data))  # YAML and JSON tell their encoding in the same way
     except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise Mistake(line, f"this is not {encoding.upper()} text: save the file as UTF-8") from None
+        line = error.object[: error.start].decode(error.encoding, "replace").count("\n") + 1
+        raise Mistake(line, f"this is not {error.encoding.upper()} text: save the file as UTF-8") from None
     # The final Ctrl-Z is the end mark of DOS tools.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -2,6 +2,8 @@ import pytest
 
 from stream_enhance.config.config_file import ConfigError, load_config, load_template, variables
 
+pytestmark = pytest.mark.quick
+
 SAMPLE = """\
 # The cameras at the café
 x-night: &night
@@ -46,9 +48,9 @@ def test_short_and_long_form(load):
     assert config.wall == ["far"]
 
 
-@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("mark", ["", "\ufeff"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
 def test_reads_the_same_however_it_was_saved(load, encoding, mark, newline):
     def saved(text):
         return (mark + text.replace("\n", newline)).encode(encoding)
@@ -121,9 +123,10 @@ def test_a_mistake_names_the_line_and_the_fix_but_no_password(load, line, fix):
     assert "hunter2" not in str(mistake.value)
 
 
-def test_a_legacy_code_page_is_not_guessed(load):
-    with pytest.raises(ConfigError, match=r"line 2: .*save the file as UTF-8"):
-        load("streams:\n  café: demo\n".encode("cp1252"))
+@pytest.mark.parametrize("mark", [b"", "\ufeff".encode()])
+def test_a_legacy_code_page_is_not_guessed(load, mark):
+    with pytest.raises(ConfigError, match="line 2: this is not UTF-8 text: save the file as UTF-8"):
+        load(mark + "streams:\n  école: demo\n".encode("cp1252"))
 
 
 def test_a_missing_file_is_named(tmp_path):
