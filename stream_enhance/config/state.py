@@ -11,12 +11,13 @@ import hashlib
 import json
 import logging
 import os
-import sys
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import platformdirs
 
 from stream_enhance.config.state_file import StateError, StateFile
 from stream_enhance.streams.history import History
@@ -208,10 +209,12 @@ def open_state(folder: Path | None) -> StateStore:
 
 
 def default_folder() -> Path:
-    if root := os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA"):
+    """Raises `RuntimeError` for a user without a home folder."""
+    # Releases up to 0.3.0 obeyed both variables on every system, so their state may lie there.
+    root = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA")
+    if root and Path(root, "stream-enhance").is_dir():
         return Path(root, "stream-enhance")
-    below_home = "Library/Application Support" if sys.platform == "darwin" else ".local/state"
-    return Path.home() / below_home / "stream-enhance"
+    return platformdirs.user_state_path("stream-enhance", appauthor=False).expanduser()
 
 
 def _history(entry: dict[str, Any]) -> History:

@@ -199,6 +199,31 @@ def test_only_an_unusable_default_folder_is_done_without(tmp_path, monkeypatch, 
         open_state(tmp_path / "file" / "state")
 
 
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    if sys.platform != "linux":
+        pytest.skip("these are the folders of Linux")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("XDG_STATE_HOME", raising=False)
+    monkeypatch.delenv("LOCALAPPDATA", raising=False)
+    return tmp_path
+
+
+def test_the_default_folder_is_the_platforms(home, monkeypatch):
+    monkeypatch.setenv("LOCALAPPDATA", str(home / "windows"))
+    assert open_state(None).folder == home / ".local/state/stream-enhance"
+    monkeypatch.setenv("XDG_STATE_HOME", str(home / "state"))
+    assert open_state(None).folder == home / "state/stream-enhance"
+
+
+@pytest.mark.parametrize("variable", ["XDG_STATE_HOME", "LOCALAPPDATA"])
+def test_the_folder_of_an_earlier_release_is_still_found(home, monkeypatch, variable):
+    (home / "earlier/stream-enhance").mkdir(parents=True)
+    monkeypatch.setenv(variable, "earlier")
+    assert open_state(None).folder.resolve() == home / "earlier/stream-enhance"
+
+
 def test_a_renamed_camera_still_follows_the_config_and_frees_its_name(tmp_path):
     store, _ = started(tmp_path, {"yard": YARD})
     store.save("yard", changed(YARD, height=360), new_name="lawn")
