@@ -1,6 +1,6 @@
 """What every method is made of: its parameters and its estimate."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
@@ -8,6 +8,8 @@ from stream_enhance.methods.estimate import Estimate
 from stream_enhance.methods.guard.treatment import Treatment, from_estimate, limit_brightening, limit_dehazing
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
+
+Purpose = Literal["low_light", "haze", "general"]
 
 
 def setting(default: float, low: float, high: float, title: str, description: str) -> Any:
@@ -55,6 +57,7 @@ class Method:
 
     name: ClassVar[str]
     summary: ClassVar[str]
+    purpose: ClassVar[Purpose | None] = None  # the page groups methods by it; see `purpose_of`
     Params: ClassVar[type[CommonParams]] = CommonParams
 
     def __init__(self, smooth: Smoother) -> None:
@@ -95,3 +98,12 @@ class Off(Method):
 
     def tasks(self, params: Any) -> list[str]:
         return []
+
+
+def purpose_of(method: type[Method]) -> Purpose:
+    """What a method declares, or else what follows from the way in which the guard limits it."""
+    if method.purpose:
+        return method.purpose
+    if method.treatment is not Method.treatment:
+        return "general"
+    return "low_light" if method.dehazes is Method.dehazes else "haze"

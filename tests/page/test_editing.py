@@ -161,3 +161,13 @@ def test_streaks_are_suggested_only_to_one_who_can_remove_them(live, new_page, r
         expect(button).to_be_hidden()
         assert sent == [{"params": {"streaks": 1}}]
     page.unroute_all(behavior="ignoreErrors")
+
+
+def test_methods_are_grouped_by_their_purpose(live, page):
+    page.goto(f"{live.url}/#/stream/demo")
+    page.get_by_text("Advanced").click()
+    for title, names in {
+        "For low light": ["imbeam", "gcp", "quadtree", "alsm"],
+        "For fog and haze": ["dehaze", "clarify", "veil"],
+    }.items():
+        expect(page.get_by_label(title).locator("label")).to_have_text(names)

@@ -56,6 +56,7 @@ class Superpixels:
 class Alsm(Method):
     name = "alsm"
     summary = "Low light and backlight: lifts each object as a whole."
+    purpose = "low_light"
     Params = AlsmParams
 
     def __init__(self, smooth: Smoother) -> None:

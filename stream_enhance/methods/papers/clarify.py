@@ -22,6 +22,7 @@ class ClarifyParams(CommonParams):
 class Clarify(Method):
     name = "clarify"
     summary = "Haze, sand and water: strong local contrast, and removes a colour cast."
+    purpose = "haze"
     Params = ClarifyParams
 
     def dehazes(self, params: ClarifyParams) -> bool:

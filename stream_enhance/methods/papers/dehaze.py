@@ -31,6 +31,7 @@ def refined(scene: Scene, transmission: np.ndarray, shift: int, radius: float) -
 class Dehaze(Method):
     name = "dehaze"
     summary = "Fog and haze: removes the veil that the dark channel shows."
+    purpose = "haze"
     Params = DehazeParams
 
     def dehazes(self, params: DehazeParams) -> bool:

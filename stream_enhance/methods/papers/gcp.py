@@ -27,6 +27,7 @@ class GcpParams(CommonParams):
 class Gcp(Method):
     name = "gcp"
     summary = "Low light: brightens by a gamma curve's prior and keeps contrast."
+    purpose = "low_light"
     Params = GcpParams
 
     def estimate(self, scene: Scene, params: GcpParams) -> Estimate:

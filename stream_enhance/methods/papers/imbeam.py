@@ -52,6 +52,7 @@ def reverse_guided(
 class Imbeam(Method):
     name = "imbeam"
     summary = "Very dark scenes: lifts every region to about the same brightness."
+    purpose = "low_light"
     Params = ImbeamParams
 
     def estimate(self, scene: Scene, params: ImbeamParams) -> Estimate:

@@ -63,6 +63,7 @@ def search(fitness: np.ndarray, params: QuadtreeParams, run: int) -> int:
 class Quadtree(Method):
     name = "quadtree"
     summary = "Low light with lamps in view: a gentle lift that keeps the night."
+    purpose = "low_light"
     Params = QuadtreeParams
 
     def __init__(self, smooth: Smoother) -> None:

@@ -55,6 +55,7 @@ def _veil(
 class Veil(Method):
     name = "veil"
     summary = "Haze or uneven light: vivid, and evens out the illumination."
+    purpose = "haze"
     Params = VeilParams
 
     def dehazes(self, params: VeilParams) -> bool:

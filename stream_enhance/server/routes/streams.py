@@ -7,6 +7,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from stream_enhance.frames.errors import SourceError
+from stream_enhance.methods.base import purpose_of
 from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS
 from stream_enhance.server.access.middleware import may_watch
 from stream_enhance.server.access.policy import SourcePolicy
@@ -29,11 +30,12 @@ class Change(BaseModel):
 
 @router.get("/methods")
 async def list_methods() -> list[dict[str, Any]]:
-    """Each method, with the JSON schema of its parameters."""
+    """Each method, with its `purpose` (low_light, haze or general) and the JSON schema of its parameters."""
     return [
         {
             "name": name,
             "summary": method.summary,
+            "purpose": purpose_of(method),
             "default": name == DEFAULT_METHOD,
             "schema": method.Params.model_json_schema(),
         }

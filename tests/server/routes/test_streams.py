@@ -23,6 +23,7 @@ from tests.support.waiting import wait_for
 def test_methods_and_probes(live):
     methods = live.http.get("/methods").json()
     assert [method["name"] for method in methods] == list(METHODS)
+    assert {method["purpose"] for method in methods} == {"general", "low_light", "haze"}
     assert all(method["schema"]["properties"]["strength"]["maximum"] == 1 for method in methods)
     assert [live.http.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]
 

@@ -21,11 +21,10 @@ const EVERYDAY = {
   denoise: { title: "Remove noise", description: "How much grain is smoothed away." },
   strength: { title: "Strength", description: "From the original picture to the full result." },
 };
-// A method's summary begins with what it is for.
 const PURPOSES = [
-  ["For low light", /^[^:]*(low light|dark)/i],
-  ["For fog and haze", /^[^:]*(haze|fog)/i],
-  ["Other methods", /(?:)/],
+  ["For low light", "low_light"],
+  ["For fog and haze", "haze"],
+  ["Other methods", "general"],
 ];
 
 export function tuningPanel({ methods, control }, change) {
@@ -44,10 +43,9 @@ export function tuningPanel({ methods, control }, change) {
     );
   const capitalised = (name) => name[0].toUpperCase() + name.slice(1);
   const basic = picker("Method", methods.filter(isBasic), capitalised, ".pair");
-  const purposeOf = ({ summary }) => PURPOSES.find(([, words]) => words.test(summary))[0];
-  const groups = PURPOSES.map(([title]) => [
+  const groups = PURPOSES.map(([title, purpose]) => [
     title,
-    methods.filter((each) => !isBasic(each) && purposeOf(each) === title),
+    methods.filter((each) => !isBasic(each) && each.purpose === purpose),
   ])
     .filter(([, some]) => some.length)
     .map(([title, some]) => ({ title, ...picker(title, some, String, ".quarters") }));
