@@ -2,13 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 ARGS ?=
-QUICK := $(addprefix tests/,test_layers.py test_docs.py frames reference kernels/test_grids.py config/test_config.py \
-	methods/test_bands.py methods/test_enhancer.py methods/test_temporal.py methods/guard/test_colour.py \
-	sources/test_address.py sources/demo sources/live/test_repacking.py sources/live/rtsp/test_access_units.py \
-	sources/recordings/test_clip.py sources/recordings/card outputs/test_encoders.py \
-	outputs/webrtc/test_ladder.py streams/test_daylight.py files/test_upload.py server/access/test_tokens.py)
 
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+NODE_BIN := lint/node_modules/.bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: run test quick test-arm lint dev wheel constraints
@@ -20,9 +16,9 @@ run: $(VENV)/.run
 test: dev
 	$(BIN)/python -m pytest --numprocesses=3 --dist=loadgroup $(ARGS)
 
-# The tests that start no service, browser or emulator, and read little footage.
+# The tests that are marked `quick`, as pyproject.toml explains.
 quick: dev
-	$(BIN)/python -m pytest $(QUICK) $(ARGS)
+	$(BIN)/python -m pytest -m quick $(ARGS)
 
 # The kernels on an emulated ARM processor. It needs Debian's qemu-user-static, and is too slow for CI.
 test-arm: dev
@@ -32,6 +28,20 @@ lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The page's files that start with `// @ts-check`, against the API's own types. Only this needs Node (18.17 or newer).
+.PHONY: lint-page
+lint: lint-page
+lint-page: dev lint/node_modules/.installed
+	mkdir -p lint/generated
+	$(BIN)/python lint/openapi.py > lint/generated/openapi.json
+	$(NODE_BIN)/openapi-typescript lint/generated/openapi.json --output lint/generated/api.d.ts
+	$(NODE_BIN)/tsc --project lint
+	$(NODE_BIN)/biome lint --config-path=lint --error-on-warnings $$(grep -rlx '// @ts-check' stream_enhance/server/static)
+
+lint/node_modules/.installed: lint/package.json lint/package-lock.json
+	cd lint && npm ci
+	@touch $@
 
 dev: $(VENV)/.dev
 

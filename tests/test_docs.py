@@ -6,6 +6,8 @@ import pytest
 
 from tests.support.needs import PROJECT
 
+pytestmark = pytest.mark.quick
+
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 
 

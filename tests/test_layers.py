@@ -7,6 +7,8 @@ import pytest
 
 from tests.support.needs import PROJECT
 
+pytestmark = pytest.mark.quick
+
 PACKAGE = PROJECT / "stream_enhance"
 LAYERS = [
     "scheduling",

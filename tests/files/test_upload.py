@@ -16,6 +16,8 @@ from stream_enhance.files.writing import remove_abandoned
 from stream_enhance.sources.recordings.media import MediaError
 from tests.support.clips import make_clip
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture
 def library(tmp_path):

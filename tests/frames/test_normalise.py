@@ -9,6 +9,8 @@ from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import Normaliser
 from tests.support.clips import ffmpeg
 
+pytestmark = pytest.mark.quick
+
 EXACT = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 COLOUR = (200, 60, 30)
 

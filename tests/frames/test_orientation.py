@@ -8,6 +8,8 @@ from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import Normaliser
 from stream_enhance.frames.orientation import Orientation, parse_aspect
 
+pytestmark = pytest.mark.quick
+
 
 def noise(width, height):
     samples = np.random.default_rng(0).integers(16, 235, (height * 3 // 2, width), np.uint8)

@@ -1,9 +1,12 @@
 import cv2
 import numpy as np
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from stream_enhance.frames.scaling import scale_into
+
+pytestmark = pytest.mark.quick
 
 
 @settings(max_examples=500)

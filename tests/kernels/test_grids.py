@@ -20,6 +20,8 @@ from stream_enhance.methods.papers.manifolds import adaptive_manifolds
 from stream_enhance.methods.scene import Scene
 from stream_enhance.reference import filters
 
+pytestmark = pytest.mark.quick
+
 seeded = settings(max_examples=60)
 sides = st.integers(1, 70)
 

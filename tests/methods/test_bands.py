@@ -8,6 +8,8 @@ from bench.scenes import film, plane_of, street
 from stream_enhance import Enhancer
 from stream_enhance.methods.bands import Bands
 
+pytestmark = pytest.mark.quick
+
 
 def test_an_error_in_another_thread_reaches_the_caller_and_the_next_frame_works():
     bands, rows = Bands(3), []

@@ -11,6 +11,8 @@ from stream_enhance.methods.registry import METHODS
 from stream_enhance.reference.papers import REFERENCES
 from tests.support.pictures import night_rgb
 
+pytestmark = pytest.mark.quick
+
 WORKING = [name for name in METHODS if name != "off"]
 
 

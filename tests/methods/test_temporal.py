@@ -11,6 +11,8 @@ from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother, Timeline
 from tests.support.pictures import frames
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "off"])
 def test_a_headlight_does_not_pump_the_rest_of_the_picture(method):

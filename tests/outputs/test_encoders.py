@@ -15,6 +15,8 @@ from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.stamps import Grid
 from stream_enhance.outputs.viewer import Viewer
 
+pytestmark = pytest.mark.quick
+
 WEIGHTS = {BT601: (0.299, 0.114), BT709: (0.2126, 0.0722)}
 
 

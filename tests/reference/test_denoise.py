@@ -17,6 +17,8 @@ from stream_enhance.methods.guard.guard import Guard
 from stream_enhance.methods.scene import Scene
 from stream_enhance.reference import denoise as plain
 
+pytestmark = pytest.mark.quick
+
 SIZES = [(640, 360), (333, 187)]
 
 

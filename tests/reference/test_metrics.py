@@ -9,6 +9,8 @@ from stream_enhance.reference import metrics
 from stream_enhance.reference.niqe import fit_generalised_gaussian, niqe
 from tests.support.needs import footage
 
+pytestmark = pytest.mark.quick
+
 
 def grey(levels):
     return np.repeat(np.asarray(levels, np.uint8)[..., None], 3, axis=2)

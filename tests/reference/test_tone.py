@@ -13,6 +13,8 @@ from stream_enhance.methods.guard.guard import Guard
 from stream_enhance.reference import tone as plain
 from tests.support.pictures import day_rgb, fogged, night_rgb
 
+pytestmark = pytest.mark.quick
+
 
 def with_lamps(rgb):
     lit = rgb.copy()

@@ -11,6 +11,8 @@ from stream_enhance.sources.live.camera import ways_to_open
 from stream_enhance.sources.redaction import add_secret, redact, shown, shown_push
 from stream_enhance.streams.settings import StreamSettings, check_name, name_from
 
+pytestmark = pytest.mark.quick
+
 seeded = settings(max_examples=300)
 printable = st.text(st.characters(exclude_categories=["C", "Z"]), min_size=1, max_size=20)
 hosts = st.sampled_from(["camera.test", "camera.test:554", "[::1]:8554", "127.0.0.1"])

@@ -8,6 +8,8 @@ from bench.scenes import plane_of, street, to_frame
 from stream_enhance import Enhancer
 from tests.support.pictures import frames
 
+pytestmark = pytest.mark.quick
+
 
 def shown(clip, number, method="auto"):
     enhancer = Enhancer(method)

@@ -9,6 +9,8 @@ from stream_enhance.outputs.rtp.packets import LARGEST_PAYLOAD, Numbering, Packe
 from stream_enhance.outputs.webrtc.ladder import Ladder, LossMeter
 from stream_enhance.outputs.webrtc.settings import IceServer, WebRtcSettings
 
+pytestmark = pytest.mark.quick
+
 FULL = 4_000_000
 
 

@@ -4,6 +4,8 @@ import pytest
 
 from stream_enhance.server.access.tokens import COOKIE_SECONDS, Access
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "127.0.0.2", "::1", "localhost"])
 def test_loopback_needs_no_token(host):

@@ -5,6 +5,8 @@ from stream_enhance import Enhancer
 from stream_enhance.frames.canvas import planes_of
 from stream_enhance.sources.demo.film import film
 
+pytestmark = pytest.mark.quick
+
 
 def luma(frame):
     return planes_of(frame)[0].astype(float)

@@ -12,6 +12,8 @@ from stream_enhance.sources.live.bitstream.repacking import Coding, Repacker
 from stream_enhance.sources.live.tracks import Packet, Track, demuxed
 from tests.support.clips import make_clip, number_of
 
+pytestmark = pytest.mark.quick
+
 GROUP, FPS = 10, 25
 
 

@@ -9,6 +9,8 @@ from stream_enhance.sources.recordings.clip import check_complete, probe
 from stream_enhance.sources.recordings.loading import load_timeline
 from tests.support.clips import ffmpeg, make_clip
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("content", "cause"),

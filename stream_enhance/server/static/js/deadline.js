@@ -1,3 +1,4 @@
+// @ts-check
 // A dead link shows only by silence, and a browser would wait through it for minutes.
 
 import { childOf, sleep } from "./tasks.js";

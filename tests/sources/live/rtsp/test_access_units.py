@@ -3,6 +3,8 @@ import pytest
 from stream_enhance.sources.live.rtsp.access_units import Assembler
 from stream_enhance.sources.live.rtsp.payloads import NotUnpackable
 
+pytestmark = pytest.mark.quick
+
 HEADS = {"h264": (b"\x65", b"\x41"), "hevc": (b"\x26\x01", b"\x02\x01")}
 # Whether a camera sets the marker bit on a NAL unit, given whether that is the frame's last.
 MARKS = {"the last": lambda last: last, "none": lambda last: False, "all": lambda last: True}

@@ -12,6 +12,8 @@ from stream_enhance.sources.recordings.card.scanning import read_file, scan
 from stream_enhance.sources.recordings.loading import load_timeline
 from tests.support.clips import make_clip
 
+pytestmark = pytest.mark.quick
+
 START = datetime(2024, 2, 4, 16, 12, 56)
 TIMES = [START + timedelta(minutes=minutes) for minutes in (0, 1, 2, 1000, 1001)]
 # The ordinary file, the locked one, and what stands for the front and the rear camera.

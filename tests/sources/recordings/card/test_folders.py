@@ -11,6 +11,8 @@ from stream_enhance.sources.recordings.card.drives import drive_at, find_drives
 from stream_enhance.sources.recordings.card.scanning import read_file, scan
 from stream_enhance.sources.recordings.loading import load_timeline
 
+pytestmark = pytest.mark.quick
+
 LAYOUTS = [
     "DCIM/Movie/2025_0311_{}_001F.MP4",
     "Normal/Front/NO20250311-{}-000001F.MP4",

@@ -12,6 +12,8 @@ from stream_enhance.sources.recordings.card.scanning import scan
 from stream_enhance.sources.recordings.loading import load_timeline
 from tests.support.clips import make_clip
 
+pytestmark = pytest.mark.quick
+
 START = datetime(2024, 2, 4, 22)
 MAI = "Lapse/Front/LA{t:%Y%m%d-%H%M%S}-{n:06}F.MP4"
 PARKED = "DCIM/Movie/Parking/{t:%Y_%m%d_%H%M%S}_{n:03}PF.MP4"

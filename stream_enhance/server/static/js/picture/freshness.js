@@ -1,3 +1,4 @@
+// @ts-check
 // "Live" means that a frame has just arrived.
 
 const SHORTEST_SILENCE_MS = 3000;

@@ -1,3 +1,4 @@
+// @ts-check
 // The marked range of each drive. A mark is a moment, so it stays put when the camera changes or files go.
 
 import { cameraTime } from "../format.js";
@@ -8,9 +9,11 @@ const HELD = 0.1; // seconds by which one of them may be shorter
 const ROUNDING = 2e-4; // seconds; positions come with four decimals
 
 /**
- * @typedef {{name: string, start: number, duration: number, recorded: ?string, pace: ?number}} Segment
- * @typedef {{segments: Segment[], duration: number, camera: ?string, drive: ?string}} Playback
+ * @import {components} from "api"
+ * @typedef {components["schemas"]["Playback"]} Playback
+ * @typedef {components["schemas"]["Segment"]} Segment
  * @typedef {{position: number, file: string, recorded: ?string, offset: number, pace: ?number}} Mark
+ * @typedef {Record<string, {marks: (?Mark)[], camera: ?string, duration: number}>} Ranges By drive.
  * @typedef {object} Placed
  * @property {?number} start
  * @property {?number} end
@@ -20,15 +23,15 @@ const ROUNDING = 2e-4; // seconds; positions come with four decimals
  * @property {boolean} gone Whether the marked footage no longer exists.
  */
 
-/** @type {(camera: string) => string} */
-export const cameraName = (camera) => (camera.startsWith("camera") ? camera : `${camera} camera`);
+/** @type {(camera?: string) => string} */
+export const cameraName = (camera = "main") => (camera.startsWith("camera") ? camera : `${camera} camera`);
 
 /** @type {(camera: ?string) => string | undefined} */
 const mainOf = (camera) => camera?.split("+")[0];
 
 /**
  * @param {() => Playback} state
- * @param {{saved: object, save: (news: object) => void}} memory
+ * @param {{saved: {ranges?: Ranges}, save: (news: {ranges: Ranges}) => void}} memory
  * @returns {{set: (start: ?number, end: ?number) => void, here: () => Placed}}
  */
 export function markedRange(state, memory) {
@@ -41,7 +44,7 @@ export function markedRange(state, memory) {
     },
     here() {
       const now = state();
-      const { marks = [null, null], camera, duration } = memory.saved.ranges?.[now.drive ?? ""] ?? {};
+      const { marks, camera, duration } = memory.saved.ranges?.[now.drive ?? ""] ?? { ...now, marks: [null, null] };
       const other = mainOf(camera) !== mainOf(now.camera);
       const [start, end] = marks.map((mark) => mark && positionOf(mark, now, other));
       if (start !== undefined && end !== undefined)
@@ -50,7 +53,7 @@ export function markedRange(state, memory) {
         ? `The ${cameraName(mainOf(now.camera))} has no footage at these marks. ` +
           `They stay, and the range is saved from the ${cameraName(mainOf(camera))}.`
         : "The marked footage is no longer in this recording.";
-      const [first, last] = marks.map((mark) => mark && mark.position);
+      const [first, last] = marks.map((mark) => mark?.position ?? null);
       return { start: first, end: last, camera, duration, lacking, gone: !other };
     },
   };
@@ -70,10 +73,12 @@ function markAt(segments, position, lead) {
  * @returns {number | undefined} Undefined if the playback lacks that moment.
  */
 function positionOf({ position, file, recorded, offset, pace }, { segments, duration }, other) {
+  /** @type {(segment: Segment, at: number) => number | undefined} */
   const within = (segment, at) =>
     -ROUNDING <= at && at <= segment.duration + HELD
       ? Number((segment.start + Math.min(Math.max(at, 0), segment.duration)).toFixed(4))
       : undefined;
+  /** @type {(places: (number | undefined)[]) => number | undefined} */
   const first = (places) => places.find((place) => place !== undefined);
   if (!other) {
     const own = segments.filter((segment) => segment.name === file && segment.recorded === recorded);
@@ -83,8 +88,11 @@ function positionOf({ position, file, recorded, offset, pace }, { segments, dura
   }
   if (!recorded || !segments.every((segment) => segment.recorded))
     return position <= duration + HELD ? Math.min(position, duration) : undefined;
-  const lead = (segment) => (cameraTime(recorded) - cameraTime(segment.recorded)) / 1000;
+  /** @type {(segment: Segment) => number} */
+  const lead = (segment) => (cameraTime(recorded).getTime() - cameraTime(segment.recorded).getTime()) / 1000;
+  /** @type {(segment: Segment) => boolean} */
   const isPaired = (segment) => Math.abs(lead(segment)) <= Math.min(SAME_SEGMENT, segment.duration / 2);
+  /** @type {(segment: Segment) => number | undefined} */
   const byClock = (segment) => within(segment, (lead(segment) + offset * (pace ?? 1)) / (segment.pace ?? 1));
   return first([...segments.filter(isPaired).map((segment) => within(segment, offset)), ...segments.map(byClock)]);
 }

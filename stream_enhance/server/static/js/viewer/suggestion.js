@@ -1,15 +1,18 @@
+// @ts-check
 // Removing streaks hides something that was recorded, so the page only ever suggests it.
 
 import { el } from "../dom.js";
+
+/** @import {components} from "api" */
 
 const WORTH_SAYING = 0.5;
 
 /**
  * @param {boolean} control Whether the user may change the stream.
- * @param {(change: {params: Record<string, number>}) => void} change
+ * @param {(change: components["schemas"]["Change"]) => void} change
  * @returns {{
  *   element: HTMLElement,
- *   show: (stream: {params: {streaks?: number}, report?: {streaks_seen?: number}}) => void,
+ *   show: (stream: components["schemas"]["StreamStatus"]) => void,
  * }}
  */
 export function streaksSuggestion(control, change) {
@@ -19,7 +22,7 @@ export function streaksSuggestion(control, change) {
   return {
     element,
     show({ params, report }) {
-      element.hidden = !(control && params.streaks === 0 && report?.streaks_seen >= WORTH_SAYING);
+      element.hidden = !(control && params.streaks === 0 && Number(report?.streaks_seen) >= WORTH_SAYING);
     },
   };
 }

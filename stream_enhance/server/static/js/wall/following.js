@@ -1,4 +1,10 @@
+// @ts-check
 // What must follow when a camera's address is edited: its substream and its password.
+
+/**
+ * @import {components} from "api"
+ * @typedef {components["schemas"]["StreamStatus"]} Stream
+ */
 
 /**
  * @param {string} address
@@ -27,6 +33,7 @@ export function followingSubstream(substream, before, after) {
   if (moved && small.host === to.host && small.port === to.port) return substream;
   if (from.rest !== to.rest || from.scheme !== to.scheme) return null;
   if (small.host !== from.host) return moved ? null : substream;
+  /** @type {(key: "login" | "port") => string} */
   const carried = (key) => (small[key] === from[key] ? to[key] : small[key]);
   return `${small.scheme}${carried("login")}${to.host}${carried("port")}${small.rest}`;
 }
@@ -34,7 +41,7 @@ export function followingSubstream(substream, before, after) {
 /**
  * The service never sends a stored password to another host or port.
  *
- * @param {{source: string}} old
+ * @param {Stream} old
  * @param {string} source
  * @returns {boolean}
  */
@@ -47,8 +54,8 @@ export function keepsPassword(old, source) {
 /**
  * Whether saving would drop a password that the camera is still going to ask for.
  *
- * @param {{source: string, user: string | null, has_password: boolean}} old
- * @param {{source: string, user: string | null, password?: string}} typed
+ * @param {Stream} old
+ * @param {Pick<components["schemas"]["StreamSettings"], "source" | "user" | "password">} typed
  * @returns {boolean}
  */
 export function needsPassword(old, { source, user, password }) {
