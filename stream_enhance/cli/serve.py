@@ -85,7 +85,16 @@ def serve(
             "Load", "--workers", "The most processes for video; one a core unless given.", min=1, max=256
         ),
     ] = None,
-    threads: Annotated[int, _option("Load", "--threads", "Cores that one frame may use.", min=1, max=64)] = 1,
+    threads: Annotated[
+        int,
+        _option(
+            "Load",
+            "--threads",
+            "The threads that each step starts with. A slow step takes more.",
+            min=1,
+            max=64,
+        ),
+    ] = 1,
     hardware: Annotated[
         str | None,
         _option("Load", "--hardware", f"One of {', '.join(_HARDWARE)}, as far as PyAV's build has it."),

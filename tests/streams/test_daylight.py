@@ -1,6 +1,10 @@
 import itertools
 
+import pytest
+
 from stream_enhance.streams.pipeline.daylight import Daylight
+
+pytestmark = pytest.mark.quick
 
 
 def verdicts(darkness):
