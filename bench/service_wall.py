@@ -47,12 +47,14 @@ def wall(
 
 
 @contextlib.contextmanager
-def tiles(service: Service, names: list[str], gone: Sequence[str] = ()) -> Iterator[collections.Counter]:
+def tiles(
+    service: Service, names: list[str], gone: Sequence[str] = (), height: int = TILE_HEIGHT
+) -> Iterator[collections.Counter]:
     """Gives the count of pictures for each of `names`, once each has had one."""
     with connect(f"ws://127.0.0.1:{service.port}/wall", proxy=None, max_queue=None) as socket:
         counts = collections.Counter(dict.fromkeys(names, 0))
         threading.Thread(target=_count_pictures, args=(socket, counts), daemon=True).start()
-        request = {"streams": [*names, *gone], "height": TILE_HEIGHT, "fps": FPS}
+        request = {"streams": [*names, *gone], "height": height, "fps": FPS}
         socket.send(json.dumps(request | ({"last_picture": True} if gone else {})))
         wait_for(lambda: all(counts.values()), timeout=120, interval=1)
         yield counts

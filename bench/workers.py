@@ -5,7 +5,7 @@ python -m bench.workers [PART ...] [--seconds 8] [--beside FOLDER]
 front     what the front takes for a 1080p camera, by the way in which it is read
 scaling   two cameras on two cores against one on one, each with more to do than a core can
 wall      forty still cameras at 360p as tiles, at 10 and at 15 frames a second
-readers   the same cameras with a reader of stream.ts each: the API, reconnects and fairness
+readers   those at 15 with a reader of stream.ts each: the API, reconnects and fairness
 camera    the CPU and memory of one 1080p camera, and the memory of a further worker
 recovery  from the death or hanging of a worker until its viewer has pictures again
 
@@ -43,6 +43,7 @@ from tests.support.waiting import wait_for
 from tests.support.watching import is_notice, watching
 
 MANY = [f"cam{number}" for number in range(40)]
+TILE_HEIGHT = 180  # forty fill a 1080p screen
 SETTLING_SECONDS = 4
 
 
@@ -112,7 +113,7 @@ def wall(seconds: float, beside: str | None) -> None:
             with (
                 RtspServer({"cam": small_still_clip(rate)}) as camera,
                 serving(camera, MANY, **checkout(folder)) as service,
-                tiles(service, MANY) as counts,
+                tiles(service, MANY, height=TILE_HEIGHT) as counts,
             ):
                 time.sleep(SETTLING_SECONDS)
                 before = counts.copy()
@@ -133,7 +134,7 @@ def readers(seconds: float, beside: str | None) -> None:
     for folder in [None, beside] if beside else [None]:
         answers: list[float] = []
         with contextlib.ExitStack() as stack:
-            camera = stack.enter_context(RtspServer({"cam": small_still_clip(30)}))
+            camera = stack.enter_context(RtspServer({"cam": small_still_clip(15)}))
             service = stack.enter_context(serving(camera, MANY, **checkout(folder)))
             for name in MANY:
                 stack.enter_context(http_viewer(service, f"/streams/{name}/stream.ts"))
