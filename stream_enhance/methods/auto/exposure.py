@@ -35,15 +35,19 @@ _SHADE_BY_SHARE, _SHADE_BY_LUMA = (0.245, 0.19), (54 * LEVEL, 42 * LEVEL)
 _BROAD = 0.45, 0.85
 # Where a plain gain would take the brightest things: from having no lamps in view to having plain ones.
 _LAMPS = 0.75, 1.55
-# The curve without lamps, which is like a longer exposure, and the knee with them.
-_OPEN_SHOULDER, _OPEN_KNEE, _KNEE_WITH_LAMPS = 0.86, 4.5, 2.5
+# The curve without lamps, which is like a longer exposure.
+_OPEN_SHOULDER, _OPEN_KNEE = 0.86, 4.5
+# With lamps: gains, and their knees. After a high gain, a sharp knee would leave a face's half tones flat.
+_KNEES = (3.5, 9.0), (2.5, 1.3)
 # With lamps, the lift fades with a power of the room below white. The less gain the shadows need, the higher
 # that power can be, which leaves a bright part alone. These are gains, and their powers.
-_FADES = (1.5, 4.0), (2.2, 1.4)
+_FADES = (1.5, 4.0, 9.0), (2.2, 1.4, 1.0)
 # With lamps, this share of the darkest luma is their stray light, from the second of these gains in full.
 _GLARE, _GLARE_GAINS = 0.7, (1.0, 3.0)
 # With lamps, the shoulder is this many times the share of its room by which the mean must be lifted.
-_SHOULDER_PER_LIFT, _LEAST_SHOULDER = 1.8, 0.12
+_SHOULDER_PER_LIFT, _LEAST_SHOULDER = 1.8, 0.35
+# In a picture without anything large and lit, the mean is at most this multiple of the median.
+_MEAN_PER_MEDIAN = 1.5
 # The gain at which a picture counts as wholly dark.
 _DARK_GAIN = 3.0
 # A sudden dip is waited out for these seconds, unless the mean falls through these shares of the target.
@@ -141,13 +145,19 @@ def curve_for(tones: Tones, targets: Targets, most_gain: float, highlights: floa
     plain_gain = min(max(target / mean for _, mean, target in parts), most_gain)
     lamps = ramp(plain_gain * tones.top, *_LAMPS) * min(highlights, 1)
     fade = 1 + lamps * (float(np.interp(plain_gain, *_FADES)) - 1)
-    lift = max(
-        (min(target, most_gain * mean) - mean) / (1 - mean + LEVEL) ** fade for _, mean, target in parts
-    )
+    # Someone lit who comes close raises the mean, but not what the gain can make of the rest.
+    reachable = most_gain * min(tones.mean, _MEAN_PER_MEDIAN * float(tones.ranked[len(_SHARES) // 2]))
+    lift = max((min(target, reachable) - mean) / (1 - mean + LEVEL) ** fade for _, mean, target in parts)
     low = min(max(_SHOULDER_PER_LIFT * lift, _LEAST_SHOULDER), _OPEN_SHOULDER)
     shoulder = (_OPEN_SHOULDER + lamps * (low - _OPEN_SHOULDER)) / max(highlights, 1) ** 0.5
     glare = _GLARE * min(float(tones.ranked[0]), tones.mean / 2) * ramp(plain_gain, *_GLARE_GAINS) * lamps
-    curve = Curve(most_gain, shoulder, fade, _OPEN_KNEE + lamps * (_KNEE_WITH_LAMPS - _OPEN_KNEE), glare)
+    curve = Curve(
+        most_gain,
+        shoulder,
+        fade,
+        _OPEN_KNEE + lamps * (float(np.interp(plain_gain, *_KNEES)) - _OPEN_KNEE),
+        glare,
+    )
     return curve._replace(gain=max(float(gain_for(levels, target, curve)) for levels, _, target in parts))
 
 

@@ -28,7 +28,7 @@ _BLACK, _MOST_FURTHER_GAIN = 0.05, 1.5
 # The mean lumas at which fog starts and ends being dim. What is dark in dim fog is dark itself, not veiled.
 _DIM = 0.62, 0.45
 # No cell is darkened to under this luma, in bright and in dim fog.
-_FLOOR, _FLOOR_WHEN_DIM = 0.06, 0.14
+_FLOOR, _FLOOR_WHEN_DIM = 0.12, 0.17
 # A cell that is brighter than the light may go this share of the way to white.
 _HEADROOM = 0.25
 
