@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.rows import ALL, IN_ORDER, NO_STEPS, between, follow, pairs, weight_of
+from stream_enhance.kernels.rows import ALL, NO_STEPS, between, follow, pairs, weight_of
 from stream_enhance.kernels.simd.scalar import HALF, QUARTER, Array, Number
 from stream_enhance.kernels.simd.vectors import (
     LANES,
@@ -194,7 +194,7 @@ def apply_estimate(
         apart = bottom - top if shift < 2 else 0
         for turn in range(apart + 1):
             y, partner = top + turn, bottom - apart + turn
-            weight = follow(tone, factors, NO_STEPS, shift, y, IN_ORDER, rows[0], fetched[0], lines[5])
+            weight = follow(tone, factors, NO_STEPS, shift, y, rows[0], fetched[0], lines[5])
             weights = weight, weight_of(partner, shift, fetched[0])
             luma, gains = source[0], lines[turn]
             job = luma, y, partner, width, rows[0], weights, constants, levels[0], gains, target[0]
@@ -224,7 +224,6 @@ def apply_estimate(
             ALL,
             shift - subsampled,
             row,
-            IN_ORDER,
             rows[1],
             fetched[1],
             lines[5],

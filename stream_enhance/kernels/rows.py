@@ -16,7 +16,6 @@ from stream_enhance.kernels.simd.vectors import (
     odds,
     share,
     store,
-    traded,
     zip_high,
     zip_low,
 )
@@ -25,11 +24,10 @@ from stream_enhance.kernels.simd.vectors import (
 ROW_MARGIN = 96
 # For `follow`. Numba would compile it anew for each plain constant.
 ALL, NO_STEPS = np.int64(3), np.int64(0)
-IN_ORDER, TRADED = np.bool_(False), np.bool_(True)
 
 
 @part
-def widen(row: Array, factor: Number, shift: Number, trade: Number, out: Array, spare: Array) -> None:
+def widen(row: Array, factor: Number, shift: Number, out: Array, spare: Array) -> None:
     """Repeated doubling serves any cell size, and leaves no crease at cell centres."""
     count = row.shape[0]
     # A row that is still to be doubled starts one vector in, to have a left neighbour.
@@ -46,12 +44,8 @@ def widen(row: Array, factor: Number, shift: Number, trade: Number, out: Array, 
             left = middle + ((load(narrow, LANES + x - 1) - middle) >> 2)
             right = middle + ((load(narrow, LANES + x + 1) - middle) >> 2)
             low, high = zip_low(left, right), zip_high(left, right)
-            if trade and remaining == 1:
-                store(wide, 2 * x, traded(low))
-                store(wide, 2 * x + LANES, traded(high))
-            else:
-                store(wide, start + 2 * x, low)
-                store(wide, start + 2 * x + LANES, high)
+            store(wide, start + 2 * x, low)
+            store(wide, start + 2 * x + LANES, high)
         count *= 2
 
 
@@ -62,7 +56,6 @@ def _fetch(
     smooth: Number,
     shift: Number,
     above: Number,
-    trade: Number,
     rows: Array,
     fetched: Array,
     spare: Array,
@@ -74,7 +67,7 @@ def _fetch(
         if fetched[side] != source:
             fetched[side] = source
             for layer in range(maps.shape[0]):
-                widen(maps[layer, source], factors[layer], shift, trade, rows[side, layer], spare)
+                widen(maps[layer, source], factors[layer], shift, rows[side, layer], spare)
     for layer in range(min(smooth, maps.shape[0])):
         even, odd, step = rows[0, layer], rows[1, layer], rows[2, layer]
         for x in range(0, maps.shape[2] << shift, LANES):
@@ -97,7 +90,6 @@ def follow(
     smooth: Number,
     shift: Number,
     y: Number,
-    trade: Number,
     rows: Array,
     fetched: Array,
     spare: Array,
@@ -106,11 +98,11 @@ def follow(
 
     `rows[2]` becomes their difference, in the first `smooth` layers; the others are used by the nearer row.
     A cell is 2**shift pixels wide, and each layer is multiplied by its factor. `fetched`, all -1 at first,
-    remembers which rows are there. `trade` is TRADED for maps that meet `raised` values, else IN_ORDER.
+    remembers which rows are there.
     """
     above = (2 * y + 1 - (1 << shift)) >> (shift + 1)  # the last row of cells whose middle is not below y
     if fetched[2] != above + 1:
-        _fetch(maps, factors, smooth, shift, above, trade, rows, fetched, spare)
+        _fetch(maps, factors, smooth, shift, above, rows, fetched, spare)
     return weight_of(y, shift, fetched)
 
 

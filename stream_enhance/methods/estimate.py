@@ -66,12 +66,13 @@ class Estimate:
         return neutralised[1:] / neutralised[0]
 
 
-def scratch(width: int, shift: int, stacks: int, kind: type) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `rows`, `lines` and `fetched` that an apply kernel works in, for stacks of up to three maps."""
+def _scratch(width: int, shift: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `rows`, `lines` and `fetched` that the kernel works in, for two stacks of up to three maps."""
     length = (width + (1 << shift) + ROW_MARGIN) // (2 * LANES) * (2 * LANES)
+    stacks = 2
     count = 9 * stacks + 6
     # Unused layers must hold no denormal numbers, which are slow.
-    memory: np.ndarray = np.zeros(count * length + 32, kind)
+    memory: np.ndarray = np.zeros(count * length + 32, np.float32)
     # A vector that straddles two cache lines costs two accesses.
     start = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
     lines = memory[start : start + count * length].reshape(count, length)
@@ -110,7 +111,7 @@ def apply_as_published(
         veils = cells[1:] - tint[:, None, None] * cells[0] - wanted[1:] / gain
 
     def band(first: int, end: int) -> None:
-        rows, lines, fetched = scratch(source.width, shift, 2, np.float32)
+        rows, lines, fetched = _scratch(source.width, shift)
         layout = source.planes, target.planes, source.width, source.subsampled, source.levels
         apply.apply_estimate(
             *layout, tone, veils, shift, constants, factors, rows, lines, fetched, first, end

@@ -30,7 +30,10 @@ def operations(values, weights, table, offsets, out, inverses, above):
         store(out[0], x, share(value, weight))
         store(out[1], x, traded_back(raised(value) * (3 / simd.RAISED)))
         store(out[2], x, gather(table, x, x + 3, load(offsets, x)))
-        store(inverses, x, reciprocal(simd.traded(raised(weight))))
+        store(inverses, x, reciprocal(simd.square_root(simd.floats(weight) * simd.floats(weight))))
+        store(out[3], x, simd.pair_sums(value, weight))
+        store(out[4], x, simd.signed_like(weight, value >> 14))
+        store(out[5], x, simd.beyond(weight, simd.magnitude(value >> 1) + 16000))
         above[x // LANES] = exceeds(value, weight)
 
 
@@ -42,14 +45,18 @@ def check():
         random.integers(0, 256, 101 * LANES, np.uint8),
         random.integers(0, 16, 100 * LANES, np.int16),
     )
-    out, inverses = np.empty((3, len(values)), np.int16), np.empty(len(values), np.float32)
+    out, inverses = np.empty((6, len(values)), np.int16), np.empty(len(values), np.float32)
     above = np.empty(100, bool)
     jit._njit(operations)(values, weights, table, offsets, out, inverses, above)
     assert np.array_equal(out[0], np.floor(values / 32768 * weights + 0.5))
     assert np.array_equal(out[1], np.clip(3.0 * values, -32768, 32767))
     places = np.arange(len(values))
     assert np.array_equal(out[2], table[places // 16 * 16 + places // 8 % 2 * 3 + offsets])
-    assert np.allclose(inverses * weights * simd.RAISED, 1, rtol=1 / 2700, atol=0)
+    both = np.hstack((values.reshape(-1, LANES), weights.reshape(-1, LANES))).ravel()
+    assert np.array_equal(out[3], both[::2] + both[1::2])
+    assert np.array_equal(out[4], weights * np.sign(values >> 14))
+    assert np.array_equal(out[5], np.maximum(weights - np.abs(values >> 1) - 16000, 0))
+    assert np.allclose(inverses * weights, 1, rtol=1 / 2700, atol=0)
     assert np.array_equal(above, (values > weights).reshape(-1, LANES).any(1))
     assert 0 < above.sum() < len(above)
 

@@ -258,17 +258,12 @@ def shorts(_typing: Any, vector: Any) -> Any:
 _TRADED = [*range(4), *range(8, 12), *range(4, 8), *range(12, 16)]
 
 
-@intrinsic
-def traded(_typing: Any, vector: Any) -> Any:
-    return _elementwise(lambda builder, value: shuffle(builder, value, value, _TRADED), vector)
-
-
 RAISED = 65536
 
 
 @intrinsic
 def raised(_typing: Any, vector: Any) -> Any:
-    """RAISED times `floats(traded(vector))`. No value leaves its half of the register."""
+    """RAISED times `floats(vector)`, in the _TRADED order. No value leaves its half of the register."""
 
     def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         lanes = [source for lane in _TRADED for source in (lane, LANES + lane)]
@@ -280,7 +275,7 @@ def raised(_typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def traded_back(_typing: Any, vector: Any) -> Any:
-    """`traded(shorts(vector))`, for floats that fit an int32."""
+    """`shorts(vector)` back from that order, for floats that fit an int32."""
 
     def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         if not x86.has(context, "avx2"):

@@ -11,7 +11,7 @@ import numpy as np
 from stream_enhance.kernels.denoise.smoothing import Smoothed, smooth_chroma_row, smooth_row
 from stream_enhance.kernels.fixed_point import FINE, MARGIN, MOST_FINE, QUARTER_SHARE, WHOLE, extend, fine
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.rows import IN_ORDER, between_shorts, follow
+from stream_enhance.kernels.rows import between_shorts, follow
 from stream_enhance.kernels.simd.atomic import fetch_add
 from stream_enhance.kernels.simd.scalar import Array, Number, f32
 from stream_enhance.kernels.simd.vectors import (
@@ -329,15 +329,12 @@ def apply_curves(
             every_layer,
             shift - subsampled,
             row,
-            IN_ORDER,
             maps[0],
             fetched[0],
             spare,
         )
         _clear_colour(chroma_span, subsampled, black, maps[0], across, rule, lines)
-        down = follow(
-            curves.bends, unscaled, every_layer, shift + 1, top, IN_ORDER, maps[1], fetched[1], spare
-        )
+        down = follow(curves.bends, unscaled, every_layer, shift + 1, top, maps[1], fetched[1], spare)
         _lift_rows(
             span,
             black,
