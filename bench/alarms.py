@@ -1,4 +1,4 @@
-"""What the picture is for: does the recorder `motion` see a walker by night, and stay quiet on an empty scene?
+"""Does the recorder `motion` see a walker by night, and stay quiet on an empty scene?
 
     python -m bench.alarms
 

@@ -36,3 +36,10 @@ def test_light_that_hovers_at_the_threshold_changes_it_once():
 def test_passing_clouds_make_it_wait_longer_each_time():
     found = verdicts(([0] * 100 + [0.1]) * 20)
     assert sum(a != b for a, b in itertools.pairwise(found)) == 5
+
+
+def test_a_camera_whose_streaks_are_removed_is_never_passed_through():
+    daylight = Daylight()
+    for second in range(60):
+        daylight.note(second, True, {"treating": True, "darkness": 0, "shade": 0, "haze": 0, "cast": 0})
+    assert not daylight.holds
