@@ -20,13 +20,14 @@ from stream_enhance.sources.demo.street import project
 from stream_enhance.sources.recordings.loading import load_timeline
 
 DOCS = Path(__file__).parents[1] / "docs"
+WALKER_SECONDS = 6.3  # when the walker is nearest the floodlight
 PLATE_SECONDS = 7.4  # when the yellow car is slowest
 
 
 def before_and_after(scene: str) -> np.ndarray:
     enhancer, drawn = Enhancer(), film(scene, 720)
     for number in range(48):
-        frame = drawn.frame(number / 30)
+        frame = drawn.frame(WALKER_SECONDS - (47 - number) / 30)
         result = enhancer.process(frame, number / 30)
     pair = np.hstack([unrounded_rgb(frame), unrounded_rgb(result)])
     return cv2.resize(np.rint(255 * pair).astype(np.uint8), (1280, 360), interpolation=cv2.INTER_AREA)

@@ -59,7 +59,6 @@ class Dehazing(NamedTuple):
     # Shares of the pictures.
     cleared: float
     gloomy: float
-    buried: float
 
 
 def dehazing(pictures: Iterable[np.ndarray]) -> Dehazing:
@@ -69,7 +68,6 @@ def dehazing(pictures: Iterable[np.ndarray]) -> Dehazing:
         contrast=float(np.median(gains)),
         cleared=float(np.mean(gains >= 1.4)),
         gloomy=float(np.mean([after.mean() < min(0.75 * before.mean(), 90) for before, after in results])),
-        buried=float(np.mean([is_buried(*pair) for pair in results])),
     )
 
 
