@@ -45,7 +45,7 @@ _FADES = (1.5, 4.0, 9.0), (2.2, 1.4, 1.0)
 # With lamps, this share of the darkest luma is their stray light, from the second of these gains in full.
 _GLARE, _GLARE_GAINS = 0.7, (1.0, 3.0)
 # With lamps, the shoulder is this many times the share of its room by which the mean must be lifted.
-_SHOULDER_PER_LIFT, _LEAST_SHOULDER = 1.8, 0.35
+_SHOULDER_PER_LIFT, _LEAST_SHOULDER = 1.88, 0.35
 # In a picture without anything large and lit, the mean is at most this multiple of the median.
 _MEAN_PER_MEDIAN = 1.5
 # The gain at which a picture counts as wholly dark.

@@ -25,7 +25,7 @@ _EDGE = np.array([[8.0, 3.3, 2.2, 1.8, 1.0], [2.7, 1.8, 1.3, 1.0, 1.0]])[..., No
 # A mismatch beyond this multiple of what one frame shows comes from motion that could not be followed.
 _MOST_MISMATCH = 4.0
 # By level, noise that has been measured is smoothed this much more firmly than noise that is supposed.
-_MEASURED_IN_SPACE = np.array([[0.9, 1.4, 2.0, 2.5, 2.5], [1.3, 1.5, 1.5, 1.5, 1.5]])[..., None]
+_MEASURED_IN_SPACE = np.array([[1.15, 1.3, 2.0, 2.5, 2.5], [1.3, 1.5, 1.5, 1.5, 1.5]])[..., None]
 # The multiple of what one frame shows that is smoothed even if it stands still, as in a single picture.
 _BELIEVED = np.array([1.4, 1.0, 0.5, 0.2, 0.0])
 # Video has its mismatch to go by, and needs only this share of that.
@@ -81,9 +81,12 @@ def limits_for(scene: Scene, demand: Demand, mismatch: Mismatch) -> Limits:
     # A codec can freeze noise, which then has no mismatch.
     frozen = (_BELIEVED * np.minimum(bands, bands[:, :1] * _MOST_GROWTH))[..., None] * supposed
     frozen *= _BELIEVED_IN_VIDEO if mismatch.sizes.any() else 1
+    # Fine noise is as large as the steps in fine detail, so the finest luma is smoothed by the second's
+    # noise.
+    measured = _MEASURED_IN_SPACE * moving
+    measured[0, 0] = _MEASURED_IN_SPACE[0, 0] * moving[0, 1]
     in_time, in_space = (
-        FINE * np.hypot(each * profile, least)
-        for each in (moving, np.maximum(_MEASURED_IN_SPACE * moving, frozen))
+        FINE * np.hypot(each * profile, least) for each in (moving, np.maximum(measured, frozen))
     )
 
     steps = np.empty((2, LEVELS, 2, len(profile)), np.float32)
