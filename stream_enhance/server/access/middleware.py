@@ -28,8 +28,8 @@ _PROBES = ("/healthz", "/readyz")
 _SIGN_IN = re.compile(r"/sign-in|/static/sign-in/[a-z-]+\.[a-z]+")
 # Players and <img> tags cannot set a header. Elsewhere a token in the URL would only end up in logs.
 _TOKEN_IN_QUERY = re.compile(
-    r"/streams/[^/]+/(mjpeg|snapshot\.jpg|still\.jpg|stream\.mp4|stream\.ts|wall|wh[ei]p(/[^/]+)?)"
-    r"|/wh[ei]p/[^/]+|/wall|/media/.+/thumbnail\.jpg|/exports/[^/]+/video\.(mp4|mkv|mov)"
+    r"/streams/[^/]+/([a-z]+\.(jpg|png|mp4|ts|gpx)|mjpeg|wall|wh[ei]p(/[^/]+)?)"
+    r"|/wh[ei]p/[^/]+|/wall|/media/.+/thumbnail\.jpg|/exports/[^/]+/[a-z]+\.[a-z0-9]+"
 )
 _WATCHING = re.compile(r"/streams/[^/]+/whep(/[^/]+)?|/whep/[^/]+")
 _RECORDINGS = re.compile(r"/(media|uploads|exports)(/|$)")

@@ -154,3 +154,14 @@ def test_tokens_stay_out_of_the_log(service, stranger):
         ):
             pass
         assert token not in service.log()
+
+
+def test_every_picture_and_download_takes_the_token_in_its_query_and_no_other_reply_does(service, stranger):
+    paths = {path for method, path in every_route(service) - PROBES if method == "GET"}
+    files = {path for path in paths if re.search(r"\.\w+$|/mjpeg$", path)}
+    assert {"incident.zip", "track.gpx", "closeup.png", "preview.jpg"} <= {
+        path.rpartition("/")[2] for path in files
+    }
+    for path in paths:
+        with stranger.stream("GET", path, params={"token": TOKEN}) as response:
+            assert (response.status_code == 401) == (path not in files), path
