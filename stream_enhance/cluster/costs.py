@@ -1,5 +1,6 @@
 """What a camera costs. These figures size the requests; docs/performance.md says how they are measured."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,8 +18,10 @@ PER_CAMERA = {
     720: Measured(decode_cores=0.13, output_cores=0.38, megabytes=66),
     1080: Measured(decode_cores=0.18, output_cores=0.44, megabytes=123),
 }
-PROCESS_MEGABYTES = 300  # a process with no camera
-PROCESS_CORES = 0.05  # not measured: room for probes and the page
+# Memory is PSS, in which a page that the processes share counts once.
+FRONT_MEGABYTES = 330  # the front and the fork server, with no camera
+WORKER_MEGABYTES = 36  # what a first 1080p camera adds beyond its own figure above
+FRONT_CORES = 0.05  # not measured: room for probes and the page
 
 HEADROOM = 1.5  # for viewers, busy scenes and busy neighbours
 
@@ -27,6 +30,11 @@ HEADROOM = 1.5  # for viewers, busy scenes and busy neighbours
 class Cost:
     cores: float
     megabytes: float
+
+
+@dataclass(frozen=True)
+class PodCost(Cost):
+    workers: int
 
 
 def camera_cost(settings: dict[str, Any], camera_height: int, camera_fps: float) -> Cost:
@@ -41,11 +49,12 @@ def camera_cost(settings: dict[str, Any], camera_height: int, camera_fps: float)
     return Cost(cores * HEADROOM, received.megabytes * HEADROOM + REWIND_BYTES / 2**20)
 
 
-def process_cost(cameras: list[Cost]) -> Cost:
-    return Cost(
-        PROCESS_CORES + sum(camera.cores for camera in cameras),
-        PROCESS_MEGABYTES * HEADROOM + sum(camera.megabytes for camera in cameras),
-    )
+def pod_cost(cameras: list[Cost]) -> PodCost:
+    """A worker for each core that it requests, but none without a camera. The page's pod has room for one."""
+    cores = FRONT_CORES + sum(camera.cores for camera in cameras)
+    workers = max(1, min(len(cameras), math.ceil(cores)))
+    processes = (FRONT_MEGABYTES + workers * WORKER_MEGABYTES) * HEADROOM
+    return PodCost(cores, processes + sum(camera.megabytes for camera in cameras), workers)
 
 
 def _at_height(height: float) -> Measured:

@@ -1,9 +1,9 @@
-"""Share cameras out among processes, so that a change to one camera disturbs one group at most."""
+"""Share cameras out among pods, so that a change to one camera disturbs one group at most."""
 
 import hashlib
 from collections.abc import Mapping
 
-from stream_enhance.cluster.costs import Cost, process_cost
+from stream_enhance.cluster.costs import Cost, pod_cost
 from stream_enhance.streams.limits import Limits
 
 
@@ -18,7 +18,7 @@ def group_cameras(costs: Mapping[str, Cost], cores: float) -> dict[int, list[str
     groups: dict[int, list[str]] = {}
 
     def place(names: list[str], number: int, bit: int) -> None:
-        if len(names) > 1 and (len(names) > most or process_cost([costs[n] for n in names]).cores > cores):
+        if len(names) > 1 and (len(names) > most or pod_cost([costs[n] for n in names]).cores > cores):
             for half in (0, 1):
                 place(
                     [name for name in names if hashes[name] >> bit & 1 == half], number | half << bit, bit + 1

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from stream_enhance.cluster.costs import Cost, camera_cost, process_cost
+from stream_enhance.cluster.costs import PodCost, camera_cost, pod_cost
 from stream_enhance.cluster.groups import group_cameras
 from stream_enhance.cluster.passwords import Passwords
 from stream_enhance.config.config_file import Template, variables
@@ -50,7 +50,7 @@ class Site:
 class Rendering:
     manifests: list[Manifest]
     secret: dict[str, str | None]  # each key that the Secret must have, and its value if the config gave it
-    costs: list[Cost]  # of each process
+    costs: list[PodCost]
 
 
 def render_manifests(template: Template, site: Site) -> Rendering:
@@ -65,13 +65,13 @@ def render_manifests(template: Template, site: Site) -> Rendering:
     costs = {name: camera_cost(cameras[name], site.camera_height, site.camera_fps) for name in cameras}
 
     page = f"{site.name}-page"
-    totals, owners = [process_cost([])], dict[str, str]()
+    totals, owners = [pod_cost([])], dict[str, str]()
     manifests = _workload(
         site, page, {"wall": list(dict.fromkeys([*template.streams, *template.wall]))}, totals[0]
     )
     for number, names in group_cameras(costs, site.group_cores).items():
         workload = f"{site.name}-{number}"
-        totals.append(process_cost([costs[name] for name in names]))
+        totals.append(pod_cost([costs[name] for name in names]))
         manifests += _workload(
             site, workload, {"streams": {name: cameras[name] for name in names}}, totals[-1]
         )
@@ -134,7 +134,7 @@ def _selector(site: Site, workload: str) -> dict[str, str]:
     return {"app.kubernetes.io/instance": site.name, "app.kubernetes.io/component": workload}
 
 
-def _workload(site: Site, name: str, config: dict[str, Any], cost: Cost) -> list[Manifest]:
+def _workload(site: Site, name: str, config: dict[str, Any], cost: PodCost) -> list[Manifest]:
     text = yaml.safe_dump(config, sort_keys=False, width=1000)
     selector = _selector(site, name)
     pod = {
@@ -177,7 +177,7 @@ def _workload(site: Site, name: str, config: dict[str, Any], cost: Cost) -> list
     ]
 
 
-def _container(site: Site, config: dict[str, Any], cost: Cost) -> Manifest:
+def _container(site: Site, config: dict[str, Any], cost: PodCost) -> Manifest:
     def from_secret(key: str, required: bool) -> Manifest:
         return {
             "name": key,
@@ -190,6 +190,8 @@ def _container(site: Site, config: dict[str, Any], cost: Cost) -> Manifest:
 
     env = [from_secret(TOKEN_KEY, True), *(from_secret(key, False) for key in _OPTIONAL_KEYS)]
     env += [from_secret(key, _is_required(key, config)) for key in variables(config)]
+    # The default is a worker for each core of the node, which the pod's memory does not allow for.
+    env.append({"name": "STREAM_ENHANCE_WORKERS", "value": str(cost.workers)})
     if site.host:
         env.append({"name": "STREAM_ENHANCE_ALLOW_HOSTS", "value": site.host})
     ports = {"http": PORT} | ({"rtsp": site.rtsp_port} if site.rtsp_port and "streams" in config else {})

@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 from stream_enhance.cli.kubernetes import kubernetes
+from stream_enhance.cluster.costs import HEADROOM, WORKER_MEGABYTES
 from stream_enhance.config.config_file import load_config
 from tests.support.cluster import container_of, of_kind, render, routes
 from tests.support.commands import run
@@ -117,6 +118,23 @@ def test_requests_follow_the_cameras_settings(tmp_path):
     assert millicores({}) > millicores({"fps": 10}) > millicores({}, "--camera-fps", "10")
 
 
+def test_a_pod_has_a_worker_for_each_core_that_it_requests_and_memory_for_each_worker(tmp_path):
+    def sized(count, *options, workload="stream-enhance-0"):
+        manifests = render(tmp_path, cameras(count), "--group-cores", 99, *options)
+        container = container_of(of_kind(manifests, "Deployment")[workload])
+        (workers,) = (e["value"] for e in container["env"] if e["name"] == "STREAM_ENHANCE_WORKERS")
+        requests = container["resources"]["requests"]
+        return int(workers), int(requests["cpu"][:-1]) / 1000, int(requests["memory"][:-2])
+
+    workers, cores, memory = sized(12, "--camera-fps", 10)
+    assert 1 < workers < 12 and workers - 1 < cores <= workers
+    fewer, _, less = sized(12, "--camera-fps", 1)
+    assert fewer == 1 and memory - less == pytest.approx((workers - 1) * WORKER_MEGABYTES * HEADROOM, abs=1)
+    workers, cores, _ = sized(2, "--camera-height", 2160)
+    assert workers == 2 < cores
+    assert sized(12, workload="stream-enhance-page")[0] == 1
+
+
 def test_a_substreams_password_becomes_a_reference_too(tmp_path):
     streams = {"a": {"source": "rtsp://a.test/1", "substream": "rtsp://admin:hunter@a.test/2", "rotate": 90}}
     config = of_kind(render(tmp_path, streams), "ConfigMap")["stream-enhance-0"]["data"]["cameras.yaml"]
@@ -142,6 +160,7 @@ def test_passwords_appear_only_as_secret_references(tmp_path):
     references = [
         e["valueFrom"]["secretKeyRef"]
         for e in container_of(of_kind(manifests, "Deployment")["stream-enhance-0"])["env"]
+        if "valueFrom" in e
     ]
     assert {reference["key"] for reference in references if not reference["optional"]} == secret.keys()
     (tmp_path / "pod.yaml").write_text(

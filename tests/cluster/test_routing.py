@@ -32,8 +32,10 @@ def start_pod(folder, manifests, name, port):
     arguments = container["args"]
     for old, new in local.items():
         arguments = [argument.replace(old, new) for argument in arguments]
-    keys = {entry["name"]: entry["valueFrom"]["secretKeyRef"]["key"] for entry in container["env"]}
-    env = os.environ | {variable: SECRET[key] for variable, key in keys.items() if key in SECRET}
+    env = dict(os.environ)
+    for entry in container["env"]:
+        if value := entry.get("value") or SECRET.get(entry["valueFrom"]["secretKeyRef"]["key"]):
+            env[entry["name"]] = value
     env["STREAM_ENHANCE_WEBRTC_BIND"] = "127.0.0.1"
     command = [sys.executable, "-m", "stream_enhance", *arguments]
     return daemon(command, port, folder / name / "log", env=env)
