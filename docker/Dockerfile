@@ -1,14 +1,21 @@
 # From the project's top folder: docker build -f docker/Dockerfile -t stream-enhance:0.3.0 .
-FROM python:3.13-slim-bookworm AS build
+# Another base needs glibc, a shell, and Python 3.11 or newer as `python`, with its venv module.
+ARG BASE=docker.io/library/python:3.13-slim-bookworm
+
+FROM ${BASE} AS build
 WORKDIR /src
-COPY pyproject.toml constraints.txt LICENSE NOTICE.md ./
+# The libraries have a layer of their own, so that a change to the code does not fetch them again.
+COPY pyproject.toml constraints.txt ./
+RUN python -m venv /opt/stream-enhance \
+    && python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep=chr(10))" > requirements.txt \
+    && /opt/stream-enhance/bin/pip install --no-cache-dir --constraint constraints.txt --requirement requirements.txt
+COPY LICENSE NOTICE.md ./
 COPY stream_enhance stream_enhance
 COPY --chmod=755 docker/entrypoint.sh /opt/stream-enhance/entrypoint.sh
-RUN python -m venv /opt/stream-enhance \
-    && /opt/stream-enhance/bin/pip install --no-cache-dir --constraint constraints.txt . \
+RUN /opt/stream-enhance/bin/pip install --no-cache-dir --constraint constraints.txt . \
     && /opt/stream-enhance/entrypoint.sh precompile
 
-FROM python:3.13-slim-bookworm
+FROM ${BASE}
 COPY --from=build /opt/stream-enhance /opt/stream-enhance
 RUN install -d -o 10001 -g 10001 /data
 USER 10001:10001
