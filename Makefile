@@ -7,7 +7,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 NODE_BIN := lint/node_modules/.bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test quick test-arm lint dev wheel constraints
+.PHONY: run test quick test-arm test-container lint dev wheel constraints
 
 run: $(VENV)/.run
 	$(BIN)/stream-enhance serve $(ARGS)
@@ -23,6 +23,10 @@ quick: dev
 # The kernels on an emulated ARM processor. It needs Debian's qemu-user-static, and is too slow for CI.
 test-arm: dev
 	HOST_PYTHON=$(BIN)/python .ci/aarch64 $(or $(ARGS),tests/kernels tests/frames/test_scaling.py tests/methods tests/reference)
+
+# The image under Podman, and the manifests against a real API server. It needs root, and is too slow for CI.
+test-container: dev
+	docker/test.sh $(BIN)/python $(ARGS)
 
 lint: dev
 	$(BIN)/ruff check .

@@ -27,7 +27,7 @@ def check(*command):
 
 def test_the_dockerfile_and_its_entry_point_lint_clean():
     check(program(SCRIPTS / "hadolint"), PROJECT / "docker/Dockerfile")
-    check(program("shellcheck"), PROJECT / "docker/entrypoint.sh", *(PROJECT / ".ci").iterdir())
+    check(program("shellcheck"), *(PROJECT / "docker").glob("*.sh"), *(PROJECT / ".ci").iterdir())
 
 
 def test_the_compose_file_is_valid_and_publishes_the_ports_that_it_sets():
