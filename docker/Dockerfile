@@ -1,4 +1,4 @@
-# From the project's top folder: docker build -f docker/Dockerfile -t stream-enhance:0.3.0 .
+# From the project's top folder: docker build -f docker/Dockerfile -t stream-enhance:0.4.0 .
 # Another base needs glibc, a shell, and Python 3.11 or newer as `python`, with its venv module.
 ARG BASE=docker.io/library/python:3.13-slim-bookworm
 

@@ -2,7 +2,7 @@
 #   STREAM_ENHANCE_TOKEN=... ADDRESS=192.0.2.10 docker compose -f docker/compose.yaml up --build
 services:
   stream-enhance:
-    image: stream-enhance:0.3.0
+    image: stream-enhance:0.4.0
     build:
       context: ..
       dockerfile: docker/Dockerfile
