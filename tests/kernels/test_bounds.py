@@ -68,6 +68,13 @@ def test_any_settings_take_any_picture(chosen, height, width, seed, as_frame):
         assert all(isinstance(value, str) or np.isfinite(value) for value in enhancer.report.values())
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_large_still_picture_whose_plans_and_parts_are_reused(method):
+    frame, enhancer = to_frame(np.random.default_rng(0).integers(18, 50, (720, 1280))), Enhancer(method)
+    lumas = [plane_of(enhancer.process(frame)) for _ in range(8)]
+    assert lumas[-1].mean() == pytest.approx(lumas[0].mean(), abs=3)
+
+
 def test_4k_with_partial_cells():
     luma = np.random.default_rng(0).integers(18, 50, (2161, 3843))
     for guard in (False, True):

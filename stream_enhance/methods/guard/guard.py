@@ -48,7 +48,9 @@ class Guard:
         self._smooth, self._ease_in = smooth, EaseIn()
         self._meter, self._tone = NoiseMeter(smooth), ToneMapper(scene, smooth)
         self._denoiser: Denoiser | None = None
-        self._still_parts = StillParts()
+        # A method may make the scene's own coarser, in the frames that it sees.
+        self._cell_shift = scene.shift
+        self._still_parts = StillParts(self._cell_shift)
         self._plan: Plan | None = None
         self._plan_age = 0.0
         self._scratch: list[tuple[np.ndarray, ...]] = []  # for each thread
@@ -69,7 +71,7 @@ class Guard:
             self._apply(plan, scene, NOT_DENOISED, target.planes, EVERYTHING)
             return target
         if self._denoiser is None or self._smooth.is_fresh:
-            self._still_parts = StillParts()
+            self._still_parts = StillParts(self._cell_shift)
         if self._denoiser is None:
             self._denoiser = Denoiser(scene)
             self._denoiser.follow(scene)

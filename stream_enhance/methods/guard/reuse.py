@@ -25,7 +25,8 @@ _MOST_STALE, _FRAMES_UNTRIED = 0.7, 10
 
 
 class StillParts:
-    def __init__(self) -> None:
+    def __init__(self, cell_shift: int) -> None:
+        self._shift = min(cell_shift, LEVELS)
         self._kept: Planes | None = None  # the last result
         self._shown: np.ndarray | None = None  # the cells as they were when each part of it was made
         self._untried = 0
@@ -48,7 +49,7 @@ class StillParts:
 
     def _stale(self, scene: Scene, denoiser: Denoiser, timeline: Timeline) -> Stale | None:
         """None where it is best to make everything."""
-        shift = min(scene.shift, LEVELS)
+        shift = self._shift
         self._untried -= 1
         # A small picture is cheap. Hurried estimates would show the seams between parts of different ages.
         if self._untried > 0 or shift <= 2 or not timeline.settled:

@@ -27,7 +27,7 @@ class Daylight:
     def note(self, time: float, untouched: bool, report: dict[str, Any]) -> None:
         """Take an enhancer's `report` on the frame of this `time`."""
         # A frame without streaks comes out untouched, but the next may have some.
-        untouched = untouched and not report["treating"]
+        untouched = untouched and not report.get("treating")
         self.is_near = untouched and self._wait() == _SHORT_HOLD
         if untouched:
             if not self.holds and time - self._treated >= self._wait():
