@@ -132,6 +132,8 @@ def test_from_a_dropped_card_to_a_plate_with_its_date(service, media, card, new_
     assert still.suggested_filename == "2024-02-04_22-15-03.0_2024_0204_221502_001R_merged.jpg"
     assert merged.shape == (120, 214, 3)
     assert 1 - likeness(merged, crop) < 0.7 * (1 - likeness(single, crop))
+    for notice in reversed(page.locator("#tray").get_by_role("button").all()):
+        notice.click()  # they lie over the picture
     assert likeness(on_screen(page.locator(".frame")), crop) > 0.85
 
     page.get_by_role("button", name="Mark start").click()

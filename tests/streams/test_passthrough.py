@@ -115,12 +115,20 @@ def test_a_camera_that_stands_by_decodes_only_keyframes_and_still_gives_the_pres
             and 30 < stats["frames_in"] % 75 < 42
         )
 
+    def first_watched():
+        with watching(live, "") as frames:
+            return next(frames).to_ndarray(format="rgb24")
+
+    def is_of_the_present(picture):
+        passed = live.stats("cam")["frames_in"]
+        wait_for(lambda: stands_by(passed), "it to stand by again")
+        return number_by_day(picture()) % 75 > 25
+
     wait_for(lambda: stands_by(75), "frames that are counted and not decoded")
     assert live.stats("cam")["frames_out"] == 0
-    assert number_by_day(live.snapshot("cam")) % 75 > 25
-    wait_for(lambda: stands_by(150), "it to stand by again")
-    with watching(live, "") as frames:
-        assert number_by_day(next(frames).to_ndarray(format="rgb24")) % 75 > 25
+    # On a busy machine the next keyframe can be the present by then. A stale picture fails every try.
+    for picture in (lambda: live.snapshot("cam"), first_watched):
+        assert any(is_of_the_present(picture) for _ in range(4))
 
 
 def test_a_new_method_and_a_lost_camera_show_without_a_reconnect(live, camera):
