@@ -1,4 +1,4 @@
-"""Time per frame of every method and its rivals, interleaved on real footage, and the README's chart.
+"""Time per frame of every method and its rivals, interleaved on real footage, and a chart of them.
 
 Each contestant gets each frame in turn, so that all meet the same noise and none keeps the cache warm.
 """
