@@ -6,8 +6,7 @@ from stream_enhance.kernels.tone.pixels import Colouring, Curves
 from stream_enhance.methods.denoise.sizes import Demand
 from stream_enhance.methods.temporal import Timeline
 
-# Curves hold for whatever comes into view, so a plan is reused for this many seconds unless the light
-# changes.
+# While camera and light are steady, a plan is reused for this many seconds.
 _LASTS = 0.045
 # Curves that only brighten hardly depend on what passes a steady camera. They last this many frames or
 # seconds.
@@ -22,6 +21,5 @@ class Plan(NamedTuple):
     treats: bool  # it does more than denoise
 
     def serves(self, timeline: Timeline, age: float) -> bool:
-        if timeline.steady and self.only_brightens:
-            return age < min((_STEADY_FRAMES + 0.5) * timeline.step, _STEADY_LASTS)
-        return (timeline.steady or timeline.settled) and age < _LASTS
+        lasts = min((_STEADY_FRAMES + 0.5) * timeline.step, _STEADY_LASTS) if self.only_brightens else _LASTS
+        return timeline.steady and age < lasts
