@@ -20,7 +20,7 @@ from typing import Any
 import platformdirs
 
 from stream_enhance.config.state_file import StateError, StateFile
-from stream_enhance.streams.history import History
+from stream_enhance.streams.history import StreamHistory
 from stream_enhance.streams.settings import StreamSettings, check_name
 
 __all__ = ["Restored", "StateError", "StateStore", "default_folder", "open_state"]
@@ -57,7 +57,7 @@ class Restored:
     settings: StreamSettings
     from_api: bool = False
     """Its source or push target came through the API, so the source policy applies to it."""
-    history: History = field(default_factory=History)
+    history: StreamHistory = field(default_factory=StreamHistory)
 
 
 class StateStore:
@@ -109,7 +109,7 @@ class StateStore:
         self,
         name: str,
         settings: StreamSettings | None,
-        history: History | None = None,
+        history: StreamHistory | None = None,
         new_name: str | None = None,
     ) -> None:
         """Store a stream's settings, or None for its removal. After an OSError nothing has changed."""
@@ -217,12 +217,12 @@ def default_folder() -> Path:
     return platformdirs.user_state_path("stream-enhance", appauthor=False).expanduser()
 
 
-def _history(entry: dict[str, Any]) -> History:
+def _history(entry: dict[str, Any]) -> StreamHistory:
     """A camera must not be lost over it."""
     try:
-        return History.model_validate(entry.get("history", {}))
+        return StreamHistory.model_validate(entry.get("history", {}))
     except ValueError:
-        return History()
+        return StreamHistory()
 
 
 def _tombstone(origin: str) -> str:

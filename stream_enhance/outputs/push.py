@@ -30,13 +30,13 @@ class Push:
         verify: bool,
         rendition: Rendition,
         watch: Callable[[Rendition], Viewer],
-        guard: UrlCheck | None,
+        url_check: UrlCheck | None,
         listen: Callable[[], Viewer | None] = lambda: None,
     ) -> None:
         """`listen` gives AAC, or None if there is no sound."""
         self._listen_to_sound = listen
         self._rendition = rendition
-        self.name, self._address, self._watch, self._guard = name, parse_source(url), watch, guard
+        self.name, self._address, self._watch, self._url_check = name, parse_source(url), watch, url_check
         self.error: str | None = None
         self.sending = False
         self.warning: str | None = None
@@ -74,8 +74,8 @@ class Push:
             await asyncio.sleep(30.0 if "Unauthorized" in cause else delay)
 
     async def _attempt(self) -> str:
-        if self._guard:
-            await asyncio.to_thread(self._guard, self._address.target)
+        if self._url_check:
+            await asyncio.to_thread(self._url_check, self._address.target)
         # -P keeps the working folder, which may hold anything, off the module path.
         command = [sys.executable, "-P", "-m", pusher.__name__, *([pusher.VERIFY] if self._verify else [])]
         process = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)

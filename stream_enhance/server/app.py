@@ -57,7 +57,7 @@ def create_app(
         for name, stream in (initial or {}).items():
             started = streams.start(name, stream.settings, policy.check_url if stream.from_api else None)
             started.history = stream.history
-        tasks = [asyncio.create_task(streams.tend())]
+        tasks = [asyncio.create_task(streams.run_ticks())]
         async with contextlib.AsyncExitStack() as stack:
             if rtsp:
                 gate_for = functools.partial(RtspGate, streams, logins)

@@ -28,7 +28,7 @@ class Origin:
         max_pixels: int = MAX_PIXELS,
         threads: int = 1,
         hardware: str | None = None,
-        guard: UrlCheck | None = None,
+        url_check: UrlCheck | None = None,
     ) -> None:
         self.address = address
         self.recording: Recording | None = None
@@ -37,7 +37,7 @@ class Origin:
         self.max_pixels, self.browser = max_pixels, BrowserQueue()
         self._probing = threading.Lock()
         self.unpacking, self._answer_timeout = Unpacking(), AnswerTimeout()
-        self._media_dir, self._guard = media_dir, guard
+        self._media_dir, self._url_check = media_dir, url_check
         self._decoding = max_pixels, threads, hardware
 
     @property
@@ -48,9 +48,9 @@ class Origin:
     def place(self) -> Place | None:
         return self.recording.snapshot().place if self.recording else self.resumes_at
 
-    def beside(self, address: Address, guard: UrlCheck | None) -> "Origin":
+    def beside(self, address: Address, url_check: UrlCheck | None) -> "Origin":
         """Another address, decoded in the same way."""
-        return Origin(address, self._media_dir, *self._decoding, guard)
+        return Origin(address, self._media_dir, *self._decoding, url_check)
 
     def probe(self) -> None:
         """Look into a file, which blocks. One that cannot be played raises `SourceError` or `ValueError`."""
@@ -61,8 +61,8 @@ class Origin:
                 if self.recording is None or self.recording.path != path:
                     self.recording, self.resumes_at = self._load(path), None
 
-    def open(self, patient: bool = False) -> Source:
-        """`patient` sits through a longer silence."""
+    def open(self, long_timeout: bool = False) -> Source:
+        """With `long_timeout`, a network camera may be silent for longer before it counts as lost."""
         try:
             self.probe()
         except ValueError as error:
@@ -76,7 +76,7 @@ class Origin:
         if self.address.kind == "camera":
             return CameraSource(self.address.target, *self._decoding)
         return NetworkSource(
-            self.address, self._guard, patient, *self._decoding, self.unpacking, self._answer_timeout
+            self.address, self._url_check, long_timeout, *self._decoding, self.unpacking, self._answer_timeout
         )
 
     def _load(self, path: Path) -> Recording:

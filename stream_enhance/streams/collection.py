@@ -11,20 +11,21 @@ from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import UrlCheck
 from stream_enhance.sources.redaction import add_secret
-from stream_enhance.streams.history import History
+from stream_enhance.streams.history import StreamHistory
 from stream_enhance.streams.limits import LimitReached, Limits
 from stream_enhance.streams.resources import Resources
 from stream_enhance.streams.settings import StreamSettings, check_name
 from stream_enhance.streams.stream import Stream, keys
 from stream_enhance.streams.workers.host import TICK_SECONDS, Host
-from stream_enhance.streams.workers.pool import WorkerPool, unprepared
+from stream_enhance.streams.workers.pool import WorkerPool, no_preparation
 from stream_enhance.streams.workers.worker import Worker, WorkerLost
 
-Save = Callable[[str, StreamSettings | None, History | None, str | None], None]
+Save = Callable[[str, StreamSettings | None, StreamHistory | None, str | None], None]
 """Takes a name, its settings or None for its removal, its history, and its new name."""
 
-TEMPORARY_SECONDS = 30.0
-# Seconds that a status is waited for, after which the last one serves. A reply should show its own change.
+TEMPORARY_SECONDS = 30.0  # for which a temporary stream outlasts its last viewer
+# Seconds to wait for a worker's status before the last one is used. The wait is longer after a change, so
+# that the reply to the request shows that change.
 _STATUS_WAIT, _STATUS_WAIT_AFTER_CHANGE = 0.2, 3.0
 
 
@@ -52,7 +53,7 @@ class StreamSet:
         hardware: str | None = None,
         save: Save = lambda *change: None,
         workers: int = 1,
-        prepare_worker: Callable[[], None] = unprepared,
+        prepare_worker: Callable[[], None] = no_preparation,
     ) -> None:
         self.limits, self.media_dir = limits or Limits(), media_dir
         self.pending_viewers = 0
@@ -87,47 +88,47 @@ class StreamSet:
         if self.pending_viewers + sum(stream.viewers for stream in self) >= self.limits.viewers:
             raise LimitReached(f"there are already {self.limits.viewers} viewers, the limit (--max-viewers)")
 
-    def start(self, name: str, settings: StreamSettings, guard: UrlCheck | None = None) -> Stream:
+    def start(self, name: str, settings: StreamSettings, url_check: UrlCheck | None = None) -> Stream:
         """Run a stream without storing it. A source that cannot be opened shows its cause and is retried."""
         self._check_room(name)
         _mask_secrets(settings)
         if name in self._streams:
             # Saving a camera's settings again is how a user asks for another try.
-            self._streams[name].change(settings, guard, retry=True)
+            self._streams[name].change(settings, url_check, retry=True)
         else:
-            worker = self.workers.with_room()
-            self._streams[name] = Stream(name, settings, guard, worker, self.limits, self.admit_viewer)
+            worker = self.workers.least_loaded()
+            self._streams[name] = Stream(name, settings, url_check, worker, self.limits, self.admit_viewer)
         return self._streams[name]
 
-    async def put(self, name: str, settings: StreamSettings, guard: UrlCheck | None = None) -> Stream:
+    async def put(self, name: str, settings: StreamSettings, url_check: UrlCheck | None = None) -> Stream:
         """Add or replace a stream. A file that cannot be played raises `SourceError` or `ValueError`."""
         self._check_room(name)
         if settings.address.kind in ("file", "media"):
             # In the worker that will play it, which remembers what it has read.
-            worker = self._streams[name].worker if name in self._streams else self.workers.with_room()
+            worker = self._streams[name].worker if name in self._streams else self.workers.least_loaded()
             await worker.ask(Host.probe, next(keys), settings)
         async with self._changing:
             self._check_room(name)
             old = self._streams.get(name)
-            history = old.history.after_change(old.settings, settings) if old else History()
+            history = old.history.after_change(old.settings, settings) if old else StreamHistory()
             if not settings.temporary:
                 await self._store(name, settings, history)
             elif old and not old.settings.temporary:
                 await self._store(name, None)
-            stream = self.start(name, settings, guard)
+            stream = self.start(name, settings, url_check)
             stream.history = history
         with contextlib.suppress(WorkerLost):
             await stream.playing()  # only then is it known whether a file has sound
         await self.refresh([stream], _STATUS_WAIT_AFTER_CHANGE)
         return stream
 
-    async def first_picture(self, settings: StreamSettings, guard: UrlCheck | None) -> bytes:
+    async def first_picture(self, settings: StreamSettings, url_check: UrlCheck | None) -> bytes:
         """Try a source once. It gives a small JPEG, or raises `SourceError` with the cause."""
         _mask_secrets(settings)
-        return await self.workers.with_room().ask(Host.first_picture, next(keys), settings, guard)
+        return await self.workers.least_loaded().ask(Host.first_picture, next(keys), settings, url_check)
 
     async def refresh(self, streams: Iterable[Stream] | None = None, wait: float = _STATUS_WAIT) -> None:
-        """Bring the `status` of these, or of all, up to date. A worker that is slow holds nothing up."""
+        """Update the `status` of these streams, or of all. It waits at most `wait` seconds for workers."""
         wanted: dict[Worker, list[int]] = {}
         for stream in self if streams is None else streams:
             wanted.setdefault(stream.worker, []).append(stream.key)
@@ -141,7 +142,7 @@ class StreamSet:
         """Change method, parameters or name, all or nothing. Raises `ValueError` and `NameTaken`."""
         async with self._changing:
             stream, new_name = self[name], name if new_name is None else new_name
-            settings = _tuned(stream, method, params)
+            settings = _with_method(stream, method, params)
             history = stream.history.after_change(stream.settings, settings)
             if new_name != name:
                 check_name(new_name)
@@ -157,7 +158,7 @@ class StreamSet:
                 stream.rename(new_name)
                 self._streams = {each.name: each for each in self._streams.values()}
             if settings != stream.settings or new_name == name:
-                stream.change(settings, stream.guard)
+                stream.change(settings, stream.url_check)
         await self.refresh([stream], _STATUS_WAIT_AFTER_CHANGE)
         return stream
 
@@ -177,11 +178,11 @@ class StreamSet:
                 await self._store(name, None)
             self._streams.pop(name).close()
 
-    async def tend(self) -> None:
+    async def run_ticks(self) -> None:
         """Run for as long as the service does."""
         while True:
             await asyncio.sleep(TICK_SECONDS)
-            self.workers.tend()
+            self.workers.tick()
             for stream in self:
                 abandoned = stream.settings.temporary and stream.unwanted_seconds() > TEMPORARY_SECONDS
                 if abandoned and not self._changing.locked():
@@ -202,7 +203,7 @@ class StreamSet:
         self,
         name: str,
         settings: StreamSettings | None,
-        history: History | None = None,
+        history: StreamHistory | None = None,
         new_name: str | None = None,
     ) -> None:
         try:
@@ -217,7 +218,7 @@ def _mask_secrets(settings: StreamSettings) -> None:
         add_secret(parse_source(url).password)
 
 
-def _tuned(stream: Stream, method: str | None, params: Mapping[str, Any] | None) -> StreamSettings:
+def _with_method(stream: Stream, method: str | None, params: Mapping[str, Any] | None) -> StreamSettings:
     """A method that was in use before gets its own parameters back. A new one takes the common ones over."""
     old = stream.settings
     if method and method != old.method and (own := stream.history.tuning_of(method)) is not None:

@@ -17,7 +17,7 @@ class FormerName(BaseModel):
     until: AwareDatetime
 
 
-class History(BaseModel):
+class StreamHistory(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     tunings: Mapping[str, Mapping[str, Any]] = {}
@@ -35,7 +35,7 @@ class History(BaseModel):
     def after_change(self, old: StreamSettings, new: StreamSettings) -> Self:
         if old.method == new.method:
             return self
-        # Off shows no sliders, so it has no tuning of its own.
+        # The page shows no sliders for the method "off", so it has no tuning to keep.
         tunings = {**self.tunings, old.method: old.params}
         kept = {method: params for method, params in tunings.items() if method not in (new.method, "off")}
         return self.model_copy(update={"tunings": kept})

@@ -18,7 +18,7 @@ class Resources:
     threads: int = 1
     hardware: str | None = None
 
-    def origin_of(self, settings: StreamSettings, guard: UrlCheck | None) -> Origin:
+    def origin_of(self, settings: StreamSettings, url_check: UrlCheck | None) -> Origin:
         return Origin(
-            settings.address, self.media_dir, self.limits.pixels, self.threads, self.hardware, guard
+            settings.address, self.media_dir, self.limits.pixels, self.threads, self.hardware, url_check
         )

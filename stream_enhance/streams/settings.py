@@ -11,7 +11,9 @@ from stream_enhance.outputs.rendition import MAX_HEIGHT, MIN_HEIGHT, Outage, Ren
 from stream_enhance.sources.address import MASK, Address, parse_source
 from stream_enhance.sources.redaction import shown, shown_push
 
-LONGEST_NAME = 64
+LONGEST_NAME = 64  # characters
+_LONGEST_NAME_BYTES = 255  # the wall sends a name's length in one byte
+_SUFFIX_ROOM = 4  # characters left free for a number that makes a name unique
 _NOT_IN_NAMES = "/\\?%"
 _PUSH_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps")
 
@@ -21,7 +23,7 @@ def check_name(name: str) -> None:
     if (
         not 0 < len(name) <= LONGEST_NAME
         or not name.isprintable()
-        or len(name.encode()) > 255  # the wall sends a name's length in one byte
+        or len(name.encode()) > _LONGEST_NAME_BYTES
         or name != name.strip()
         or name in (".", "..")
         or any(character in _NOT_IN_NAMES for character in name)
@@ -35,7 +37,7 @@ def check_name(name: str) -> None:
 def name_from(text: str) -> str:
     """The nearest valid name."""
     kept = "".join(c if c.isprintable() and c not in _NOT_IN_NAMES + "#" else "_" for c in text)
-    return kept[: LONGEST_NAME - 4].strip(" .") or "stream"  # leaves room for a number
+    return kept[: LONGEST_NAME - _SUFFIX_ROOM].strip(" .") or "stream"
 
 
 class StreamSettings(BaseModel):

@@ -11,12 +11,12 @@ from stream_enhance.sources.recordings.playback import Place
 State = Literal["idle", "connecting", "live", "reconnecting"]
 
 
-class Tally(NamedTuple):
+class StageTotal(NamedTuple):
     events: int = 0
     seconds: float = 0.0
 
-    def plus(self, other: "Tally") -> "Tally":
-        return Tally(self.events + other.events, self.seconds + other.seconds)
+    def plus(self, other: "StageTotal") -> "StageTotal":
+        return StageTotal(self.events + other.events, self.seconds + other.seconds)
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class Totals:
     frames_out: int = 0
     dropped: int = 0
     reconnects: int = 0
-    stages: Mapping[str, Tally] = field(default_factory=lambda: dict.fromkeys(STAGES, Tally()))
+    stages: Mapping[str, StageTotal] = field(default_factory=lambda: dict.fromkeys(STAGES, StageTotal()))
 
     @classmethod
     def of(cls, meters: Meters) -> "Totals":
-        stages = {stage: Tally(meter.count, meter.seconds) for stage, meter in meters.stages.items()}
+        stages = {stage: StageTotal(meter.count, meter.seconds) for stage, meter in meters.stages.items()}
         counts = meters.frames_in.count, meters.frames_out.count, meters.dropped.count
         return cls(*counts, meters.reconnects, stages)
 
@@ -64,7 +64,7 @@ class Status:
     """None for a network camera, until it has been connected."""
     place: Place | None = None
     passthrough: int = 0
-    # Of both.
+    # Of the main stream and the substream together.
     last_seen: datetime | None = None
     substream_error: str | None = None
     unpacking_fault: str | None = None
@@ -77,13 +77,13 @@ class Status:
 
 
 @dataclass(frozen=True)
-class Loss:
+class SignalLoss:
     """What a tile is told in place of pictures while its camera is down."""
 
     since: datetime
     cause: str
     picture: bytes | None
-    """The last live one as a JPEG, with the first news of an outage."""
+    """The last live one as a JPEG, sent only with the first message of an outage."""
     picture_time: datetime | None
     last_seen: datetime | None
 

@@ -25,12 +25,12 @@ from stream_enhance.sources.live.rewind import Footage
 from stream_enhance.sources.live.tracks import Packet
 from stream_enhance.sources.recordings.playback import Playing
 from stream_enhance.sources.recordings.timeline import Timeline
-from stream_enhance.streams.history import History
+from stream_enhance.streams.history import StreamHistory
 from stream_enhance.streams.limits import LimitReached, Limits
 from stream_enhance.streams.settings import StreamSettings
 from stream_enhance.streams.status import Resumption, Status, Totals
 from stream_enhance.streams.subscription import Subscription, TileSubscription
-from stream_enhance.streams.workers.blame import Conduct
+from stream_enhance.streams.workers.blame import CrashRecord
 from stream_enhance.streams.workers.host import Host, PlaybackOrder
 from stream_enhance.streams.workers.worker import Worker, WorkerLost
 
@@ -48,29 +48,29 @@ class Stream:
         self,
         name: str,
         settings: StreamSettings,
-        guard: UrlCheck | None,
+        url_check: UrlCheck | None,
         worker: Worker,
         limits: Limits,
         admit_viewer: Callable[[], None],
     ) -> None:
-        self.name, self.settings, self.guard = name, settings, guard
+        self.name, self.settings, self.url_check = name, settings, url_check
         self.key, self.worker, self.address = next(keys), worker, settings.address
-        self.history = History()
+        self.history = StreamHistory()
         self.status = Status(has_sound=self._presumed_sound())
-        """As last told. A change of state is told at once, and the rest by `StreamSet.refresh`."""
+        """The worker sends a change of state at once. `StreamSet.refresh` updates the rest."""
         self.delay = Meter()
         """From a packet's arrival to a viewer's socket."""
         self.closed = False
         self.push: Push | None = None
         self.inlet = Inlet(self._pass_from_browser)
-        self.conduct = Conduct(time.monotonic())
+        self.crash_record = CrashRecord(time.monotonic())
         self._last_wanted = time.monotonic()
         self._limits, self._admit_viewer = limits, admit_viewer
         self._subscriptions: dict[Subscription, None] = {}
         self._earlier_totals = Totals()
         self._timeline: tuple[int, Timeline] | None = None
-        worker.tenants[self.key] = self
-        worker.tell(Host.open, self.key, name, settings, guard, None)
+        worker.streams[self.key] = self
+        worker.tell(Host.open, self.key, name, settings, url_check, None)
         self._restart_push()
 
     # Configuring
@@ -80,29 +80,29 @@ class Stream:
         return self.address.kind in ("file", "media")
 
     def new_enhancer(self) -> Enhancer:
-        """One with the stream's method and parameters."""
+        """An enhancer with the stream's method and parameters."""
         return Enhancer(self.settings.method, **self.settings.params)
 
-    def change(self, settings: StreamSettings, guard: UrlCheck | None, retry: bool = False) -> None:
+    def change(self, settings: StreamSettings, url_check: UrlCheck | None, retry: bool = False) -> None:
         """With `retry`, a source that has failed or was set aside is tried again at once."""
         old, address = self.settings, settings.address
         if address != self.address:
             self.inlet.hang_up()
             self.status, self._timeline = replace(self.status, place=None), None
-        self.settings, self.address, self.guard = settings, address, guard
+        self.settings, self.address, self.url_check = settings, address, url_check
         if self.plays_a_file:  # before the worker can send any of it
             self._dismiss(lambda subscription: subscription.live_only)
         if retry:
-            self.conduct = Conduct(time.monotonic())
+            self.crash_record = CrashRecord(time.monotonic())
         self._note_start()
-        self.worker.tell(Host.change, self.key, settings, guard, retry)
+        self.worker.tell(Host.change, self.key, settings, url_check, retry)
         if any(getattr(settings, key) != getattr(old, key) for key in _PUSH_SETTINGS):
             self._restart_push()
 
     def rename(self, name: str) -> None:
         self.name = name
         self.worker.tell(Host.rename, self.key, name)
-        self._dismiss(lambda subscription: isinstance(subscription, TileSubscription))  # they go by name
+        self._dismiss(lambda subscription: isinstance(subscription, TileSubscription))  # the wall uses names
         if self.push:
             self.push.name = name
 
@@ -120,7 +120,7 @@ class Stream:
             self.push.close()
         self.inlet.hang_up()
         self._dismiss(lambda subscription: True)
-        del self.worker.tenants[self.key]
+        del self.worker.streams[self.key]
         self.worker.tell(Host.close, self.key)
 
     # Status
@@ -165,9 +165,9 @@ class Stream:
     # Subscribing
 
     def watch(self, rendition: Rendition, admitted: bool = False, live_only: bool = False) -> Viewer:
-        """Raises `LimitReached`. One who is already `admitted` is not refused for the number of viewers.
+        """Raises `LimitReached`. The limit on viewers does not apply to one that is already `admitted`.
 
-        For one who may watch `live_only`, the stream ends when its source becomes a recording.
+        For a viewer who may watch `live_only`, the stream ends when its source becomes a recording.
         """
         self._admit(rendition, admitted, live_only)
         return self._subscribe(
@@ -177,17 +177,17 @@ class Stream:
             live_only,
         )
 
-    def tile(self, rendition: Rendition, rests: bool, live_only: bool) -> TileSubscription:
-        """It shows the substream while that works. One that `rests` gets a `Loss` in place of notices."""
-        resting = rests and self.status.lost_since is not None
-        self._admit(rendition, resting, live_only)
+    def tile(self, rendition: Rendition, suspends: bool, live_only: bool) -> TileSubscription:
+        """It shows the substream while that works. If it `suspends`, a `SignalLoss` replaces notices."""
+        suspended = suspends and self.status.lost_since is not None
+        self._admit(rendition, suspended, live_only)
         tile = self._subscribe(
             TileSubscription,
-            lambda number: self.worker.tell(Host.tile, number, self.key, rendition, rests),
+            lambda number: self.worker.tell(Host.tile, number, self.key, rendition, suspends),
             rendition,
             live_only,
         )
-        tile.resting = resting
+        tile.suspended = suspended
         return tile
 
     async def still(self, rendition: Rendition) -> Chunk:
@@ -232,7 +232,7 @@ class Stream:
         self.inlet.want_keyframe()
 
     def resume(self, cause: str) -> None:
-        """Its worker has a new process, which knows nothing."""
+        """Open the stream and its subscriptions again, after the worker process has been replaced."""
         last = self.status
         self._earlier_totals = last.totals
         self.status = Status(
@@ -245,13 +245,13 @@ class Stream:
             last_seen=last.last_seen,
             totals=last.totals,
         )
-        resumption = Resumption(cause, self.conduct.started, last.size, last.has_sound, last.place)
-        self.worker.tell(Host.open, self.key, self.name, self.settings, self.guard, resumption)
+        resumption = Resumption(cause, self.crash_record.started, last.size, last.has_sound, last.place)
+        self.worker.tell(Host.open, self.key, self.name, self.settings, self.url_check, resumption)
         for subscription in self._subscriptions:
             subscription.renew()
 
     def _watched(self) -> list[Rendition]:
-        return [each.rendition for each in self._subscriptions if each.rendition and not each.resting]
+        return [each.rendition for each in self._subscriptions if each.rendition and not each.suspended]
 
     def _admit(self, rendition: Rendition | None, admitted: bool, live_only: bool) -> None:
         if self.closed or (live_only and self.plays_a_file):
@@ -264,14 +264,14 @@ class Stream:
     def _subscribe(
         self,
         kind: type[_Subscribed],
-        order: Callable[[int], None],
+        subscribe: Callable[[int], None],
         rendition: Rendition | None,
         live_only: bool,
     ) -> _Subscribed:
         if not self._subscriptions:
             self._note_start()
         self._last_wanted = time.monotonic()
-        subscription = kind(self.worker, order, rendition, live_only, self.delay, self._subscriptions.pop)
+        subscription = kind(self.worker, subscribe, rendition, live_only, self.delay, self._subscriptions.pop)
         self._subscriptions[subscription] = None
         return subscription
 
@@ -280,7 +280,7 @@ class Stream:
             subscription.close()
 
     def _note_start(self) -> None:
-        self.conduct.started = max(self.conduct.started, time.monotonic())
+        self.crash_record.started = max(self.crash_record.started, time.monotonic())
 
     def _presumed_sound(self) -> bool | None:
         return None if self.address.kind == "network" and self.settings.sound else False
@@ -300,7 +300,7 @@ class Stream:
                 self.settings.push_verify,
                 self.settings.push_rendition,
                 lambda rendition: self.watch(rendition, admitted=True),
-                self.guard,
+                self.url_check,
                 listen=self.listen_aac,
             )
             if url

@@ -22,7 +22,7 @@ def run(camera_clip):
     def running(scenario, **options):
         async def main():
             streams = StreamSet(**options)
-            tending = asyncio.create_task(streams.tend())
+            tending = asyncio.create_task(streams.run_ticks())
 
             def add(name="a", **settings):
                 return streams.start(name, StreamSettings(source=str(camera_clip), method="off", **settings))

@@ -13,7 +13,7 @@ def verdicts(darkness):
     for second, amount in enumerate(darkness):
         report = {"treating": amount > 0.05, "darkness": amount}
         daylight.note(second, amount == 0, {**report, "shade": 0, "haze": 0, "cast": 0})
-        found.append(daylight.holds)
+        found.append(daylight.active)
     return found
 
 
@@ -42,4 +42,4 @@ def test_a_camera_whose_streaks_are_removed_is_never_passed_through():
     daylight = Daylight()
     for second in range(60):
         daylight.note(second, True, {"treating": True, "darkness": 0, "shade": 0, "haze": 0, "cast": 0})
-    assert not daylight.holds
+    assert not daylight.active

@@ -14,14 +14,14 @@ def pipelines():
     """Gives `start(name, settings)`, for use on an event loop."""
     started, resources = {}, Resources(Limits())
 
-    async def tend(pipeline):
+    async def tick(pipeline):
         while not pipeline.closed:
-            pipeline.tend()
+            pipeline.tick()
             await asyncio.sleep(TICK_SECONDS)
 
     def start(name, settings):
         pipeline = Pipeline(name, settings, resources.origin_of(settings, None), None, resources)
-        started[pipeline] = asyncio.create_task(tend(pipeline))
+        started[pipeline] = asyncio.create_task(tick(pipeline))
         return pipeline
 
     try:

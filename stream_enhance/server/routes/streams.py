@@ -91,7 +91,7 @@ async def admitted_settings(
 ) -> tuple[StreamSettings, UrlCheck | None]:
     """A caller's settings with their masked secrets filled in, and the check that each connect must pass."""
     old = streams.get(name)
-    guard = old.guard if old else None
+    guard = old.url_check if old else None
     checks = {"source": policy.check, "substream": policy.check_url, "push": policy.check_url}
     try:
         check_name(name)

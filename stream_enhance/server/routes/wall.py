@@ -16,7 +16,7 @@ from stream_enhance.server.errors import describe_invalid
 from stream_enhance.server.live_response import STALL_SECONDS, abort, keep_unsent_small
 from stream_enhance.streams.collection import StreamSet, UnknownStream
 from stream_enhance.streams.limits import LimitReached
-from stream_enhance.streams.status import Loss
+from stream_enhance.streams.status import SignalLoss
 from stream_enhance.streams.subscription import TileSubscription
 
 router = APIRouter()
@@ -99,8 +99,8 @@ class _Wall:
         prefix = bytes([len(encoded)]) + encoded
         try:
             while True:
-                news = await tile.news()
-                if isinstance(news, Loss):
+                news = await tile.next_or_loss()
+                if isinstance(news, SignalLoss):
                     await self._tell_of(news, name, prefix)
                 else:
                     async with self._turn:
@@ -110,7 +110,7 @@ class _Wall:
         except Ended:
             await self.say(stream=name, error="the stream was removed")
 
-    async def _tell_of(self, outage: Loss, name: str, prefix: bytes) -> None:
+    async def _tell_of(self, outage: SignalLoss, name: str, prefix: bytes) -> None:
         if outage.picture:
             await self._send(prefix + outage.picture)
         taken = outage.picture_time and outage.picture_time.isoformat()

@@ -28,7 +28,7 @@ from stream_enhance.sources.live.tracks import Connection, Packet, Track, demuxe
 from stream_enhance.sources.slow_camera import AnswerTimeout, Unanswered
 
 SNAPSHOT_FPS = 2.0  # for a URL that gives one picture, where the stream has no `fps`
-_TIMEOUT, _PATIENT_TIMEOUT = 4.0, 15.0
+_TIMEOUT, _LONG_TIMEOUT = 4.0, 15.0
 
 # Nothing that a camera sends may make FFmpeg read a file or run another protocol.
 _PROTOCOLS = {
@@ -61,7 +61,7 @@ class NetworkSource(LiveSource):
         self,
         address: Address,
         guard: UrlCheck | None = None,
-        patient: bool = False,
+        long_timeout: bool = False,
         max_pixels: int = MAX_PIXELS,
         threads: int = 1,
         hardware: str | None = None,
@@ -70,7 +70,7 @@ class NetworkSource(LiveSource):
     ) -> None:
         super().__init__(max_pixels, threads, hardware)
         self._address, self._guard = address, guard
-        self._timeout = _PATIENT_TIMEOUT if patient else _TIMEOUT
+        self._timeout = _LONG_TIMEOUT if long_timeout else _TIMEOUT
         self._answer_timeout = answer_timeout or AnswerTimeout()
         self._http: HttpInput | None = None
         self._rtsp = RtspOpener(

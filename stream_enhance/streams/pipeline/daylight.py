@@ -1,45 +1,46 @@
-"""Decide when a picture needs no enhancing, without changing one's mind again and again at dusk. No I/O."""
+"""Decide when a picture needs no enhancing, with hysteresis so that it does not flap at dusk. No I/O."""
 
 from typing import Any
 
 from stream_enhance.methods.auto.prescription import Conditions
 
-_SHORT_HOLD = 1.0  # seconds
-_FIRST_LONG_HOLD, _LONGEST_HOLD = 30.0, 600.0
-_PLAIN_NEED = 0.5  # of a condition's full amount
-_SUDDEN = 0.75  # seconds, from a plain need to none
+_SHORT_DELAY = 1.0  # seconds
+_FIRST_LONG_DELAY, _LONGEST_DELAY = 30.0, 600.0  # seconds
+_FORGET_SECONDS = 2 * _LONGEST_DELAY  # without a need, after which the delay stops doubling and starts afresh
+_STRONG_NEED = 0.5  # on the scale of `Conditions`, from 0 to 1
+_SUDDEN_SECONDS = 0.75  # a strong need that is gone within this time was switched off, and did not fade
 
 
 class Daylight:
-    """Starts once the enhancer has left the picture wholly alone for a while, and ends when it names a task.
+    """It is `active` from when the enhancer has changed nothing for a while, until it treats something.
 
-    The wait is short when a plain need ends at once, as when a lamp is switched on. When one fades away,
-    the light is near the threshold, and the wait is long, and longer each time.
+    That delay is short when a strong need for enhancing ends at once, as when a lamp is switched on. When a
+    need fades away, the light is near the threshold, so the delay is long and doubles each time.
     """
 
     def __init__(self) -> None:
-        self.holds = False
-        self.is_near = False
-        """Whether it will hold within a second or so, if the light stays."""
-        self._treated = self._plainly_treated = float("-inf")
-        self._hold = _SHORT_HOLD
+        self.active = False
+        self.is_imminent = False
+        """Whether it will be active within a second or so, if the light stays."""
+        self._last_need = self._last_strong_need = float("-inf")
+        self._last_delay = _SHORT_DELAY
 
     def note(self, time: float, untouched: bool, report: dict[str, Any]) -> None:
         """Take an enhancer's `report` on the frame of this `time`."""
-        # A frame without streaks comes out untouched, but the next may have some.
+        # While rain or snow is being removed, one frame may have none and come out untouched.
         untouched = untouched and not report.get("treating")
-        self.is_near = untouched and self._wait() == _SHORT_HOLD
+        self.is_imminent = untouched and self._delay() == _SHORT_DELAY
         if untouched:
-            if not self.holds and time - self._treated >= self._wait():
-                self.holds, self._hold = True, self._wait()
-        elif not self.holds or report["treating"]:
-            if self.holds and time - self._treated > 2 * _LONGEST_HOLD:
-                self._hold = _SHORT_HOLD
-            self.holds, self._treated = False, time
-            if max(report.get(name, 1.0) for name in Conditions._fields) >= _PLAIN_NEED:
-                self._plainly_treated = time
+            if not self.active and time - self._last_need >= self._delay():
+                self.active, self._last_delay = True, self._delay()
+        elif not self.active or report["treating"]:
+            if self.active and time - self._last_need > _FORGET_SECONDS:
+                self._last_delay = _SHORT_DELAY
+            self.active, self._last_need = False, time
+            if max(report.get(name, 1.0) for name in Conditions._fields) >= _STRONG_NEED:
+                self._last_strong_need = time
 
-    def _wait(self) -> float:
-        if self._treated <= self._plainly_treated + _SUDDEN:
-            return _SHORT_HOLD
-        return min(max(2 * self._hold, _FIRST_LONG_HOLD), _LONGEST_HOLD)
+    def _delay(self) -> float:
+        if self._last_need <= self._last_strong_need + _SUDDEN_SECONDS:
+            return _SHORT_DELAY
+        return min(max(2 * self._last_delay, _FIRST_LONG_DELAY), _LONGEST_DELAY)

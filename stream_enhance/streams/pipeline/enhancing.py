@@ -23,7 +23,9 @@ from stream_enhance.streams.settings import StreamSettings
 
 log = logging.getLogger(__name__)
 
-_NOTICE_RATE = 5.0
+_NOTICE_RATE = 5.0  # frames a second
+_NOTICE_SIZE = 1280, 720  # until a frame has shown the size of the stream
+_OLDEST_LAST_PICTURE = 1.0  # seconds by which an enhanced picture may lag, and still serve as the last one
 _LAST_PICTURE_HEIGHT = 360
 
 
@@ -43,10 +45,10 @@ class EnhancingStage:
         self._pacer = Pacer(settings, audience, meters, self._show)
         self._regions: dict[Crop | None, Region] = {None: self._new_region(None)}
         self.size: tuple[int, int] | None = None
-        """Of the last frame, after the stream's own height setting."""
+        """The size of the last frame, after the stream's own height setting."""
         self.rate: float | None = None
         self.last_picture: LastPicture | None = None
-        """A small one, from when frames last stopped."""
+        """A small copy of the picture at which frames last stopped."""
         self.error: str | None = None
 
     @property
@@ -59,12 +61,12 @@ class EnhancingStage:
 
     @property
     def enhancer(self) -> Enhancer:
-        """That of the whole frame."""
+        """The enhancer of the whole frame, as opposed to a crop."""
         return self._regions[None].enhancer
 
     @property
     def report(self) -> dict[str, Any]:
-        """Of the whole frame; of a crop while nobody watches the whole."""
+        """The enhancer's report on the whole frame, or on a crop while nobody watches the whole."""
         regions = self._regions
         watched = (region for region in regions.values() if region.picture)
         return next(watched, regions[None]).enhancer.report
@@ -92,11 +94,11 @@ class EnhancingStage:
         """Someone has joined: see that every feed has the present picture."""
         self._pacer.refresh()
 
-    def tend(self) -> None:
+    def tick(self) -> None:
         self._pacer.show_if_left_behind()
 
     def forget(self) -> None:
-        """Give back the frames and the enhancer's buffers."""
+        """Free the frames and the enhancer's buffers."""
         self._stop_at(None)
         with self._lock:
             self._regions = {None: self._new_region(None)}
@@ -108,7 +110,7 @@ class EnhancingStage:
                 recent = (
                     shown
                     and shown.signal == "live"
-                    and last.frame.arrived - shown.time < 1
+                    and last.frame.arrived - shown.time < _OLDEST_LAST_PICTURE
                     and shown.enhanced
                 )
                 taken = datetime.now(UTC) - timedelta(seconds=time.monotonic() - last.frame.arrived)
@@ -137,7 +139,7 @@ class EnhancingStage:
             wanted = [rendition for rendition in renditions if rendition.crop == crop]
             region.picture = self._picture(region, wanted, newest, revision) if wanted else None
             if crop is None:
-                self._describe(region, newest)
+                self._update_passthrough(region, newest)
             if region.picture:
                 self._audience.show(region.picture, urgent)
 
@@ -156,11 +158,13 @@ class EnhancingStage:
             self.error = None
         return picture
 
-    def _drawn(self, said: Notice, revision: int) -> FramePair:
-        frame = notice(said.title, said.cause, self.size or size_within(1280, 720, self.settings.height))
-        return FramePair(frame, frame, time.monotonic(), revision, _NOTICE_RATE, signal=said.signal)
+    def _drawn(self, message: Notice, revision: int) -> FramePair:
+        frame = notice(
+            message.title, message.cause, self.size or size_within(*_NOTICE_SIZE, self.settings.height)
+        )
+        return FramePair(frame, frame, time.monotonic(), revision, _NOTICE_RATE, signal=message.signal)
 
-    def _describe(self, whole: Region, arrival: Arrival) -> None:
+    def _update_passthrough(self, whole: Region, arrival: Arrival) -> None:
         """Tell passthrough which views are just what the camera sends."""
         settings, size = self.settings, (arrival.frame.image.width, arrival.frame.image.height)
         views: tuple[View, ...] = ()
@@ -168,8 +172,8 @@ class EnhancingStage:
         resampled = size != self.size or (settings.fps or arrival.rate) < arrival.rate
         if arrival.frame.as_sent and not (resampled or settings.rotate or settings.aspect or self.error):
             enhanced = whole.picture is not None and whole.picture.enhanced is not None
-            views = ("original", "enhanced") if enhanced and whole.daylight.holds else ("original",)
-            soon = enhanced and whole.daylight.is_near
+            views = ("original", "enhanced") if enhanced and whole.daylight.active else ("original",)
+            soon = enhanced and whole.daylight.is_imminent
         with self._lock:
             if isinstance(self._pacer.newest, Arrival):
                 self._audience.passthrough.describe(

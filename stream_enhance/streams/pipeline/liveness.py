@@ -6,8 +6,9 @@ from collections import deque
 from datetime import UTC, datetime
 
 _SHORTEST_STALL = 2.0  # seconds
-_INTERVALS_IN_STALL = 2.5
-_SAME_PICTURE = 0.002  # seconds
+_INTERVALS_IN_STALL = 2.5  # so that one lost picture is no stall
+_WINDOW = 5  # intervals, of which the median is taken
+_SAME_PICTURE = 0.002  # seconds within which two calls of `note` are taken to be for one picture
 
 
 class Liveness:
@@ -16,7 +17,7 @@ class Liveness:
     def __init__(self) -> None:
         self._arrived: float | None = None
         self._unix_time = 0.0
-        self._intervals: deque[float] = deque(maxlen=5)
+        self._intervals: deque[float] = deque(maxlen=_WINDOW)
 
     def note(self) -> None:
         now = time.monotonic()

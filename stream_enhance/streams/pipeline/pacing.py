@@ -14,7 +14,8 @@ from stream_enhance.scheduling.scheduler import Task
 from stream_enhance.sources.base import Frame
 from stream_enhance.streams.settings import StreamSettings
 
-_STILL_SECONDS = 0.15
+_SOONEST_OVERDUE = 0.15  # seconds
+_INTERVALS_TO_OVERDUE = 2
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,9 @@ class Arrival:
     rate: float
     """The nominal frames a second, going by the frames so far."""
 
-    def stands_still(self, now: float) -> bool:
-        """Whether the next frame is overdue, as when a recording is paused."""
-        return now - self.frame.arrived > max(_STILL_SECONDS, 2 / self.rate)
+    def next_is_overdue(self, now: float) -> bool:
+        """As when a recording is paused."""
+        return now - self.frame.arrived > max(_SOONEST_OVERDUE, _INTERVALS_TO_OVERDUE / self.rate)
 
 
 class Notice(NamedTuple):
@@ -74,7 +75,7 @@ class Pacer:
                 self._wake(urgent)
 
     def replace(self, newest: Notice | None) -> None:
-        """None gives the frame back."""
+        """Put a notice in place of the frame. None only frees the frame."""
         with self._lock:
             changed, self.newest = newest != self.newest, newest
         if changed:
@@ -96,7 +97,7 @@ class Pacer:
                 and self._audience.feeds
                 and self._shown_revision != self.revision
                 and not self._due
-                and newest.stands_still(now)
+                and newest.next_is_overdue(now)
                 and self._throttle.admits(now, self.limit_for(newest))
             ):
                 self._wake(urgent=False)

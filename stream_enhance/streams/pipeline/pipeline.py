@@ -25,11 +25,12 @@ from stream_enhance.streams.status import Resumption, State
 
 # Seconds that an on-demand source stays open with no viewer, so that a reload or the next snapshot is quick.
 _LINGER = {"network": 10.0, "camera": 5.0, "file": 3.0, "media": 3.0, "demo": 1.0, "browser": 1.0}
+_SOUND_POLL_SECONDS = 0.02
 _QUIET_CONNECTING = 3.0  # seconds before viewers are told that there is no picture yet
 _SNAPSHOT_WAIT = 12.0  # seconds before a snapshot makes do with the notice "Connecting"
-_BRIEF_WAIT = 1.0  # seconds; every stream waits a little when its worker has been replaced
+_BRIEF_WAIT = 1.0  # seconds that any stream may wait after its worker is replaced, without being set aside
 _KEYFRAME_SLACK = 3.0  # seconds by which two streams that were opened together may differ in what they kept
-_TALLEST_TILE = 540  # a taller one is a large view, for which a substream is too small
+_TALLEST_TILE = 540  # pixels; a taller tile is a large view, for which a substream is too small
 # Seconds for which a tile waits for a substream that has worked. An overload can cut many off at once, and
 # their main streams would then keep that overload going.
 _SUBSTREAM_GRACE = 5.0
@@ -43,11 +44,11 @@ class Pipeline:
         name: str,
         settings: StreamSettings,
         origin: Origin,
-        guard: UrlCheck | None,
+        url_check: UrlCheck | None,
         resources: Resources,
         resumed: Resumption | None = None,
     ) -> None:
-        self.name, self.origin, self.guard = name, origin, guard
+        self.name, self.origin, self.url_check = name, origin, url_check
         self.meters = Meters()
         self.audience = Audience(self.meters, self._audience_changed, resources.threads, resources.hardware)
         self.last_wanted = time.monotonic()
@@ -141,7 +142,7 @@ class Pipeline:
         self.touch()
         deadline = time.monotonic() + _QUIET_CONNECTING
         while self.has_sound is None and self.state == "connecting" and time.monotonic() < deadline:
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(_SOUND_POLL_SECONDS)
         return self.has_sound is not False
 
     @property
@@ -150,16 +151,16 @@ class Pipeline:
         return next(filter(None, (part.origin.unpacking.fault for part in self.parts)), None)
 
     def rewind(self, seconds: float = REWIND_SECONDS) -> RewindBuffer:
-        """Empty unless a camera is connected, or was cut off.
+        """The camera's last minute. It is empty unless the camera is connected, or was cut off.
 
         What was seen on the wall, before the main stream was opened, is only in the substream's.
         """
         if self.substream is None:
             return self._rewind
-        own, small = self._rewind, self.substream._rewind
-        since = max(own.ended, small.ended) - seconds
+        own, substream = self._rewind, self.substream._rewind
+        since = max(own.ended, substream.ended) - seconds
         held = own.seconds_since(since)
-        return small if small.seconds_since(since) - held > _KEYFRAME_SLACK or not held else own
+        return substream if substream.seconds_since(since) - held > _KEYFRAME_SLACK or not held else own
 
     @property
     def parts(self) -> list["Pipeline"]:
@@ -167,7 +168,7 @@ class Pipeline:
 
     @property
     def in_use(self) -> "Pipeline":
-        """The one that speaks for the camera: the substream, while only tiles are watched."""
+        """The pipeline whose status is reported: the substream's while only tiles are watched, else this."""
         return self.substream if self.substream and self.substream.audience and not self.audience else self
 
     def for_tile(self, rendition: Rendition) -> "Pipeline":
@@ -177,15 +178,17 @@ class Pipeline:
         if self.substream is None:
             if (address := self.settings.substream_address) is None:
                 return self
-            origin = self.origin.beside(address, self.guard)
+            origin = self.origin.beside(address, self.url_check)
             settings = self._substream_settings()
             self.substream = Pipeline(
-                _substream_name(self.name), settings, origin, self.guard, self._resources
+                _substream_name(self.name), settings, origin, self.url_check, self._resources
             )
-        small = self.substream
-        small.touch()
-        expected_back = small.lost_since and small.last_picture and small._backoff.outage < _SUBSTREAM_GRACE
-        return self if small.error and not expected_back else small
+        substream = self.substream
+        substream.touch()
+        expected_back = (
+            substream.lost_since and substream.last_picture and substream._backoff.outage < _SUBSTREAM_GRACE
+        )
+        return self if substream.error and not expected_back else substream
 
     @property
     def size(self) -> tuple[int, int] | None:
@@ -213,26 +216,26 @@ class Pipeline:
     def report(self) -> dict[str, Any]:
         return self._stage.report
 
-    def change(self, settings: StreamSettings, origin: Origin, guard: UrlCheck | None) -> None:
+    def change(self, settings: StreamSettings, origin: Origin, url_check: UrlCheck | None) -> None:
         """Reconnects only for another origin, or for another way to take a camera's picture or sound."""
         old = self.settings
-        self.guard = guard
+        self.url_check = url_check
         self._stage.configure(settings)
         self._limit_bitrate()
-        taken_anew = (settings.sound, settings.rtsp_unpacking) != (old.sound, old.rtsp_unpacking)
-        if origin is not self.origin or (taken_anew and origin.address.kind == "network"):
+        intake_changed = (settings.sound, settings.rtsp_unpacking) != (old.sound, old.rtsp_unpacking)
+        if origin is not self.origin or (intake_changed and origin.address.kind == "network"):
             self._reconnect_to(origin)
         if self._reader:
             self._reader.follow_demand()
-        if small := self.substream:
+        if substream := self.substream:
             address = settings.substream_address
-            if address == small.origin.address and guard == small.guard:
-                small.change(self._substream_settings(), small.origin, guard)
-            elif address and address.target == small.origin.address.target:
-                small.change(self._substream_settings(), origin.beside(address, guard), guard)
+            if address == substream.origin.address and url_check == substream.url_check:
+                substream.change(self._substream_settings(), substream.origin, url_check)
+            elif address and address.target == substream.origin.address.target:
+                substream.change(self._substream_settings(), origin.beside(address, url_check), url_check)
             else:
                 self.substream = None
-                small.close()
+                substream.close()
 
     def rename(self, name: str) -> None:
         self.name = self._stage.name = name
@@ -260,7 +263,7 @@ class Pipeline:
     def watch(self, rendition: Rendition) -> Viewer:
         if self.closed:
             raise Ended
-        # A camera that stood by has only an old keyframe to show, and is about to catch up.
+        # While unwatched, only keyframes were decoded. The last is old, and the decoder is catching up.
         outdated = self.state == "live" and self._reader and self._reader.behind and not self.audience
         viewer = self.audience.join(rendition)
         if not outdated:
@@ -280,17 +283,17 @@ class Pipeline:
                 if chunk.revision >= revision and (chunk.signal != "waiting" or time.monotonic() > deadline):
                     return chunk
 
-    def tend(self) -> None:
+    def tick(self) -> None:
         """Called a few times a second."""
         now = time.monotonic()
         if self.substream:
-            self.substream.tend()
+            self.substream.tick()
         if self.audience.renditions or self.origin.browser.connected or not self.settings.on_demand:
             self.touch()
         if (reader := self._reader) is None:
             return
         reader.try_when_due()
-        self._stage.tend()
+        self._stage.tick()
         if reader.state == "connecting":
             if now - reader.started > _QUIET_CONNECTING:
                 reader.still_waiting(self.origin.awaited)
@@ -320,7 +323,7 @@ class Pipeline:
         if (new.kind, new.target) != (old.kind, old.target):
             self._stage.last_picture = None
             self._rewind, self._liveness = RewindBuffer(self._resources.limits.rewind_bytes), Liveness()
-            if self.plays_a_file:  # its last picture must not reach one who may watch only what follows
+            if self.plays_a_file:  # a live-only viewer must not get the recording's last picture
                 for feed in self.audience.feeds.values():
                     feed.forget_before(self._stage.revision)
         self.origin, self._backoff, self._had_sound = origin, Backoff(), None
@@ -338,7 +341,7 @@ class Pipeline:
         if self._reader:
             self._reader.follow_demand()
         if self.state != "live":
-            self._stage.refresh()  # one who had the camera's own stream needs the notice
+            self._stage.refresh()  # a viewer who comes back from passthrough needs the notice
 
 
 def _substream_name(name: str) -> str:

@@ -17,7 +17,7 @@ from stream_enhance.sources.opening import Origin
 from stream_enhance.sources.slow_camera import SlowCamera
 
 _LONGEST_WAIT = 25.0  # seconds; a camera may send a keyframe only every 20
-_HEIGHT = 360
+_HEIGHT = 360  # pixels
 
 
 def first_picture(origin: Origin, orientation: Orientation) -> bytes:
@@ -27,7 +27,7 @@ def first_picture(origin: Origin, orientation: Orientation) -> bytes:
     try:
         frame = _first_frame(origin)
     except SlowCamera:
-        frame = _first_frame(origin)  # which waits longer
+        frame = _first_frame(origin)  # the origin now allows the camera more time
     picture = FramePair(scaled_down(orientation.apply(frame), _HEIGHT), None, 0.0, 0, 0.0)
     return encode_jpeg(Composer(Rendition("original")).compose(picture), DEFAULT_QUALITY)
 

@@ -29,17 +29,23 @@ log = logging.getLogger(__name__)
 
 _SHORT_OUTAGE = 60.0  # seconds in which a camera is expected back, and is tried often
 _LONGEST_SLEEP = 0.25  # seconds for which a thread waits for the next try
+# Seconds between tries: after the first failure, during a short outage, and during a longer one.
+_FIRST_RETRY, _SHORT_OUTAGE_RETRY, _LONG_OUTAGE_RETRY = 0.2, 1.0, 4.0
+# Seconds after a refused login. The delay doubles each time, since cameras lock a failing account.
+_FIRST_LOGIN_RETRY, _LONGEST_LOGIN_RETRY = 30.0, 600.0
+_MOST_DOUBLINGS = 5  # enough to reach the longest delay, and it keeps the power from overflowing
+_IMMINENT_RETRY = 1.0  # seconds; if the next try is further off, a new viewer is shown the last error at once
 _TOO_BUSY = "this machine was too busy to read the camera in time"
-_SLOW_CAMERA = 20.0  # seconds of failures after which a camera is given longer to answer
+_LONG_TIMEOUT_AFTER = 20.0  # seconds of failures after which a camera is given longer to answer
 
 
 def retry_delay(outage: float, refusals: int) -> float:
     """Seconds until the next try, `outage` seconds after the first failure."""
     if refusals:
-        return min(30.0 * 2 ** min(refusals - 1, 5), 600.0)
+        return min(_FIRST_LOGIN_RETRY * 2 ** min(refusals - 1, _MOST_DOUBLINGS), _LONGEST_LOGIN_RETRY)
     if outage == 0:
-        return 0.2
-    return 1.0 if outage < _SHORT_OUTAGE else 4.0
+        return _FIRST_RETRY
+    return _SHORT_OUTAGE_RETRY if outage < _SHORT_OUTAGE else _LONG_OUTAGE_RETRY
 
 
 class Backoff:
@@ -98,16 +104,16 @@ class Reader:
         self.name, self._origin, self._backoff = name, origin, backoff
         self._stage, self._audience, self._meters = stage, audience, meters
         self._stopped = threading.Event()
-        self._handing_over = threading.Lock()
+        self._delivery_lock = threading.Lock()
         self._source: Source | None = None
         self._rate, self._jumped = NominalRate(), False
         self.behind = False
         """Whether the last frame is an old keyframe, and the present has yet to be decoded."""
-        self._following = threading.Lock()
+        self._demand_lock = threading.Lock()
         self.state: State = "connecting"
         self.started = time.monotonic()
         self._thread: threading.Thread | None = None
-        if backoff.error and (backoff.imposed_wait or backoff.next_try > time.monotonic() + 1):
+        if backoff.error and (backoff.imposed_wait or backoff.next_try > time.monotonic() + _IMMINENT_RETRY):
             self._report(backoff.error)
         self.try_when_due()
 
@@ -118,17 +124,17 @@ class Reader:
             self._thread = start_thread("read", self._run)
 
     def follow_demand(self) -> None:
-        with self._following:
+        with self._demand_lock:
             if (source := self._source) is None:
                 return
             demand, settings = self._audience.demand, self._stage.settings
             # A source that draws only the height that is wanted does not know that it will be turned.
             height = None if settings.rotate % 180 else least(demand.height, settings.height)
-            # Decoding on makes a viewer's return quick. But the main streams behind a wall's tiles, which are
-            # all tried when the service starts, would starve the tiles.
-            decodes_on = settings.on_demand and not settings.substream
+            # An on-demand source is decoded in full until it closes, so that a returning viewer starts at
+            # once. Not so one with a substream: all are tried at start-up, and would starve the wall's tiles.
+            keeps_decoding = settings.on_demand and not settings.substream
             # Keyframes alone would not tell the frame rate, which the first viewer's encoder needs.
-            standing_by = not (demand.watched or decodes_on) and self._rate.is_known
+            standing_by = not (demand.watched or keeps_decoding) and self._rate.is_known
             source.demand = replace(
                 demand,
                 height=height,
@@ -136,17 +142,17 @@ class Reader:
                 keyframes_only=demand.keyframes_only or standing_by,
             )
             source.options = CameraOptions(
-                settings.sound, settings.fps, settings.rtsp_unpacking, self._rewind, self._hand_on
+                settings.sound, settings.fps, settings.rtsp_unpacking, self._rewind, self._pass_through
             )
 
     def still_waiting(self, cause: str) -> None:
-        with self._handing_over:
+        with self._delivery_lock:
             if self.state == "connecting":
                 self._stage.announce("waiting", "Connecting", cause)
 
     def stop(self) -> None:
         """No frame is handed on after this, though the thread may take a moment to end."""
-        with self._handing_over:
+        with self._delivery_lock:
             self._stopped.set()
         if source := self._source:
             source.close()
@@ -177,14 +183,14 @@ class Reader:
             self._report(cause)
 
     def _report(self, cause: str) -> None:
-        with self._handing_over:
+        with self._delivery_lock:
             if not self._stopped.is_set():
                 self.state = "reconnecting"
                 self._stage.announce("lost", "No signal", cause)
 
     def _read(self) -> None:
         self._rate, self._jumped = NominalRate(), False
-        source = self._source = self._origin.open(patient=self._backoff.outage > _SLOW_CAMERA)
+        source = self._source = self._origin.open(long_timeout=self._backoff.outage > _LONG_TIMEOUT_AFTER)
         self.follow_demand()
         try:
             if not self._stopped.is_set():
@@ -199,7 +205,7 @@ class Reader:
                 self._oriented_by, self._orientation = settings, settings.orientation(self._max_pixels)
             if (upright := self._orientation.apply(record.image)) is not record.image:
                 record = replace(record, image=upright)
-        with self._handing_over:
+        with self._delivery_lock:
             if self._stopped.is_set():
                 return
             match record:
@@ -231,17 +237,17 @@ class Reader:
         self._jumped = self.behind = False
         self._go_live()
 
-    def _hand_on(self, picture: CodedPicture | None, decoding: bool, expected: Coding | None) -> None:
+    def _pass_through(self, picture: CodedPicture | None, decoding: bool, expected: Coding | None) -> None:
         """On the thread that receives, so that no picture waits for the decoder."""
         if self._stopped.is_set():
             return
         if self.state == "live":
-            self._liveness.note()  # here, since a camera that stands by has few of its pictures decoded
+            self._liveness.note()  # here, since only the keyframes of an unwatched camera are decoded
         self._audience.passthrough.offer(picture, decoding, expected)
         if picture and not decoding:
             if self._audience.passthrough.direct:
                 self._meters.frames_out.add()
-            if not picture.keyframe:  # that one is counted once it is decoded
+            if not picture.keyframe:  # a keyframe is counted once it is decoded
                 self._meters.frames_in.add()
 
     def _go_live(self) -> None:

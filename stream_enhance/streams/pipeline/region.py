@@ -19,7 +19,7 @@ class Region:
         self.enhancer = Enhancer(settings.method, threads=threads, **settings.params)
         self.daylight = Daylight()
         self.picture: FramePair | None = None
-        """The last, while someone watches this region."""
+        """The last picture made, while someone watches this region."""
         self._crop, self._height, self._meter = crop, settings.height, meter
         self._allowance = ThreadAllowance(threads)
         self._last_enhanced: Arrival | None = None
@@ -43,7 +43,7 @@ class Region:
         again = arrival is self._last_enhanced
         stamp, enhanced = started if again else arrival.frame.arrived, None
         if any(rendition.view != "original" for rendition in wanted):
-            if again and arrival.stands_still(started):
+            if again and arrival.next_is_overdue(started):
                 self.enhancer.reset()  # a paused frame shows the new settings in full, with no smoothing
             threads = self.enhancer.threads = self._allowance.threads
             enhanced = self.enhancer.process_reduced(original, unreduced, stamp)

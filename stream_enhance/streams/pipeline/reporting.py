@@ -6,7 +6,7 @@ from typing import Any
 from stream_enhance.streams.pipeline.pipeline import Pipeline
 from stream_enhance.streams.status import Status, Totals
 
-_OLDEST_REPORT = 60.0  # seconds
+_OLDEST_REPORT = 60.0  # seconds after which the enhancer's report no longer counts as fresh
 
 
 def status_of(pipeline: Pipeline) -> Status:

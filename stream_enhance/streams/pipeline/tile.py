@@ -7,31 +7,31 @@ from stream_enhance.outputs.encoding.encoders import encode_jpeg
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.viewer import Ended, Viewer
 from stream_enhance.streams.pipeline.pipeline import Pipeline
-from stream_enhance.streams.status import Loss
+from stream_enhance.streams.status import SignalLoss
 
-_RESTING_SECONDS = 0.5
+_OUTAGE_POLL_SECONDS = 0.5
 
 
 class Tile:
-    """Making one, and `next`, raise `Ended`.
+    """The constructor and `next` raise `Ended` once the stream is closed.
 
-    One that `rests` through an outage needs no encoder meanwhile.
+    A tile that `suspends` gives up its encoder during an outage, and gives a `SignalLoss` instead.
     """
 
-    def __init__(self, pipeline: Pipeline, rendition: Rendition, rests: bool) -> None:
-        self._pipeline, self._rendition, self._rests = pipeline, rendition, rests
+    def __init__(self, pipeline: Pipeline, rendition: Rendition, suspends: bool) -> None:
+        self._pipeline, self._rendition, self._suspends = pipeline, rendition, suspends
         self._shown = pipeline.for_tile(rendition)
-        self._outage: Loss | None = None
+        self._outage: SignalLoss | None = None
         self._viewer: Viewer | None = None if self._is_lost() else self._shown.watch(rendition)
 
-    async def next(self) -> Chunk | Loss:
+    async def next(self) -> Chunk | SignalLoss:
         while not self._pipeline.closed:
             if (wanted := self._pipeline.for_tile(self._rendition)) is not self._shown:
                 self.close()
                 self._shown = wanted
             if self._is_lost():
-                if news := await self._rest():
-                    return news
+                if loss := await self._suspend():
+                    return loss
                 continue
             self._outage = None
             self._viewer = self._viewer or self._shown.watch(self._rendition)
@@ -53,14 +53,14 @@ class Tile:
             self._viewer = None
 
     def _is_lost(self) -> bool:
-        return self._rests and self._shown.lost_since is not None
+        return self._suspends and self._shown.lost_since is not None
 
-    async def _rest(self) -> Loss | None:
+    async def _suspend(self) -> SignalLoss | None:
         self.close()
         self._shown.touch()
         since, cause = self._shown.lost_since, self._shown.error
         if not (since and cause) or (self._outage and self._outage.cause == cause):
-            await asyncio.sleep(_RESTING_SECONDS)
+            await asyncio.sleep(_OUTAGE_POLL_SECONDS)
             return None
         last, picture = self._pipeline.last_picture, None
         if last and not self._outage:
@@ -68,5 +68,7 @@ class Tile:
                 FramePair(last.frame, None, 0, 0, 0)
             )
             picture = encode_jpeg(drawn, self._rendition.quality)
-        self._outage = Loss(since, cause, picture, last.taken if last else None, self._pipeline.last_seen)
+        self._outage = SignalLoss(
+            since, cause, picture, last.taken if last else None, self._pipeline.last_seen
+        )
         return self._outage

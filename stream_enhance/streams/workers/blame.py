@@ -3,23 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-_STRIKES = 3  # before a stream is set aside
-_MEMORY_SECONDS = 600.0  # of running well, after which a stream's strikes are forgotten
-_FIRST_PAUSE, _LONGEST_PAUSE = 30.0, 600.0
+_CRASHES_TO_SET_ASIDE = 3
+_FORGET_SECONDS = 600.0  # of running well, after which a stream's crashes are forgotten
+_FIRST_PAUSE, _LONGEST_PAUSE = 30.0, 600.0  # seconds for which it is set aside, doubling each time
+_MOST_DOUBLINGS = 10  # keeps the power from overflowing
 _SUSPECT_SECONDS = 15.0  # after it started, in which a stream is blamed for a death that names none
-_SPACING = 5.0  # seconds between streams that open one at a time: enough to connect and decode a keyframe
+_STAGGER_SECONDS = 5.0  # between streams that open one at a time: enough to connect and decode a keyframe
 
 
 @dataclass
-class Conduct:
-    """What is remembered of one stream. Times are those of `time.monotonic`."""
+class CrashRecord:
+    """The deaths of a worker that one stream was blamed for. Times are those of `time.monotonic`."""
 
     started: float
     """When it was last opened, changed or first watched. It lies ahead while the stream must wait."""
-    strikes: int = 0
+    count: int = 0
     pause_ends: float = 0.0
-    """That of its last strike."""
-    verdict: str | None = None
+    """When the pause after its last crash ends. Without a pause, it is the time of that crash."""
+    set_aside_reason: str | None = None
     """Why it is set aside."""
 
 
@@ -32,37 +33,43 @@ class Blame:
     """
 
     def __init__(self) -> None:
-        self._guesses = 0
+        self._untraced = 0
 
-    def judge(self, streams: Mapping[int, Conduct], named: int | None, how: str, now: float) -> int | None:
-        """Sets when each stream starts again, and gives the one that it has set aside."""
-        culprit = _last_started(streams, now) if named is None else named
-        self._guesses = self._guesses + 1 if named is None and culprit is not None else 0
-        for conduct in streams.values():
-            if conduct.started <= now:
-                conduct.verdict = None
-        guilty = None if culprit is None else streams.get(culprit)  # a source that was only tried is none
-        if guilty:
-            _strike(guilty, how, now)
-        spacing = _SPACING if self._guesses >= _STRIKES - 1 else 0.0
-        going_on = [conduct for conduct in streams.values() if conduct.verdict is None]
-        for turn, conduct in enumerate(sorted(going_on, key=lambda conduct: conduct.strikes)):
-            conduct.started = now + turn * spacing
-        return culprit if guilty and guilty.verdict else None
+    def assign(
+        self, streams: Mapping[int, CrashRecord], traced: int | None, how: str, now: float
+    ) -> int | None:
+        """Set when each stream starts again, and return the key of the one that is set aside, if any.
+
+        `traced` is the key that a traceback or a stuck task gave, and `how` says how the worker ended.
+        """
+        culprit = _last_started(streams, now) if traced is None else traced
+        self._untraced = self._untraced + 1 if traced is None and culprit is not None else 0
+        for record in streams.values():
+            if record.started <= now:
+                record.set_aside_reason = None
+        blamed = None if culprit is None else streams.get(culprit)  # a probe's key has no record
+        if blamed:
+            _count_crash(blamed, how, now)
+        stagger = _STAGGER_SECONDS if self._untraced >= _CRASHES_TO_SET_ASIDE - 1 else 0.0
+        resuming = [record for record in streams.values() if record.set_aside_reason is None]
+        for turn, record in enumerate(sorted(resuming, key=lambda record: record.count)):
+            record.started = now + turn * stagger
+        return culprit if blamed and blamed.set_aside_reason else None
 
 
-def _last_started(streams: Mapping[int, Conduct], now: float) -> int | None:
-    recent = [key for key, conduct in streams.items() if 0 <= now - conduct.started < _SUSPECT_SECONDS]
-    return max(recent, key=lambda key: (streams[key].started, streams[key].strikes), default=None)
+def _last_started(streams: Mapping[int, CrashRecord], now: float) -> int | None:
+    recent = [key for key, record in streams.items() if 0 <= now - record.started < _SUSPECT_SECONDS]
+    return max(recent, key=lambda key: (streams[key].started, streams[key].count), default=None)
 
 
-def _strike(conduct: Conduct, how: str, now: float) -> None:
-    conduct.strikes = 1 if now - conduct.pause_ends > _MEMORY_SECONDS else conduct.strikes + 1
-    conduct.pause_ends = now
-    if conduct.strikes >= _STRIKES:
-        pause = min(_FIRST_PAUSE * 2.0 ** min(conduct.strikes - _STRIKES, 10), _LONGEST_PAUSE)
-        conduct.started = conduct.pause_ends = now + pause
-        conduct.verdict = (
-            f"set aside for {pause:.0f} s, since it has ended its worker process {conduct.strikes} times: "
+def _count_crash(record: CrashRecord, how: str, now: float) -> None:
+    record.count = 1 if now - record.pause_ends > _FORGET_SECONDS else record.count + 1
+    record.pause_ends = now
+    if record.count >= _CRASHES_TO_SET_ASIDE:
+        doublings = min(record.count - _CRASHES_TO_SET_ASIDE, _MOST_DOUBLINGS)
+        pause = min(_FIRST_PAUSE * 2.0**doublings, _LONGEST_PAUSE)
+        record.started = record.pause_ends = now + pause
+        record.set_aside_reason = (
+            f"set aside for {pause:.0f} s, since it has ended its worker process {record.count} times: "
             f"the last one {how}"
         )

@@ -17,8 +17,8 @@ from stream_enhance.streams.resources import Resources
 from stream_enhance.streams.workers.forking import end_with_parent
 from stream_enhance.streams.workers.host import Host
 
-_FAREWELL_SECONDS = 0.3  # for cameras to be told that their sessions are over
-_MOST_ERRANDS = 32  # cameras being tried and cards being read, none of which may wait for another
+_TEARDOWN_SECONDS = 0.3  # for cameras to be told that their sessions are over
+_BLOCKING_THREADS = 32  # for trying cameras and reading cards, so that none waits for another
 
 
 class _ToFront(logging.Handler):
@@ -51,13 +51,13 @@ def work(
 
 async def _serve(link: socket.socket, resources: Resources) -> None:
     loop, host = asyncio.get_running_loop(), Host(resources)
-    loop.set_default_executor(ThreadPoolExecutor(_MOST_ERRANDS, "errand"))
+    loop.set_default_executor(ThreadPoolExecutor(_BLOCKING_THREADS, "blocking"))
     logging.basicConfig(handlers=[_ToFront(host)], force=True)
     await loop.create_connection(lambda: host.link, sock=link)
     await host.run()
-    deadline = time.monotonic() + _FAREWELL_SECONDS
+    deadline = time.monotonic() + _TEARDOWN_SECONDS
     for thread in threading.enumerate():
         if thread.name == "relay":
             with contextlib.suppress(RuntimeError):  # it has yet to start
                 thread.join(max(0.0, deadline - time.monotonic()))
-    os._exit(0)  # a thread may be inside FFmpeg, waiting for a silent camera, and cannot be called back
+    os._exit(0)  # a thread may be inside FFmpeg, waiting for a silent camera, and cannot be interrupted

@@ -28,7 +28,7 @@ from stream_enhance.streams.pipeline.reporting import status_of, summary_of
 from stream_enhance.streams.pipeline.tile import Tile
 from stream_enhance.streams.resources import Resources
 from stream_enhance.streams.settings import StreamSettings
-from stream_enhance.streams.status import Loss, Resumption
+from stream_enhance.streams.status import Resumption, SignalLoss
 from stream_enhance.streams.workers.link import Link
 from stream_enhance.streams.workers.messages import (
     Answer,
@@ -37,13 +37,14 @@ from stream_enhance.streams.workers.messages import (
     Failure,
     Heartbeat,
     KeyframeWanted,
-    News,
     StatusUpdate,
+    WorkerMessage,
 )
 
 log = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.25
+_SEEK_POLL_SECONDS = 0.005
 _LONGEST_SEEK = 20.0  # seconds; past this the answer no longer waits for the picture
 
 _Result = TypeVar("_Result")
@@ -72,7 +73,7 @@ class Host:
     """Lives on the worker's event loop. The front calls the public methods by `Worker.tell` and `ask`."""
 
     def __init__(self, resources: Resources) -> None:
-        self.link: Link[Command, News] = Link(self._obey)
+        self.link: Link[Command, WorkerMessage] = Link(self._dispatch)
         self._resources = resources
         self._pipelines: dict[int, Pipeline] = {}
         self._summaries: dict[int, Hashable] = {}
@@ -83,7 +84,7 @@ class Host:
 
     async def run(self) -> None:
         """Until the front hangs up."""
-        ticking = asyncio.create_task(self._tick())
+        ticking = asyncio.create_task(self._run_ticks())
         await self.link.lost.wait()
         ticking.cancel()
         for pipeline in self._pipelines.values():
@@ -96,22 +97,22 @@ class Host:
         key: int,
         name: str,
         settings: StreamSettings,
-        guard: UrlCheck | None,
+        url_check: UrlCheck | None,
         resumed: Resumption | None,
     ) -> None:
         with working_for(key):
-            origin = self._resources.origin_of(settings, guard)
-            self._pipelines[key] = Pipeline(name, settings, origin, guard, self._resources, resumed)
+            origin = self._resources.origin_of(settings, url_check)
+            self._pipelines[key] = Pipeline(name, settings, origin, url_check, self._resources, resumed)
 
-    def change(self, key: int, settings: StreamSettings, guard: UrlCheck | None, retry: bool) -> None:
+    def change(self, key: int, settings: StreamSettings, url_check: UrlCheck | None, retry: bool) -> None:
         """With `retry`, a source that has failed is tried anew, whatever it was waiting for."""
         pipeline = self._pipelines[key]
         origin = pipeline.origin
-        guard = guard and (pipeline.guard or guard)  # each pickle of the one guard is another object
+        url_check = url_check and (pipeline.url_check or url_check)  # unpickled copies compare unequal
         if origin.address != settings.address or (retry and pipeline.error):
-            origin = self._resources.origin_of(settings, guard)
+            origin = self._resources.origin_of(settings, url_check)
         with working_for(key):
-            pipeline.change(settings, origin, guard)
+            pipeline.change(settings, origin, url_check)
 
     def rename(self, key: int, name: str) -> None:
         self._pipelines[key].rename(name)
@@ -128,8 +129,8 @@ class Host:
     async def probe(self, key: int, settings: StreamSettings) -> None:
         await _off_loop(key, self._resources.origin_of(settings, None).probe)
 
-    async def first_picture(self, key: int, settings: StreamSettings, guard: UrlCheck | None) -> bytes:
-        origin = self._resources.origin_of(settings, guard)
+    async def first_picture(self, key: int, settings: StreamSettings, url_check: UrlCheck | None) -> bytes:
+        origin = self._resources.origin_of(settings, url_check)
         return await _off_loop(key, partial(first_picture, origin, settings.orientation(origin.max_pixels)))
 
     def take_from_browser(self, key: int, packet: Packet | None) -> None:
@@ -140,18 +141,18 @@ class Host:
 
     async def report(self, keys: list[int]) -> None:
         for key in self._pipelines.keys() & keys:
-            self._report(key, only_news=False)
+            self._report(key, only_changes=False)
 
     async def learn_sound(self, key: int) -> bool:
         with working_for(key):
             return await self._pipeline(key).learn_sound()
 
     async def footage(self, key: int, seconds: float) -> tuple[list[Footage], bool]:
-        """And whether it is the substream's."""
+        """The camera's last seconds, and whether they are the substream's."""
         pipeline = self._pipeline(key)
         rewind = pipeline.rewind(seconds)
-        small = pipeline.substream is not None and rewind is pipeline.substream.rewind()
-        return rewind.footage(seconds), small
+        of_substream = pipeline.substream is not None and rewind is pipeline.substream.rewind()
+        return rewind.footage(seconds), of_substream
 
     # Playback
 
@@ -165,7 +166,7 @@ class Host:
             return None
         now = recording.snapshot()
         if key not in self._timelines or self._timelines[key][0] is not now.timeline:
-            self._timelines[key] = now.timeline, time.monotonic_ns()  # no later worker has the same
+            self._timelines[key] = now.timeline, time.monotonic_ns()  # unique across workers too
         timeline, version = self._timelines[key]
         return PlaybackAnswer(
             now.path, now.place, now.settled, version, None if version == known_version else timeline
@@ -184,8 +185,8 @@ class Host:
         deadline = time.monotonic() + _LONGEST_SEEK
         while not (recording.settled or pipeline.closed) and time.monotonic() < deadline:
             self.touch(key)
-            await asyncio.sleep(0.005)
-        self._report(key, only_news=False)
+            await asyncio.sleep(_SEEK_POLL_SECONDS)
+        self._report(key, only_changes=False)
 
     # Subscribing
 
@@ -206,16 +207,16 @@ class Host:
         with working_for(key):
             self._subscribe(number, forward(self._pipelines[key]))
 
-    def tile(self, number: int, key: int, rendition: Rendition, rests: bool) -> None:
+    def tile(self, number: int, key: int, rendition: Rendition, suspends: bool) -> None:
         async def forward(tile: Tile) -> None:
             while True:
                 item = await tile.next()
-                if isinstance(item, Loss) or not tile.hides(item):
+                if isinstance(item, SignalLoss) or not tile.hides(item):
                     self.link.send(Delivery(number, item))
                     await self.link.has_room.wait()
 
         with working_for(key):
-            tile = Tile(self._pipelines[key], rendition, rests)
+            tile = Tile(self._pipelines[key], rendition, suspends)
             self._subscribe(number, forward(tile), tile.close)
 
     def want_keyframe(self, number: int) -> None:
@@ -258,52 +259,52 @@ class Host:
         self._subscriptions[number] = asyncio.create_task(forward)
         self._subscriptions[number].add_done_callback(finish)
 
-    def _obey(self, command: Command) -> None:
+    def _dispatch(self, command: Command) -> None:
         outcome = command.method(self, *command.args, **command.kwargs)
-        if command.question is not None:
-            task = asyncio.create_task(self._answer(command.question, outcome))
+        if command.request_id is not None:
+            task = asyncio.create_task(self._answer(command.request_id, outcome))
             self._answering.add(task)
             task.add_done_callback(self._answering.discard)
 
-    async def _answer(self, question: int, outcome: Coroutine[None, None, object]) -> None:
+    async def _answer(self, request_id: int, outcome: Coroutine[None, None, object]) -> None:
         try:
-            self.link.send(Answer(question, await outcome))
+            self.link.send(Answer(request_id, await outcome))
         except Ended:
-            self.link.send(Failure(question, Ended, "", {}))
+            self.link.send(Failure(request_id, Ended, "", {}))
         except (SourceError, ValueError) as error:
-            self.link.send(Failure.of(question, error))
+            self.link.send(Failure.of(request_id, error))
         except Exception as error:
             log.exception("a worker cannot answer the front")
-            self.link.send(Failure(question, RuntimeError, f"{type(error).__name__} in a worker", {}))
+            self.link.send(Failure(request_id, RuntimeError, f"{type(error).__name__} in a worker", {}))
 
     def _pipeline(self, key: int) -> Pipeline:
-        """For a coroutine, whose stream may have been removed since it was ordered."""
+        """For a coroutine, whose stream may have been removed since the command was sent."""
         if key not in self._pipelines:
             raise Ended
         return self._pipelines[key]
 
-    def _report(self, key: int, only_news: bool = True) -> None:
+    def _report(self, key: int, only_changes: bool = True) -> None:
         if pipeline := self._pipelines.get(key):
             summary = summary_of(pipeline)
-            if not only_news or summary != self._summaries.get(key):
+            if not only_changes or summary != self._summaries.get(key):
                 self._summaries[key] = summary
                 self.link.send(StatusUpdate(key, status_of(pipeline)))
 
-    async def _tick(self) -> None:
+    async def _run_ticks(self) -> None:
         while True:
             lateness.tick()
-            # A turn is not stuck if the whole process stood still, as in a paused container.
+            # A task is not stuck if the whole process stood still, as in a paused container.
             turn = (0.0, None) if lateness.recent else scheduler.shared.longest_turn()
             self.link.send(Heartbeat(time.process_time(), *turn))
             for key, pipeline in self._pipelines.items():
                 try:
                     with working_for(key):
-                        pipeline.tend()
+                        pipeline.tick()
                     self._report(key)
                     if pipeline.origin.browser.needs_keyframe:
                         self.link.send(KeyframeWanted(key))
                 except Exception:
-                    log.exception("%s: cannot tend the stream", pipeline.name)
+                    log.exception("%s: the stream's periodic work failed", pipeline.name)
             await asyncio.sleep(TICK_SECONDS)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.outputs.composing import Chunk
 from stream_enhance.outputs.rendition import Codec
-from stream_enhance.streams.status import Loss, Status
+from stream_enhance.streams.status import SignalLoss, Status
 
 
 class Command(NamedTuple):
@@ -19,28 +19,28 @@ class Command(NamedTuple):
     method: Callable[..., Any]
     args: tuple[Any, ...]
     kwargs: dict[str, Any]
-    question: int | None = None
+    request_id: int | None = None
     """Set if the method is a coroutine, whose result is awaited."""
 
 
 class Answer(NamedTuple):
-    question: int
+    request_id: int
     result: Any
 
 
 class Failure(NamedTuple):
     """In place of an answer. An exception with arguments of its own does not survive pickling."""
 
-    question: int
+    request_id: int
     kind: type[Exception]
     cause: str
     attributes: dict[str, Any]
 
     @classmethod
-    def of(cls, question: int, error: SourceError | ValueError) -> "Failure":
+    def of(cls, request_id: int, error: SourceError | ValueError) -> "Failure":
         if type(error).__module__.startswith("stream_enhance."):
-            return cls(question, type(error), str(error), vars(error))
-        return cls(question, ValueError, str(error), {})
+            return cls(request_id, type(error), str(error), vars(error))
+        return cls(request_id, ValueError, str(error), {})
 
     def error(self) -> Exception:
         error = self.kind.__new__(self.kind)
@@ -51,7 +51,7 @@ class Failure(NamedTuple):
 
 class Delivery(NamedTuple):
     number: int
-    item: Chunk | Loss | None
+    item: Chunk | SignalLoss | None
     """None when the subscription has ended."""
     coming_codec: Codec | None = None
 
@@ -62,7 +62,7 @@ class StatusUpdate(NamedTuple):
 
 
 class KeyframeWanted(NamedTuple):
-    """Of the browser that sends this stream."""
+    """Ask the browser that sends this stream for a keyframe."""
 
     key: int
 
@@ -75,4 +75,4 @@ class Heartbeat(NamedTuple):
     """The stream of that task."""
 
 
-News = Answer | Failure | Delivery | StatusUpdate | KeyframeWanted | Heartbeat | logging.LogRecord
+WorkerMessage = Answer | Failure | Delivery | StatusUpdate | KeyframeWanted | Heartbeat | logging.LogRecord

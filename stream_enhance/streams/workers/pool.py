@@ -10,14 +10,14 @@ from stream_enhance.streams.workers.worker import Worker
 _LINGER_SECONDS = 10.0  # so that a stream which is removed and added again costs no new process
 
 
-def unprepared() -> None:
+def no_preparation() -> None:
     pass
 
 
 class WorkerPool:
     """Lives on the event loop. Each new process calls `prepare` first."""
 
-    def __init__(self, most: int, resources: Resources, prepare: Callable[[], None] = unprepared) -> None:
+    def __init__(self, most: int, resources: Resources, prepare: Callable[[], None] = no_preparation) -> None:
         self._most, self._resources, self._prepare = most, resources, prepare
         self._workers: dict[Worker, float] = {}  # each with when it was last needed
         self._leaving: set[asyncio.Task[None]] = set()
@@ -31,18 +31,18 @@ class WorkerPool:
     def cpu_seconds(self) -> float:
         return self._earlier_cpu_seconds + sum(worker.cpu_seconds for worker in self._workers)
 
-    def with_room(self) -> Worker:
-        """A stream has a worker to itself while there may be more. Then it goes to the least loaded."""
+    def least_loaded(self) -> Worker:
+        """The worker for a new stream. If all have streams and the pool is not full, it starts another."""
         best = min(self._workers, key=_load, default=None)
-        if best is None or (best.tenants and len(self._workers) < self._most):
+        if best is None or (best.streams and len(self._workers) < self._most):
             best = Worker(self._resources, self._prepare)
         self._workers[best] = time.monotonic()
         return best
 
-    def tend(self) -> None:
+    def tick(self) -> None:
         now = time.monotonic()
         for worker, needed in list(self._workers.items()):
-            worker.tend()
+            worker.tick()
             if worker.is_needed:
                 self._workers[worker] = now
             elif now - needed > _LINGER_SECONDS:
@@ -65,4 +65,4 @@ class WorkerPool:
 
 def _load(worker: Worker) -> tuple[bool, int]:
     """What a stream will cost is not known until it is watched, so streams are counted."""
-    return any(tenant.status.overloaded for tenant in worker.tenants.values()), len(worker.tenants)
+    return any(stream.status.overloaded for stream in worker.streams.values()), len(worker.streams)

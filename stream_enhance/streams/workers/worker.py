@@ -18,7 +18,7 @@ from stream_enhance.scheduling.owners import owner_in
 from stream_enhance.streams.resources import Resources
 from stream_enhance.streams.status import Status
 from stream_enhance.streams.workers import forking
-from stream_enhance.streams.workers.blame import Blame, Conduct
+from stream_enhance.streams.workers.blame import Blame, CrashRecord
 from stream_enhance.streams.workers.entry import work
 from stream_enhance.streams.workers.host import TICK_SECONDS, Host
 from stream_enhance.streams.workers.link import Link
@@ -29,18 +29,18 @@ from stream_enhance.streams.workers.messages import (
     Failure,
     Heartbeat,
     KeyframeWanted,
-    News,
     StatusUpdate,
+    WorkerMessage,
 )
 
 log = logging.getLogger(__name__)
 
-_LONGEST_SILENCE = 5.0  # seconds, which leaves as many for the cameras to come back
+_LONGEST_SILENCE = 5.0  # seconds without a message, after which a worker counts as hung
 _LONGEST_START = 180.0  # seconds; it may have to compile the kernels
 _LONGEST_TURN = 30.0  # seconds for one frame
 _LONGEST_TRACEBACK = 1 << 16  # bytes, which is what a pipe holds
 _EXIT_SECONDS = 1.0
-_RETRY_SECONDS = 2.0  # after a process that never came to life
+_RETRY_SECONDS = 2.0  # after a process that ended before its first heartbeat
 
 _Args = ParamSpec("_Args")
 _Result = TypeVar("_Result")
@@ -54,12 +54,12 @@ class WorkerLost(Exception):
         super().__init__("the worker process ended before it answered, and is being replaced: try again")
 
 
-class Tenant(Protocol):
-    """A stream."""
+class HostedStream(Protocol):
+    """What a worker needs of a `Stream`, which it cannot import."""
 
     name: str
     status: Status
-    conduct: Conduct
+    crash_record: CrashRecord
 
     def take_status(self, status: Status) -> None: ...
     def take_keyframe_request(self) -> None: ...
@@ -70,19 +70,19 @@ class Worker:
     """Lives on the event loop. Commands may be given at any time, and wait for a process that is starting."""
 
     def __init__(self, resources: Resources, prepare: Callable[[], None]) -> None:
-        self.tenants: dict[int, Tenant] = {}
+        self.streams: dict[int, HostedStream] = {}
         self.subscribers: dict[int, Callable[[Delivery], None]] = {}
         self.cpu_seconds = 0.0
-        """Of all the processes that it has had."""
+        """Summed over all the processes that it has had."""
         self._resources, self._prepare = resources, prepare
-        self._questions: dict[int, asyncio.Future[Any]] = {}
-        self._numbers = itertools.count()
+        self._requests: dict[int, asyncio.Future[Any]] = {}
+        self._request_ids = itertools.count()
         self._blame = Blame()
         self._process: BaseProcess | None = None
-        self._closed = self._came_to_life = False
+        self._closed = self._booted = False
         self._silence = self._earlier_cpu_seconds = 0.0
         self._hang: tuple[str, int | None] | None = None  # how it hung, and the stream that did
-        self._link: Link[News, Command] = Link(self._receive)
+        self._link: Link[WorkerMessage, Command] = Link(self._receive)
         self.ended = asyncio.create_task(self._supervise())
 
     @property
@@ -91,7 +91,7 @@ class Worker:
 
     @property
     def is_needed(self) -> bool:
-        return bool(self.tenants or self._questions)
+        return bool(self.streams or self._requests)
 
     def tell(
         self, method: Callable[Concatenate[Host, _Args], None], *args: _Args.args, **kwargs: _Args.kwargs
@@ -107,47 +107,47 @@ class Worker:
         """Raises `WorkerLost`, and the method's own `SourceError`, `ValueError` and `Ended`."""
         if self._closed:
             raise WorkerLost
-        question = next(self._numbers)
-        answer = self._questions[question] = asyncio.get_running_loop().create_future()
-        self._link.send(Command(method, args, kwargs, question))
+        request_id = next(self._request_ids)
+        answer = self._requests[request_id] = asyncio.get_running_loop().create_future()
+        self._link.send(Command(method, args, kwargs, request_id))
         try:
             return await answer
         finally:
-            del self._questions[question]
+            del self._requests[request_id]
 
-    def tend(self) -> None:
+    def tick(self) -> None:
         """Call it every `TICK_SECONDS`. Silence is counted in calls, so a late front blames nobody."""
         self._silence += TICK_SECONDS
-        if self._silence > (_LONGEST_SILENCE if self._came_to_life else _LONGEST_START):
+        if self._silence > (_LONGEST_SILENCE if self._booted else _LONGEST_START):
             self._end_hung("stopped answering", None)
 
     def close(self) -> None:
         self._closed = True
         self._link.close()
 
-    def _receive(self, news: News) -> None:
+    def _receive(self, message: WorkerMessage) -> None:
         self._silence = 0.0
-        match news:
+        match message:
             case Delivery():
-                if subscriber := self.subscribers.get(news.number):
-                    subscriber(news)
+                if subscriber := self.subscribers.get(message.number):
+                    subscriber(message)
             case Heartbeat():
-                self._came_to_life, self.cpu_seconds = True, self._earlier_cpu_seconds + news.cpu_seconds
-                if news.longest_turn > _LONGEST_TURN:
-                    self._end_hung("was stuck on one frame", news.key)
-            case StatusUpdate() if news.key in self.tenants:
-                self.tenants[news.key].take_status(news.status)
-            case KeyframeWanted() if news.key in self.tenants:
-                self.tenants[news.key].take_keyframe_request()
+                self._booted, self.cpu_seconds = True, self._earlier_cpu_seconds + message.cpu_seconds
+                if message.longest_turn > _LONGEST_TURN:
+                    self._end_hung("was stuck on one frame", message.key)
+            case StatusUpdate() if message.key in self.streams:
+                self.streams[message.key].take_status(message.status)
+            case KeyframeWanted() if message.key in self.streams:
+                self.streams[message.key].take_keyframe_request()
             case Answer() | Failure():
-                if (answer := self._questions.get(news.question)) is None or answer.done():
+                if (answer := self._requests.get(message.request_id)) is None or answer.done():
                     return
-                if isinstance(news, Answer):
-                    answer.set_result(news.result)
+                if isinstance(message, Answer):
+                    answer.set_result(message.result)
                 else:
-                    answer.set_exception(news.error())
+                    answer.set_exception(message.error())
             case logging.LogRecord():
-                logging.getLogger(news.name).handle(news)
+                logging.getLogger(message.name).handle(message)
 
     def _end_hung(self, how: str, key: int | None) -> None:
         if self._process and not self._hang:
@@ -161,17 +161,17 @@ class Worker:
                 how, key = await self._run_process()
             except (OSError, EOFError) as error:
                 how, key = f"could not be started: {error}", None
-            came_to_life = self._came_to_life
+            booted = self._booted
             self._process = self._hang = None
-            self._came_to_life, self._silence, self._earlier_cpu_seconds = False, 0.0, self.cpu_seconds
-            for answer in self._questions.values():
+            self._booted, self._silence, self._earlier_cpu_seconds = False, 0.0, self.cpu_seconds
+            for answer in self._requests.values():
                 if not answer.done():
                     answer.set_exception(WorkerLost())
             if self._closed:
                 return
             self._link = Link(self._receive)
-            self._resume_tenants(how, key, came_to_life)
-            if not came_to_life:
+            self._resume_streams(how, key, booted)
+            if not booted:
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _run_process(self) -> tuple[str, int | None]:
@@ -197,15 +197,15 @@ class Worker:
             log.error("a worker process crashed: %s", traceback)
         return self._hang or (_describe_exit(status), owner_in(traceback))
 
-    def _resume_tenants(self, how: str, key: int | None, came_to_life: bool) -> None:
-        names = ", ".join(tenant.name for tenant in self.tenants.values()) or "no stream"
+    def _resume_streams(self, how: str, key: int | None, booted: bool) -> None:
+        names = ", ".join(stream.name for stream in self.streams.values()) or "no stream"
         log.warning("the worker process of %s %s, and is being replaced", names, how)
-        conducts = {key: tenant.conduct for key, tenant in self.tenants.items()}
-        set_aside = self._blame.judge(conducts, key, how, time.monotonic()) if came_to_life else None
-        for key, tenant in self.tenants.items():
+        crash_records = {key: stream.crash_record for key, stream in self.streams.items()}
+        set_aside = self._blame.assign(crash_records, key, how, time.monotonic()) if booted else None
+        for key, stream in self.streams.items():
             if key == set_aside:
-                log.error("%s: %s", tenant.name, tenant.conduct.verdict)
-            tenant.resume(tenant.conduct.verdict or f"its worker process {how}")
+                log.error("%s: %s", stream.name, stream.crash_record.set_aside_reason)
+            stream.resume(stream.crash_record.set_aside_reason or f"its worker process {how}")
 
 
 def _reap(process: BaseProcess) -> int | None:

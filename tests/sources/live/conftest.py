@@ -17,7 +17,7 @@ def opened(request):
 
     @contextlib.contextmanager
     def opening(url, guard=request.param, fps=None, **options):
-        source = NetworkSource(parse_source(url), guard, patient=True, **options)
+        source = NetworkSource(parse_source(url), guard, long_timeout=True, **options)
         source.options = CameraOptions(fps=fps)
         with frames_of(source) as frames:
             yield (frame.image for frame in frames)

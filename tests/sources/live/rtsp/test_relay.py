@@ -74,7 +74,7 @@ def test_rtsps(camera, numbers, tmp_path, rsa_only):
 
 
 def played(url, count):
-    with frames_of(NetworkSource(parse_source(url), patient=True)) as frames:
+    with frames_of(NetworkSource(parse_source(url), long_timeout=True)) as frames:
         return [number_of(frame.image) for frame in itertools.islice(frames, count)]
 
 
@@ -82,7 +82,7 @@ def played(url, count):
 def test_packets_that_gather_while_the_decoder_waits_lose_no_picture(camera_clip, udp):
     arrivals, seen = [], []
     with RtspServer({"cam": camera_clip}, udp_only=udp) as camera:
-        source = NetworkSource(parse_source(camera.url("cam")), patient=True)
+        source = NetworkSource(parse_source(camera.url("cam")), long_timeout=True)
         source.options = CameraOptions(hand_on=lambda *picture: arrivals.append(picture))
         with frames_of(source) as frames:
             for frame in itertools.islice(frames, 40):
@@ -116,7 +116,7 @@ def test_the_camera_is_told_of_the_end_though_ffmpeg_hung_up_on_unsent_packets(c
     failing = threading.Event()
     monkeypatch.setattr(RtspRelay, "_flush", flush_or_fail)
     with front(camera.port, None, lambda request: methods.append(request.split()[0])) as port:
-        source = NetworkSource(parse_source(f"rtsp://127.0.0.1:{port}/cam"), patient=True)
+        source = NetworkSource(parse_source(f"rtsp://127.0.0.1:{port}/cam"), long_timeout=True)
         with frames_of(source) as frames:
             next(frames)
             failing.set()
