@@ -13,7 +13,7 @@ from stream_enhance.closeup.blur import WIDEST_LENS, Blur, likely_blurs, stacked
 from stream_enhance.closeup.geometry import Box, Grid, blurred, centre_of
 from stream_enhance.closeup.solving import range_of, solve
 from stream_enhance.closeup.tracking import follow
-from stream_enhance.closeup.views import Frame, View, as_template, cut_out, mean_of, summed
+from stream_enhance.closeup.views import View, YuvFrame, as_template, cut_out, mean_of, summed
 from stream_enhance.closeup.weighing import excess_noise, halves, weigh
 
 FEWEST_VIEWS = 4
@@ -59,7 +59,7 @@ def frames_wanted(box: Box) -> int:
 
 
 def gather(
-    frame: Frame, before: Iterable[Frame], after: Iterable[Frame], box: Box, progress: Progress
+    frame: YuvFrame, before: Iterable[YuvFrame], after: Iterable[YuvFrame], box: Box, progress: Progress
 ) -> Evidence:
     """Both `before` and `after` lead away from the paused `frame`. They are read only as far as they help."""
     area = box.width * box.height

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from stream_enhance.closeup.geometry import Grid, blurred, centre_of, magnification, shift
-from stream_enhance.closeup.views import Frame, View, as_template, cut_out, equations
+from stream_enhance.closeup.views import View, YuvFrame, as_template, cut_out, equations
 
 _SMOOTHING = 0.7  # pixels; it keeps aliasing and noise from pulling at the fit
 _LONGEST_ABSENCE = 10  # frames
@@ -21,7 +21,7 @@ _SEARCH = 48, 160  # pixels each way: the least and the most. A known speed leav
 _LEEWAY = np.array([1, 1, 0.01, 0.01, 0.004, 0.004, 1e-6, 1e-6, 0.3, 50])
 
 
-def follow(paused: View, frames: Iterable[Frame], grid: Grid, left_out: Counter[str]) -> Iterator[View]:
+def follow(paused: View, frames: Iterable[YuvFrame], grid: Grid, left_out: Counter[str]) -> Iterator[View]:
     """The views in `frames`, which lead away from the paused one, until the box is lost."""
     grid = Grid(grid.box, 2 if grid.scale > 3 else 1, grid.margin)
     template = grid.resample(blurred(paused.luma, _SMOOTHING), paused.from_box)
@@ -50,7 +50,7 @@ def follow(paused: View, frames: Iterable[Frame], grid: Grid, left_out: Counter[
         yield view
 
 
-def _repeats(frame: Frame, last: View) -> bool:
+def _repeats(frame: YuvFrame, last: View) -> bool:
     (left, top), (height, width) = last.corner, last.luma.shape
     middle = np.s_[height // 4 : height - height // 4, width // 4 : width - width // 4]
     now = frame.luma[top : top + height, left : left + width]
@@ -69,7 +69,9 @@ def _predicted(found: list[View], time: float) -> np.ndarray:
     return shift(*velocity * (time - last.time)) @ last.to_frame @ np.diag([growth, growth, 1])
 
 
-def _searched(frame: Frame, expected: np.ndarray, template: np.ndarray, grid: Grid, sure: bool) -> np.ndarray:
+def _searched(
+    frame: YuvFrame, expected: np.ndarray, template: np.ndarray, grid: Grid, sure: bool
+) -> np.ndarray:
     """`expected`, moved to where the middle of the template matches best."""
     box = grid.box
     reach = round(np.clip(max(box.width, box.height), *_SEARCH) * (0.25 if sure else 1))

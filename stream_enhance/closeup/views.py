@@ -14,7 +14,7 @@ _MOST_FITTED_PIXELS = 12_000  # more would not place a frame any better
 _OUTLIER = 3.0  # deviations of the residual
 
 
-class Frame(NamedTuple):
+class YuvFrame(NamedTuple):
     """Video levels in uint8, with the two chroma planes at half the size."""
 
     time: float
@@ -83,7 +83,7 @@ class Equations(NamedTuple):
     deviation: float
 
 
-def cut_out(frame: Frame, to_frame: np.ndarray, grid: Grid) -> View | None:
+def cut_out(frame: YuvFrame, to_frame: np.ndarray, grid: Grid) -> View | None:
     """A copy of what the grid covers in a frame. None if that is outside it."""
     across, down = (np.array(grid.shape[::-1]) / grid.scale / 2 + 2).tolist()
     corners = np.array([[[-across, -down], [across, -down], [across, down], [-across, down]]])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stream_enhance.files.library import Item, Library
 from stream_enhance.files.writing import whole_file
-from stream_enhance.sources.recordings.card.naming import SavedClip, saved_clip_stem
+from stream_enhance.sources.recordings.card.naming import SavedClipName, saved_clip_stem
 
 _saving = threading.Lock()  # so that two clips of one second get two names
 
@@ -23,7 +23,7 @@ def store_clip(
 ) -> Item:
     """`write` makes the file at the path that it is given. Raises what it raises, and `MediaError`."""
     library.check_writable()
-    stem = saved_clip_stem(SavedClip(camera, substream), started)
+    stem = saved_clip_stem(SavedClipName(camera, substream), started)
     names = (f"{stem}{f' ({number})' if number > 1 else ''}{suffix}" for number in itertools.count(1))
     with _saving:
         name = next(name for name in names if not (library.folder / name).exists())

@@ -18,7 +18,7 @@ from PIL.PngImagePlugin import PngInfo
 from stream_enhance.closeup.developing import Frames, check_corners, develop, straightened
 from stream_enhance.closeup.evidence import Evidence, Progress, frames_wanted, gather
 from stream_enhance.closeup.geometry import Box
-from stream_enhance.closeup.views import Frame
+from stream_enhance.closeup.views import YuvFrame
 from stream_enhance.files.evidence.treatment import framing_in_words
 from stream_enhance.files.footage import Framing, Moment, read_moments
 from stream_enhance.frames.canvas import planes_of
@@ -158,7 +158,7 @@ def _gathered(subject: Subject, progress: Progress) -> tuple[Evidence, np.ndarra
         if min(box.width, box.height) < SHORTEST_SIDE:
             raise ValueError(f"the box is too small for a close-up: each side needs {SHORTEST_SIDE} pixels")
         before, after = (_frames(side, paused, subject.timeline) for side in (earlier(held), moments))
-        evidence = gather(Frame(paused.time, *planes_of(paused.frame)), before, after, box, progress)
+        evidence = gather(YuvFrame(paused.time, *planes_of(paused.frame)), before, after, box, progress)
     shown = subject.position if subject.position - paused.time < _ONE_FRAME else paused.time
     return evidence, from_frame(paused.frame).matrix.to_rgb, shown
 
@@ -167,13 +167,13 @@ def _is_before(later: Moment, moment: Moment) -> bool:
     return moment.time < later.time - SAME_TIME
 
 
-def _frames(moments: Iterator[Moment], paused: Moment, timeline: Timeline) -> Iterator[Frame]:
+def _frames(moments: Iterator[Moment], paused: Moment, timeline: Timeline) -> Iterator[YuvFrame]:
     """Up to where the recording has a gap, or changes its size."""
     for moment in moments:
         resized = (moment.frame.width, moment.frame.height) != (paused.frame.width, paused.frame.height)
         if resized or not timeline.is_unbroken(paused.time, moment.time):
             return
-        yield Frame(moment.time, *planes_of(moment.frame))
+        yield YuvFrame(moment.time, *planes_of(moment.frame))
 
 
 def _findings(evidence: Evidence, shown: float) -> Findings:

@@ -14,7 +14,7 @@ from pathlib import Path
 import av
 
 from stream_enhance.files.evidence.incident import Incident, write_incident
-from stream_enhance.files.evidence.treatment import Treatment
+from stream_enhance.files.evidence.treatment import Processing
 from stream_enhance.files.exports import TRACK_NAME, Order
 from stream_enhance.files.remux import remux
 from stream_enhance.files.render import render
@@ -63,7 +63,7 @@ def _carry_out(order: Order, target: Path, progress: Callable[[float], None]) ->
     if not order.incident:
         _save_track(order, target, fixes if labelling.location else [])
         return coverage.missing() + unread
-    treatment = Treatment(enhancer.method, enhancer.params, order.framing, order.best)
+    treatment = Processing(enhancer.method, enhancer.params, order.framing, order.best)
     incident = Incident(order.source, coverage, fixes, treatment, labelling, order.pictures, unread)
     missing = write_incident(target, incident, video)
     video.unlink()

@@ -9,7 +9,7 @@ import av
 from av.container import OutputContainer
 
 from stream_enhance.outputs.encoding.gapless_sound import AAC_FRAME, SAMPLE_RATE, GaplessSound
-from stream_enhance.outputs.stamps import TICKS, Grid, Stamps
+from stream_enhance.outputs.stamps import TICKS, Stamps, TimeGrid
 from stream_enhance.sources.live.bitstream import nal_units
 
 Container = Literal["mp4", "ts"]
@@ -31,7 +31,7 @@ def add_described_stream(output: OutputContainer, codec: str) -> av.stream.Strea
         return output.add_stream_from_template(scratch.add_stream(codec), opaque=True)
 
 
-class Track:
+class VideoWriter:
     """The one video track of `container`. The first picture must be a keyframe.
 
     With `gapless`, a picture is held until the next tells how long it lasts. Browsers stop at gaps.
@@ -90,10 +90,10 @@ class Track:
             self._container.mux(held)
 
 
-class SoundTrack(GaplessSound):
+class SoundWriter(GaplessSound):
     """AAC beside the video on `grid`."""
 
-    def __init__(self, container: OutputContainer, grid: Grid) -> None:
+    def __init__(self, container: OutputContainer, grid: TimeGrid) -> None:
         super().__init__(grid.position_of, self._mux)
         self.move_to(container)
 
@@ -117,7 +117,7 @@ class Muxer:
         self._kind, self._gapless = kind, sound and kind == "mp4"
         self._sink, self._stamps = _Sink(), Stamps()
         self._open(size, rate, codec, {})
-        self._sound = SoundTrack(self._container, self._stamps.grid) if sound else None
+        self._sound = SoundWriter(self._container, self._stamps.grid) if sound else None
 
     def mux(
         self,
@@ -153,7 +153,7 @@ class Muxer:
     def _open(self, size: tuple[int, int], rate: float, codec: str, more: dict[str, str]) -> None:
         name, options = _CONTAINERS[self._kind]
         self._container = av.open(self._sink, "w", format=name, container_options=options | _AT_ONCE | more)
-        self._track = Track(self._container, size, rate, self._gapless, codec, self._stamps)
+        self._track = VideoWriter(self._container, size, rate, self._gapless, codec, self._stamps)
 
 
 class _Sink:

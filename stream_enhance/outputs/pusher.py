@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 import av
 import certifi
 
-from stream_enhance.outputs.muxing import SoundTrack, Track
+from stream_enhance.outputs.muxing import SoundWriter, VideoWriter
 
 # Length, time, rate, width, height, keyframe, whether pictures are reordered, and how much later it is shown.
 # A chunk with no width is sound.
@@ -64,8 +64,8 @@ def push(verify: bool) -> None:
                 sound.write(data, time)
                 continue
             if track is None:
-                track = Track(container, (width, height), rate)
-                sound = SoundTrack(container, track.grid) if with_sound else None
+                track = VideoWriter(container, (width, height), rate)
+                sound = SoundWriter(container, track.grid) if with_sound else None
             track.write(data, time, rate, keyframe, shown_after if reordered else None)
             if sound:
                 sound.keep_up(time)

@@ -13,7 +13,7 @@ _UNHEARD_SKEW = 0.08  # seconds
 _CATCHING_UP = 0.02  # share by which steps may be shortened
 
 
-class Grid:
+class TimeGrid:
     """Puts times on the frame rate's grid, from zero. FFmpeg complains of two frames within one period."""
 
     def __init__(self) -> None:
@@ -62,7 +62,7 @@ class Grid:
 
 class Stamps:
     def __init__(self) -> None:
-        self.grid = Grid()
+        self.grid = TimeGrid()
         self._offset = 0.0  # from the clock to the track, since the last keyframe
         self._last_dts = self._latest_pts = -1
 

@@ -12,7 +12,7 @@ from stream_enhance.outputs.composing import Chunk, Composer, FramePair
 from stream_enhance.outputs.encoding.encoders import H264Encoder, encode_jpeg
 from stream_enhance.outputs.meters import Throttle
 from stream_enhance.outputs.rendition import Rendition
-from stream_enhance.outputs.stamps import Grid
+from stream_enhance.outputs.stamps import TimeGrid
 from stream_enhance.outputs.viewer import Viewer
 
 pytestmark = pytest.mark.quick
@@ -85,7 +85,7 @@ def test_a_throttle_keeps_its_rate_under_jitter(fps):
 @pytest.mark.parametrize("true_rate", [25, 29.97, 30, 60])
 def test_container_times_rise_and_follow_the_clock(true_rate):
     grid, times = (
-        Grid(),
+        TimeGrid(),
         np.arange(3000) / true_rate + np.sort(np.random.default_rng(0).uniform(0, 0.1, 3000)),
     )
     placed = np.array([grid.place(time, 30) for time in times])

@@ -2,7 +2,7 @@ import av
 import pytest
 
 from stream_enhance.scheduling.allowance import ThreadAllowance
-from stream_enhance.sources.live.decoder import Decoder
+from stream_enhance.sources.live.decoder import VideoDecoder
 from stream_enhance.sources.live.tracks import demuxed
 from tests.support.clips import make_clip, number_of
 
@@ -34,7 +34,7 @@ def test_it_gives_them_back_but_keeps_those_that_were_asked_for(least):
 
 
 def test_a_decoder_loses_no_picture_when_its_threads_change(tmp_path):
-    decoder, numbers, used = Decoder(1 << 20, 1, None), [], set()
+    decoder, numbers, used = VideoDecoder(1 << 20, 1, None), [], set()
     with demuxed(av.open(make_clip(tmp_path / "a.mp4", 4, sound=None)), False) as connection:
         for count, packet in enumerate(connection.packets):
             decoder.allowance.threads = 3 if 10 < count < 60 else 1

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from stream_enhance.closeup.geometry import Box
-from stream_enhance.closeup.views import Frame
+from stream_enhance.closeup.views import YuvFrame
 
 WIDTH, HEIGHT, FINE, FPS = 192, 96, 4, 25
 BOX = Box(72, 36, 48, 24)  # around the plate in frame 0, the paused one
@@ -49,7 +49,7 @@ def filmed(number, *, speed=0.37, shake=0.6, growth=0.0, tilt=0.0, shutter=0.0, 
 
 def as_frame(number, levels, red=128):
     chroma = [np.full((HEIGHT // 2, WIDTH // 2), level, np.uint8) for level in (128, red)]
-    return Frame(number / FPS, np.clip(np.rint(levels), 0, 255).astype(np.uint8), *chroma)
+    return YuvFrame(number / FPS, np.clip(np.rint(levels), 0, 255).astype(np.uint8), *chroma)
 
 
 def plate_clip(path, numbers=range(-12, 13), **more):

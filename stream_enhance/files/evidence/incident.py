@@ -14,10 +14,10 @@ from PIL import Image
 from stream_enhance.files.evidence.captions import Labelling
 from stream_enhance.files.evidence.coverage import Coverage
 from stream_enhance.files.evidence.originals import Originals
-from stream_enhance.files.evidence.pictures import Chosen, Picture, make_picture
-from stream_enhance.files.evidence.report import Entry, Figure, Report
+from stream_enhance.files.evidence.pictures import Chosen, EvidencePicture, make_picture
+from stream_enhance.files.evidence.report import Entry, Report, ReportFigure
 from stream_enhance.files.evidence.summary import fixes_shown, remarks, summary
-from stream_enhance.files.evidence.treatment import Treatment
+from stream_enhance.files.evidence.treatment import Processing
 from stream_enhance.files.labels import saved_name, software
 from stream_enhance.files.writing import whole_file
 from stream_enhance.frames.errors import SourceError
@@ -35,7 +35,7 @@ class Incident:
     source: Path
     coverage: Coverage  # of its video
     fixes: list[Fix]
-    treatment: Treatment
+    treatment: Processing
     labelling: Labelling
     pictures: Sequence[Chosen]
     unread: Sequence[str] = ()  # a sentence for each GPS log that gave no place
@@ -119,7 +119,9 @@ def write_incident(target: Path, incident: Incident, video: Path) -> list[str]:
     return missing
 
 
-def _figure(incident: Incident, number: int, picture: Picture, inside: str, made_from: list[str]) -> Figure:
+def _figure(
+    incident: Incident, number: int, picture: EvidencePicture, inside: str, made_from: list[str]
+) -> ReportFigure:
     facts, coverage = picture.facts, incident.coverage
     when = facts.when if facts.time else f"{facts.when} into the recording"
     camera = facts.camera and f"camera: {facts.camera}"
@@ -135,4 +137,4 @@ def _figure(incident: Incident, number: int, picture: Picture, inside: str, made
     image = Image.open(io.BytesIO(picture.data)).convert("RGB")
     image.thumbnail((_PREVIEW_BOX, _PREVIEW_BOX))
     image.save(preview := io.BytesIO(), "JPEG", quality=80)
-    return Figure(preview.getvalue(), f"Picture {number}: {picture.kind}", list(filter(None, lines)))
+    return ReportFigure(preview.getvalue(), f"Picture {number}: {picture.kind}", list(filter(None, lines)))

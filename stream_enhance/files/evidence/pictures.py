@@ -10,7 +10,7 @@ from stream_enhance.files.closeups import CloseUps, Look, Subject
 from stream_enhance.files.evidence.captions import Labelling
 from stream_enhance.files.evidence.facts import Facts
 from stream_enhance.files.evidence.photos import labelled_jpeg
-from stream_enhance.files.evidence.treatment import Treatment
+from stream_enhance.files.evidence.treatment import Processing
 from stream_enhance.files.footage import moment_at
 from stream_enhance.files.labels import processing_note, saved_name
 from stream_enhance.frames.crop import Crop
@@ -35,7 +35,7 @@ class Chosen:
     params: dict[str, Any] = field(default_factory=dict)
 
 
-class Picture(NamedTuple):
+class EvidencePicture(NamedTuple):
     name: str
     data: bytes
     kind: str
@@ -47,8 +47,8 @@ class Picture(NamedTuple):
 
 
 def make_picture(
-    source: Path, max_pixels: int, chosen: Chosen, usual: Treatment, labelling: Labelling
-) -> Picture:
+    source: Path, max_pixels: int, chosen: Chosen, usual: Processing, labelling: Labelling
+) -> EvidencePicture:
     """`usual` is the video's treatment. Raises ValueError or `SourceError`."""
     timeline = load_timeline(source, max_pixels, chosen.camera, chosen.mirrored)
     framing = replace(usual.framing, crop=chosen.crop)
@@ -62,15 +62,17 @@ def make_picture(
         png, found, note = CloseUps().make(Subject(timeline, chosen.position, framing), look)
         name, facts = labels_at(found.shown)
         kind = "Close-up (a reconstruction)" if found.frames_used > 1 else "Close-up"
-        return Picture(f"{name}_closeup.png", png, kind, note, facts, timeline, found.first, found.last)
+        return EvidencePicture(
+            f"{name}_closeup.png", png, kind, note, facts, timeline, found.first, found.last
+        )
     method, params = (chosen.method, chosen.params) if chosen.method else (usual.method, usual.params)
-    treatment = Treatment(method, params, framing, chosen.merge)
+    treatment = Processing(method, params, framing, chosen.merge)
     moment, enhancer = moment_at(timeline, chosen.position, framing, chosen.merge), treatment.enhancer()
     moment.enhanced(enhancer).to_image().save(jpeg := io.BytesIO(), "JPEG", quality=95, subsampling=0)
     name, facts = labels_at(moment.time)
     note = processing_note(enhancer, framing, chosen.merge, timeline)
     step = 1 / timeline.clip_at(moment.time)[0].frame_rate
-    return Picture(
+    return EvidencePicture(
         f"{name}.jpg",
         labelled_jpeg(jpeg.getvalue(), facts, labelling, note),
         "Merged still (a reconstruction)" if chosen.merge else "Still",

@@ -38,7 +38,7 @@ class Entry(NamedTuple):
     done: str  # what was done to it
 
 
-class Figure(NamedTuple):
+class ReportFigure(NamedTuple):
     """One of the chosen pictures."""
 
     preview: bytes  # a small JPEG
@@ -50,7 +50,7 @@ class Figure(NamedTuple):
 class Report:
     facts: Sequence[tuple[str, str]]
     remarks: Sequence[str]  # what is missing, and whatever else a reader could get wrong
-    figures: Sequence[Figure]
+    figures: Sequence[ReportFigure]
     entries: Sequence[Entry]
     fixes: Sequence[Fix]
     software: str
@@ -83,7 +83,7 @@ def _row(entry: Entry) -> str:
     )
 
 
-def _figure(figure: Figure) -> str:
+def _figure(figure: ReportFigure) -> str:
     picture = f'<img alt="" src="data:image/jpeg;base64,{base64.b64encode(figure.preview).decode()}">'
     lines = "".join(f"<span>{escape(line)}</span>" for line in figure.lines)
     return f"\n<figure>{picture}<figcaption><b>{escape(figure.title)}</b>{lines}</figcaption></figure>"

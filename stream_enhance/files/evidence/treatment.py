@@ -11,7 +11,7 @@ from stream_enhance.sources.recordings.timeline import Timeline
 
 
 @dataclass(frozen=True)
-class Treatment:
+class Processing:
     method: str
     params: dict[str, Any]
     framing: Framing

@@ -18,7 +18,7 @@ from stream_enhance.outputs.rtsp.messages import (
     reply,
 )
 from stream_enhance.outputs.rtsp.pictures import Offer
-from stream_enhance.outputs.rtsp.session import Session
+from stream_enhance.outputs.rtsp.session import RtspSession
 from stream_enhance.outputs.sockets import bound_unsent
 from stream_enhance.outputs.viewer import CameraDown, Ended
 
@@ -39,16 +39,16 @@ class Gate(Protocol):
     async def find(self, target: Target) -> Offer: ...
 
 
-class Connection(asyncio.Protocol):
+class RtspConnection(asyncio.Protocol):
     """A session ends with its connection, also over UDP, so packets go only to someone who is still there."""
 
     def __init__(
         self,
         gate_for: Callable[[str], Gate],
-        opened: Callable[["Connection"], None],
-        closed: Callable[["Connection"], None],
+        opened: Callable[["RtspConnection"], None],
+        closed: Callable[["RtspConnection"], None],
     ) -> None:
-        self.session: Session | None = None
+        self.session: RtspSession | None = None
         self._gate_for, self._opened, self._closed = gate_for, opened, closed
         self._reader = RequestReader()
         self._requests: asyncio.Queue[Request | Refusal] = asyncio.Queue()
@@ -172,11 +172,11 @@ class Connection(asyncio.Protocol):
         )
         return [("Content-Type", "application/sdp"), ("Content-Base", url.removesuffix("/") + "/")], text
 
-    async def _open_session(self, target: Target) -> Session:
+    async def _open_session(self, target: Target) -> RtspSession:
         offer = await self._gate.find(target)
         self._end_session()
         try:
-            session = self.session = Session(target.name, offer, self.abort)
+            session = self.session = RtspSession(target.name, offer, self.abort)
             await session.prepare()
         except CameraDown as error:
             self._end_session()
@@ -209,7 +209,7 @@ class Connection(asyncio.Protocol):
             ("Session", f"{session.id};timeout={SILENCE_SECONDS}"),
         ]
 
-    def _carrier(self, session: Session, wanted: Transport) -> Carrier:
+    def _carrier(self, session: RtspSession, wanted: Transport) -> Carrier:
         if wanted.numbers and not wanted.over_tcp:
             return Datagrams(self._transport, wanted.numbers, self._hear)
         others = [each for each in session.carriers.values() if isinstance(each, Interleaved)]
@@ -217,7 +217,7 @@ class Connection(asyncio.Protocol):
         choices = filter(None, [wanted.numbers, (0, 1), (2, 3), (4, 5)])
         return Interleaved(next(pair for pair in choices if taken.isdisjoint(pair)), self._write, self._drain)
 
-    def _play(self, session: Session) -> list[Header]:
+    def _play(self, session: RtspSession) -> list[Header]:
         if not session.carriers:
             raise Refusal(455, "no track has been set up")
         if session.playing:
@@ -228,7 +228,7 @@ class Connection(asyncio.Protocol):
             starts.append(f"url={url};seq={packetizer.next_sequence};rtptime={packetizer.timestamp(origin)}")
         return [("Range", "npt=0.000-"), ("RTP-Info", ",".join(starts))]
 
-    def _named_session(self, request: Request) -> Session:
+    def _named_session(self, request: Request) -> RtspSession:
         named = request.headers.get("session", "").partition(";")[0].strip()
         if self.session is None or named != self.session.id:
             raise Refusal(454, "this connection has no such session")

@@ -25,7 +25,7 @@ _DESCRIBE_SECONDS = 3.0  # go2rtc and Frigate give up after 5
 _MOST_HELD = 600  # pictures
 
 
-class Session:
+class RtspSession:
     """Counts as a viewer from the start. `ended` is called if it cannot go on."""
 
     def __init__(self, name: str, offer: Offer, ended: Callable[[], None]) -> None:

@@ -30,7 +30,7 @@ class NoFreePort(Exception):
     pass
 
 
-class Channel:
+class RtpChannel:
     """Takes a sender's place on its encrypted transport, so that packets and feedback are ours.
 
     Given encoded packets, aiortc's own sender ignores keyframe requests and keeps only 128 packets

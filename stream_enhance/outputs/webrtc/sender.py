@@ -10,7 +10,7 @@ from aiortc.rtcrtpparameters import RTCRtpSendParameters
 from stream_enhance.outputs.composing import Chunk
 from stream_enhance.outputs.rtp.packets import Numbering, Packetizer, video_payloads
 from stream_enhance.outputs.rtp.reports import ntp_time, sender_report
-from stream_enhance.outputs.webrtc.adapter import PLAYOUT_DELAY, Channel
+from stream_enhance.outputs.webrtc.adapter import PLAYOUT_DELAY, RtpChannel
 from stream_enhance.outputs.webrtc.ladder import LossMeter
 
 _SEND_TIME = "http://www.webrtc.org/experiments/rtp-hdrext/abs-send-time"
@@ -20,7 +20,7 @@ _RESENDS_PER_PACKET = 0.3  # more would choke a link that is losing packets beca
 
 
 class Sender:
-    def __init__(self, channel: Channel, parameters: RTCRtpSendParameters, at_once: bool) -> None:
+    def __init__(self, channel: RtpChannel, parameters: RTCRtpSendParameters, at_once: bool) -> None:
         """`at_once` asks the browser to show frames as they come, which rules out syncing them to sound."""
         codec = next(codec for codec in parameters.codecs if codec.name.lower() != "rtx")
         rtx = [other for other in parameters.codecs if other.parameters.get("apt") == codec.payloadType]

@@ -27,7 +27,7 @@ class BadOffer(Exception):
         self.status = status
 
 
-class Session(ABC):
+class WebRtcSession(ABC):
     direction: str
     """Of the video, as the answer states it."""
 

@@ -10,10 +10,10 @@ from aiortc import RTCRtpSender
 
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.viewer import Ended, Viewer
-from stream_enhance.outputs.webrtc.adapter import Channel
+from stream_enhance.outputs.webrtc.adapter import RtpChannel
 from stream_enhance.outputs.webrtc.ladder import Ladder
 from stream_enhance.outputs.webrtc.sender import Sender
-from stream_enhance.outputs.webrtc.session import CONNECT_SECONDS, BadOffer, Session
+from stream_enhance.outputs.webrtc.session import CONNECT_SECONDS, BadOffer, WebRtcSession
 from stream_enhance.outputs.webrtc.settings import WebRtcSettings
 
 _SILENT_SECONDS = 10.0  # browsers report every second; after this long the tab is gone
@@ -21,7 +21,7 @@ _REPORT_SECONDS = 0.5
 _DRAIN_SECONDS = 0.25  # for a full link to empty, so that the smaller picture's keyframe arrives whole
 
 
-class WhepSession(Session):
+class WhepSession(WebRtcSession):
     direction = "sendonly"
 
     def __init__(
@@ -35,7 +35,7 @@ class WhepSession(Session):
         super().__init__(settings)
         self._ladder = Ladder(rendition)
         self._watch, self._listen = watch, listen
-        self._sound: Channel | None = None
+        self._sound: RtpChannel | None = None
 
     def prepare(self, offer: str) -> None:
         if not re.search(r"(?im)^a=rtpmap:\d+ H264/90000", offer):
@@ -43,12 +43,12 @@ class WhepSession(Session):
         video = self.peer.addTransceiver("video", "sendonly")
         codecs = RTCRtpSender.getCapabilities("video").codecs
         video.setCodecPreferences([codec for codec in codecs if codec.name in ("H264", "rtx")])
-        self._video = Channel(video.sender)
+        self._video = RtpChannel(video.sender)
         if self._listen and re.search(r"(?im)^a=rtpmap:\d+ opus/48000", offer):
             audio = self.peer.addTransceiver("audio", "sendonly")
             codecs = RTCRtpSender.getCapabilities("audio").codecs
             audio.setCodecPreferences([codec for codec in codecs if codec.name == "opus"])
-            self._sound = Channel(audio.sender)
+            self._sound = RtpChannel(audio.sender)
 
     async def run(self) -> None:
         parameters = await asyncio.wait_for(self._video.ready, CONNECT_SECONDS)

@@ -3,13 +3,13 @@
 import asyncio
 
 from stream_enhance.outputs.webrtc.adapter import EncodedReceiver
-from stream_enhance.outputs.webrtc.session import CONNECT_SECONDS, Session
+from stream_enhance.outputs.webrtc.session import CONNECT_SECONDS, WebRtcSession
 from stream_enhance.outputs.webrtc.settings import WebRtcSettings
 from stream_enhance.sources.live.browser import Inlet
 from stream_enhance.sources.live.tracks import Packet, Track
 
 
-class WhipSession(Session):
+class WhipSession(WebRtcSession):
     direction = "recvonly"
 
     def __init__(self, settings: WebRtcSettings, inlet: Inlet) -> None:

@@ -19,7 +19,7 @@ from stream_enhance.streams.limits import LimitReached
 from stream_enhance.streams.settings import StreamSettings
 
 if TYPE_CHECKING:
-    from stream_enhance.outputs.webrtc.session import Session
+    from stream_enhance.outputs.webrtc.session import WebRtcSession
 
 router = APIRouter(prefix="/streams/{name}", tags=["WebRTC"])
 root_router = APIRouter(include_in_schema=False)
@@ -36,7 +36,7 @@ _OFFER: dict[str, Any] = {
 class Sessions:
     def __init__(self, settings: WebRtcSettings) -> None:
         self.settings = settings
-        self._open: dict[tuple[str, str, str], Session] = {}
+        self._open: dict[tuple[str, str, str], WebRtcSession] = {}
 
     async def load(self) -> None:
         """aiortc is slow to import, which neither the start nor the event loop should wait for."""
@@ -48,7 +48,7 @@ class Sessions:
         request: Request,
         name: str,
         protocol: str,
-        session: "Session",
+        session: "WebRtcSession",
         offer: str,
         ended: Callable[[], None] = lambda: None,
     ) -> Response:
@@ -91,7 +91,7 @@ class Sessions:
         await _end(list(self._open.values()))
 
 
-async def _end(sessions: list["Session"]) -> None:
+async def _end(sessions: list["WebRtcSession"]) -> None:
     for session in sessions:
         session.close()
     if tasks := [session.task for session in sessions if session.task]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import Normaliser
 from stream_enhance.sources.base import Frame, SelfTimedSource
-from stream_enhance.sources.live.decoder import Decoder
+from stream_enhance.sources.live.decoder import VideoDecoder
 from stream_enhance.sources.live.tracks import Packet
 
 _LONGEST_SILENCE = 4.0
@@ -73,7 +73,7 @@ class BrowserSource(SelfTimedSource):
         self._closed = False
 
     def records(self) -> Generator[Frame, None, None]:
-        decoder, normaliser = Decoder(self._max_pixels, 1, None), Normaliser(self._max_pixels)
+        decoder, normaliser = VideoDecoder(self._max_pixels, 1, None), Normaliser(self._max_pixels)
         started = False
         while packet := self._take(started):
             pictures = decoder.decode(packet)

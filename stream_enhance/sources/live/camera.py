@@ -11,7 +11,7 @@ from av.container import InputContainer
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS
 from stream_enhance.sources.live.decoding import LiveSource
-from stream_enhance.sources.live.tracks import Connection, demuxed
+from stream_enhance.sources.live.tracks import LiveInput, demuxed
 
 _HD = {"video_size": "1280x720", "framerate": "30"}
 # FFmpeg would keep the packets that it probed, and free them only after the device's memory has gone.
@@ -48,7 +48,7 @@ class CameraSource(LiveSource):
         super().__init__(max_pixels, threads, hardware)
         self._device = device
 
-    def connect(self) -> AbstractContextManager[Connection]:
+    def connect(self) -> AbstractContextManager[LiveInput]:
         return demuxed(self._open(), with_sound=False)
 
     def _open(self) -> InputContainer:

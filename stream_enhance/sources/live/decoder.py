@@ -16,7 +16,7 @@ _MEMORY = 0.98  # of the averages, for each packet
 _failed_hardware: set[tuple[str, str]] = set()
 
 
-class Decoder:
+class VideoDecoder:
     def __init__(self, max_pixels: int, threads: int, hardware: str | None) -> None:
         self.allowance = ThreadAllowance(threads)
         self.threads = threads

@@ -18,10 +18,10 @@ from stream_enhance.scheduling.scheduler import Task
 from stream_enhance.sources.base import Deliver, Frame, Mark, Record, Sound, Source
 from stream_enhance.sources.live.bitstream.parameter_sets import Completer
 from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Repacker
-from stream_enhance.sources.live.decoder import Decoder
+from stream_enhance.sources.live.decoder import VideoDecoder
 from stream_enhance.sources.live.sound import SoundDecoder
 from stream_enhance.sources.live.timestamps import ArrivalClock, Retimer
-from stream_enhance.sources.live.tracks import Connection, Diversion, Packet
+from stream_enhance.sources.live.tracks import Diversion, LiveInput, Packet
 
 _MOST_BEHIND = 1.0  # seconds that a packet may wait for the decoder
 _MOST_QUEUED = 600
@@ -58,7 +58,7 @@ class LiveSource(Source):
         self._skipped = 0
         # Only the task touches these, which holds `_decoding` through each turn.
         self._decoding = threading.Lock()
-        self._decoder = Decoder(max_pixels, threads, hardware)
+        self._decoder = VideoDecoder(max_pixels, threads, hardware)
         self._sound_decoder: SoundDecoder | None = None
         self._clock = ArrivalClock()
         self._normaliser = Normaliser(max_pixels)
@@ -67,7 +67,7 @@ class LiveSource(Source):
         self._failure: Exception | None = None
 
     @abstractmethod
-    def connect(self) -> contextlib.AbstractContextManager[Connection]:
+    def connect(self) -> contextlib.AbstractContextManager[LiveInput]:
         """Open the input, with timeouts. Its packets are whole frames, and come as they fall due."""
 
     @abstractmethod
@@ -229,7 +229,7 @@ class LiveSource(Source):
                     raise self.explain(error, connected) from None
                 raise
 
-    def _receive(self, connection: Connection) -> None:
+    def _receive(self, connection: LiveInput) -> None:
         check_size(connection.video.width, connection.video.height, self._max_pixels)
         # Uncompressed pictures would fill the buffer in a second.
         rewind = None if connection.video.codec == "rawvideo" else self.options.rewind

@@ -24,7 +24,7 @@ from stream_enhance.sources.live.login import refusal
 from stream_enhance.sources.live.picture_stream import codec_of, holds_pictures, pictures_in
 from stream_enhance.sources.live.rtsp.opening import RtspOpener, Unpacking
 from stream_enhance.sources.live.rtsp.split_keyframes import rejoined
-from stream_enhance.sources.live.tracks import Connection, Packet, Track, demuxed
+from stream_enhance.sources.live.tracks import LiveInput, Packet, Track, demuxed
 from stream_enhance.sources.slow_camera import AnswerTimeout, Unanswered
 
 SNAPSHOT_FPS = 2.0  # for a URL that gives one picture, where the stream has no `fps`
@@ -78,7 +78,7 @@ class NetworkSource(LiveSource):
         )
 
     @contextlib.contextmanager
-    def connect(self) -> Iterator[Connection]:
+    def connect(self) -> Iterator[LiveInput]:
         self._check(self._address)
         family = self._address.scheme[:4]
         options = {"protocol_whitelist": _PROTOCOLS[family], "format_whitelist": _FORMATS}
@@ -99,7 +99,7 @@ class NetworkSource(LiveSource):
                 with contextlib.closing(self._pictures(fetcher, reply)) as packets:
                     if (first := next(packets, None)) is None:
                         raise SourceError(f"{self._address.host} sends no JPEG or PNG picture")
-                    yield Connection(first.track, None, itertools.chain([first], packets))
+                    yield LiveInput(first.track, None, itertools.chain([first], packets))
                 return
             self._http = HttpInput(fetcher)
             container = self._http.open(reply, options | _PROBE_OPTIONS)
@@ -141,7 +141,7 @@ class NetworkSource(LiveSource):
         fps = self.options.fps or SNAPSHOT_FPS
         return 1 / min(fps, self.demand.fps or fps)
 
-    def _as_due(self, connection: Connection, container: InputContainer) -> Iterator[Packet]:
+    def _as_due(self, connection: LiveInput, container: InputContainer) -> Iterator[Packet]:
         packets, kind = connection.packets, container.format.name
         if kind == "rtsp":
             return rejoined(packets)

@@ -29,7 +29,7 @@ class Footage(NamedTuple):
 
 
 @dataclass
-class _Group:
+class _Gop:
     """A keyframe and all that came before the next, sound included."""
 
     start: float
@@ -51,7 +51,7 @@ class RewindBuffer:
 
     def __init__(self, most_bytes: int = REWIND_BYTES, seconds: float = REWIND_SECONDS) -> None:
         self._most_bytes, self._seconds = most_bytes, seconds
-        self._groups: deque[_Group] = deque()
+        self._groups: deque[_Gop] = deque()
         self._lock = threading.Lock()
         self._open = False  # whether the next packet continues the last group
         self._shift = 0.0
@@ -113,7 +113,7 @@ class RewindBuffer:
 
     def footage(self, seconds: float = REWIND_SECONDS) -> list[Footage]:
         """Oldest first, from the last keyframe that has at least `seconds` after it."""
-        runs: list[list[_Group]] = []
+        runs: list[list[_Gop]] = []
         with self._lock:
             groups = list(self._groups)
             old_enough = [n for n, group in enumerate(groups) if group.start <= groups[-1].end - seconds]
@@ -135,7 +135,7 @@ class RewindBuffer:
             follows = follows and abs(pause) < _SHORTEST_OUTAGE
             self._shift = last.end + (max(pause, 0.0) if follows else 0.0) - pts
         start = pts + self._shift
-        self._groups.append(_Group(start, start, now - start, follows))
+        self._groups.append(_Gop(start, start, now - start, follows))
         self._open = True
 
 

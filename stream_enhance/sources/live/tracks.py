@@ -74,7 +74,7 @@ class Diversion(Protocol):
     def abandon(self, cause: str) -> None: ...
 
 
-class Connection(NamedTuple):
+class LiveInput(NamedTuple):
     video: Track
     sound: Track | None
     packets: Iterator[Packet]
@@ -82,7 +82,7 @@ class Connection(NamedTuple):
 
 
 @contextlib.contextmanager
-def demuxed(container: InputContainer, with_sound: bool) -> Iterator[Connection]:
+def demuxed(container: InputContainer, with_sound: bool) -> Iterator[LiveInput]:
     """Closes the container at the end, and only after the last of FFmpeg's packets has been let go."""
     with container:
         # Of an HLS playlist's variants, the largest.
@@ -95,7 +95,7 @@ def demuxed(container: InputContainer, with_sound: bool) -> Iterator[Connection]
             if stream.index not in tracks:
                 stream.discard = av.stream.Discard.all  # HLS would download every variant
         with contextlib.closing(_copies(container, tracks)) as packets:
-            yield Connection(tracks[video.index], tracks[sound.index] if sound else None, packets)
+            yield LiveInput(tracks[video.index], tracks[sound.index] if sound else None, packets)
 
 
 def _sound_beside(container: InputContainer, video: av.VideoStream) -> av.AudioStream | None:

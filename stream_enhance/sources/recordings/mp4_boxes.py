@@ -21,7 +21,7 @@ class MovieHeader(NamedTuple):
     seconds: float = 0.0
 
 
-class Box(NamedTuple):
+class Mp4Box(NamedTuple):
     kind: bytes
     start: int
     body: int  # where its contents start
@@ -34,7 +34,7 @@ class TrackDescription(NamedTuple):
     first_tick: int  # at which its edit list starts to play it
 
 
-def boxes(file: BinaryIO, outer: Box | None = None) -> Iterator[Box]:
+def boxes(file: BinaryIO, outer: Mp4Box | None = None) -> Iterator[Mp4Box]:
     """Those that are whole, of the file or inside `outer`. The caller may seek meanwhile."""
     start, end = (outer.body, outer.end) if outer else (0, file.seek(0, io.SEEK_END))
     for _ in range(_MOST_BOXES):
@@ -45,11 +45,11 @@ def boxes(file: BinaryIO, outer: Box | None = None) -> Iterator[Box]:
             size, skipped = int.from_bytes(header[8:]), 16
         if size < skipped or start + size > end:
             return
-        yield Box(header[4:8], start, start + skipped, start + size)
+        yield Mp4Box(header[4:8], start, start + skipped, start + size)
         start += size
 
 
-def boxes_at(file: BinaryIO, outer: Box | None, kind: bytes, *deeper: bytes) -> Iterator[Box]:
+def boxes_at(file: BinaryIO, outer: Mp4Box | None, kind: bytes, *deeper: bytes) -> Iterator[Mp4Box]:
     """Those at the end of a path of kinds."""
     for box in boxes(file, outer):
         if box.kind == kind:
@@ -92,7 +92,7 @@ def media_span(path: Path) -> tuple[int, int] | None:
 def track_descriptions(file: BinaryIO) -> list[TrackDescription]:
     """Raises IndexError if a track lacks a box that it must have."""
 
-    def whole(track: Box, *kinds: bytes) -> list[bytes]:
+    def whole(track: Mp4Box, *kinds: bytes) -> list[bytes]:
         return [_read(file, box.start, box.end) for box in boxes_at(file, track, *kinds)]
 
     return [

@@ -96,7 +96,7 @@ def test_silence_ends_a_session_over_udp_but_not_one_that_reads_over_tcp(gate, m
 
 def test_a_receivers_reports_count_as_life_but_a_strangers_do_not(gate, monkeypatch):
     heard = []
-    monkeypatch.setattr(connection.Connection, "_hear", lambda self: heard.append(self))
+    monkeypatch.setattr(connection.RtspConnection, "_hear", lambda self: heard.append(self))
     with (
         RtspClient(gate.url) as client,
         udp_pair() as (media, control, transport),

@@ -10,7 +10,7 @@ _B_SLICE, _INTRA_SLICES = 1, (2, 4)  # of H.264
 
 
 @dataclass(frozen=True)
-class Syntax:
+class NalSyntax:
     """Where the two codecs differ. The ranges and tuples hold types of NAL unit."""
 
     header_size: int
@@ -40,8 +40,8 @@ class Syntax:
         return self is H264 and _slice_type(slice_unit) in _INTRA_SLICES
 
 
-H264 = Syntax(1, 0, 0x1F, range(1, 6), range(5, 6), (7, 8))
-H265 = Syntax(2, 1, 0x3F, range(32), range(16, 24), (32, 33, 34))
+H264 = NalSyntax(1, 0, 0x1F, range(1, 6), range(5, 6), (7, 8))
+H265 = NalSyntax(2, 1, 0x3F, range(32), range(16, 24), (32, 33, 34))
 SYNTAXES = {"h264": H264, "hevc": H265}
 """By FFmpeg's name for the codec."""
 

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 from stream_enhance.sources.live.bitstream import nal_units
 from stream_enhance.sources.live.bitstream.bits import Bits
-from stream_enhance.sources.live.bitstream.nal_units import H264, SYNTAXES, Syntax
+from stream_enhance.sources.live.bitstream.nal_units import H264, SYNTAXES, NalSyntax
 from stream_enhance.sources.live.tracks import Packet, Track
 
 _MOST_PICTURE_SETS = 256  # by the standard
 _LONGEST_SET = 4096  # bytes
 
 
-class ParameterSets:
+class ParameterSetStore:
     """The newest of each kind, and of picture sets the newest of each number."""
 
-    def __init__(self, syntax: Syntax, units: Iterable[bytes] = ()) -> None:
+    def __init__(self, syntax: NalSyntax, units: Iterable[bytes] = ()) -> None:
         self._syntax = syntax
         self.by_kind: dict[int, dict[int, bytes]] = {}
         self.remember(units)
@@ -48,7 +48,7 @@ class Completer:
         if packet.track is not self._given:
             self._given, self._track = packet.track, replace(packet.track, extradata=None)
             self._length_size, described = _configuration(packet.track.extradata or b"", syntax)
-            self._described, self._sent = ParameterSets(syntax, described), ParameterSets(syntax)
+            self._described, self._sent = ParameterSetStore(syntax, described), ParameterSetStore(syntax)
         data, length_size = packet.data, self._length_size
         units = list(nal_units.sized(data, length_size)) if length_size else nal_units.parted(data)
         self._sent.remember(units)
@@ -59,7 +59,7 @@ class Completer:
             data = nal_units.joined(units)
         return Packet(self._track, data, packet.pts, keyframe, packet.dts, packet.duration)
 
-    def _is_keyframe(self, packet: Packet, units: list[bytes], syntax: Syntax) -> bool:
+    def _is_keyframe(self, packet: Packet, units: list[bytes], syntax: NalSyntax) -> bool:
         if (first := next(filter(syntax.is_slice, units), None)) is None:
             return False
         recovers = syntax is H264 and any(map(nal_units.is_recovery_point, units))
@@ -70,7 +70,7 @@ class Completer:
         brings_sets = any(syntax.kind(unit) in syntax.parameter_sets[:-1] for unit in units)
         return (brings_sets or not self._marks_keyframes) and syntax.is_intra(first)
 
-    def _with_sets(self, units: list[bytes], syntax: Syntax) -> list[bytes]:
+    def _with_sets(self, units: list[bytes], syntax: NalSyntax) -> list[bytes]:
         known = self._described.by_kind | self._sent.by_kind
         sets = [unit for kind in syntax.parameter_sets for unit in known.get(kind, {}).values()]
         if set(sets) <= set(units):
@@ -80,7 +80,7 @@ class Completer:
         return [*sets, *(unit for unit in units if unit not in sets and syntax.kind(unit) != delimiter)]
 
 
-def _configuration(extradata: bytes, syntax: Syntax) -> tuple[int, list[bytes]]:
+def _configuration(extradata: bytes, syntax: NalSyntax) -> tuple[int, list[bytes]]:
     """The size of a unit's length and the parameter sets, from `avcC` or `hvcC`. Annex B has no lengths."""
     if len(extradata) < 7 or extradata[0] != 1:
         return 0, nal_units.parted(extradata)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from stream_enhance.sources.live.bitstream import nal_units
-from stream_enhance.sources.live.bitstream.nal_units import H264, SYNTAXES, Syntax
+from stream_enhance.sources.live.bitstream.nal_units import H264, SYNTAXES, NalSyntax
 from stream_enhance.sources.live.tracks import Packet
 
 Codec = Literal["h264", "h265"]
@@ -83,7 +83,7 @@ class Repacker:
         self.expected = picture.coding
         return picture
 
-    def _note_sets(self, syntax: Syntax, sets: list[bytes], keyframe: bool) -> None:
+    def _note_sets(self, syntax: NalSyntax, sets: list[bytes], keyframe: bool) -> None:
         by_kind = {syntax.kind(unit): unit for unit in sets}
         sequence_set = by_kind.get(syntax.parameter_sets[-2], self._sequence_set)
         if keyframe:
@@ -96,7 +96,7 @@ class Repacker:
         self._sequence_set = sequence_set
 
 
-def _has_common_profile(syntax: Syntax, sequence_set: bytes) -> bool:
+def _has_common_profile(syntax: NalSyntax, sequence_set: bytes) -> bool:
     if syntax is H264:
         return int.from_bytes(sequence_set[1:2]) in _H264_PROFILES
     return int.from_bytes(sequence_set[3:4]) & 0x1F in _H265_PROFILES

@@ -22,7 +22,7 @@ _ORDINARY = _LOOP | {"norm", "nor", "continuous", "loop", "driving", "movie", "v
 _DEEPEST_SAMPLE = 4  # folders below a day's
 
 
-class Listing(NamedTuple):
+class FolderEntries(NamedTuple):
     """What is visible in one folder."""
 
     files: list[os.DirEntry[str]]
@@ -72,7 +72,7 @@ def fits_beside(name: str, siblings: Iterable[str], around: Sequence[str], among
     return naming.everyday == "cameras too" and bool(around or among_clips)
 
 
-def is_cameras_own(folder: Path, inside: Listing, beside: Listing, around: Sequence[str]) -> bool:
+def is_cameras_own(folder: Path, inside: FolderEntries, beside: FolderEntries, around: Sequence[str]) -> bool:
     """`beside` lists its parent, and `around` names the camera's folders around it, outermost first."""
     name = folder.name
     if holds_a_card(name, inside.folders, around):
@@ -106,13 +106,13 @@ def _may_be_cameras(folder: Path) -> bool:
     return read_folder_name(folder.name).made_by_camera or is_numbered(folder.parent.name)
 
 
-def _listed(folder: Path) -> Listing:
+def _listed(folder: Path) -> FolderEntries:
     with suppress(OSError):
-        return Listing.of(folder)
-    return Listing([], [])
+        return FolderEntries.of(folder)
+    return FolderEntries([], [])
 
 
-def _samples(folder: Path, inside: Listing, depth: int = 0) -> list[tuple[str, tuple[str, ...]]]:
+def _samples(folder: Path, inside: FolderEntries, depth: int = 0) -> list[tuple[str, tuple[str, ...]]]:
     """The first and the last clip's stems, each with the folders from `folder` down to it."""
     if stems := sorted(inside.video_stems()):
         return [(stem, (folder.name,)) for stem in (stems[0], stems[-1])]
@@ -122,7 +122,7 @@ def _samples(folder: Path, inside: Listing, depth: int = 0) -> list[tuple[str, t
     return []
 
 
-def _dates_its_clips(folder: Path, inside: Listing, around: Sequence[str]) -> bool:
+def _dates_its_clips(folder: Path, inside: FolderEntries, around: Sequence[str]) -> bool:
     """Whether its clips bear only the time of day, and so need the folders for their date."""
     return any(
         read_name(stem, (*around, *below)).time and not read_name(stem, below[1:]).time
@@ -130,7 +130,7 @@ def _dates_its_clips(folder: Path, inside: Listing, around: Sequence[str]) -> bo
     )
 
 
-def _holds_one_day(folder: Path, inside: Listing) -> bool:
+def _holds_one_day(folder: Path, inside: FolderEntries) -> bool:
     """As a recorder's folder of a day does. A card holds other days too, and sorts its clips by kind."""
     times = [read_name(stem).time for stem, _ in _samples(folder, inside)]
     sorted_by_kind = not _ORDINARY.isdisjoint(name.lower() for name in inside.folders)

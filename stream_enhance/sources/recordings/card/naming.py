@@ -93,7 +93,7 @@ class Naming(NamedTuple):
     mode: Literal["lapse", "parking"] | None = None  # a parking mode may record a time-lapse
 
 
-class SavedClip(NamedTuple):
+class SavedClipName(NamedTuple):
     """A live camera's last minute, which this service has saved."""
 
     camera: str
@@ -152,13 +152,13 @@ def saved_camera_name(camera: str) -> str:
     return re.sub(r'^\.|[<>:"|*]', "_", camera).encode()[:180].decode(errors="ignore")
 
 
-def saved_clip_stem(clip: SavedClip, started: datetime) -> str:
+def saved_clip_stem(clip: SavedClipName, started: datetime) -> str:
     return f"{saved_camera_name(clip.camera)} {started:%Y-%m-%d_%H-%M-%S}{' substream' * clip.substream}"
 
 
-def read_saved_clip(stem: str) -> SavedClip | None:
+def read_saved_clip(stem: str) -> SavedClipName | None:
     found = _SAVED_CLIP.fullmatch(stem)
-    return SavedClip(found[1], bool(found[2])) if found else None
+    return SavedClipName(found[1], bool(found[2])) if found else None
 
 
 def read_name(stem: str, folders: Sequence[str] = ()) -> Naming:

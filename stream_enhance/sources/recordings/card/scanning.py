@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
-from stream_enhance.sources.recordings.card.folders import Listing, is_cameras_own, own_names
+from stream_enhance.sources.recordings.card.folders import FolderEntries, is_cameras_own, own_names
 from stream_enhance.sources.recordings.card.naming import Naming, read_name
 from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES, is_video
 
@@ -112,7 +112,7 @@ def scan(folder: Path, own_folders_only: bool = False) -> Contents:
     Raises OSError if `folder` itself cannot be read.
     """
     contents = Contents()
-    _scan(folder, Listing.of(folder), folder, own_names(folder), folder, contents, own_folders_only)
+    _scan(folder, FolderEntries.of(folder), folder, own_names(folder), folder, contents, own_folders_only)
     return contents
 
 
@@ -132,7 +132,7 @@ def _locked(file: CardFile) -> CardFile:
 
 def _scan(
     folder: Path,
-    listing: Listing,
+    listing: FolderEntries,
     card: Path,
     names: tuple[str, ...],
     top: Path,
@@ -147,7 +147,7 @@ def _scan(
     for name in listing.folders:
         contents.folders.append(inner := folder / name)
         try:
-            inside = Listing.of(inner)
+            inside = FolderEntries.of(inner)
             if is_cameras_own(inner, inside, listing, names):
                 _scan(inner, inside, card, (*names, name), top, contents, own_only)
             elif not (own_only and has_videos):

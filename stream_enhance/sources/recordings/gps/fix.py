@@ -30,7 +30,7 @@ class Fix(NamedTuple):
         return self.time if self.time and self.time.tzinfo else None
 
 
-class Report(NamedTuple):
+class GpsMessage(NamedTuple):
     """One message of a receiver. Without a fix, it still marks that time has passed."""
 
     clock: datetime | None = None
@@ -60,7 +60,7 @@ def from_minutes(value: float, negative: bool = False) -> float:
     return (degrees + minutes / 60 if minutes < 60 else math.nan) * (-1 if negative or value < 0 else 1)
 
 
-def timed_by_clock(reports: Iterable[Report], stop_at_jump: bool = False) -> Iterator[Fix]:
+def timed_by_clock(reports: Iterable[GpsMessage], stop_at_jump: bool = False) -> Iterator[Fix]:
     """The fixes, with seconds since the first report. Where the clock cannot tell, a report is a second.
 
     With `stop_at_jump`, the fixes end where their clock jumps: what follows is left from an older recording.

@@ -9,7 +9,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import BinaryIO
 
-from stream_enhance.sources.recordings.gps.fix import Fix, Report, checked_fix, timed_by_clock
+from stream_enhance.sources.recordings.gps.fix import Fix, GpsMessage, checked_fix, timed_by_clock
 from stream_enhance.sources.recordings.gps.searching import read_at
 
 MARK = b"LIGOGPSINFO"
@@ -32,13 +32,13 @@ def read_trailer(file: BinaryIO) -> list[Fix]:
     return []
 
 
-def _report(text: bytes) -> Report:
+def _report(text: bytes) -> GpsMessage:
     with suppress(ValueError):
         if clock := _CLOCK.match(text):
             time = datetime.strptime(clock[0].decode(), "%Y/%m/%d %H:%M:%S")
             if not (place := _PLACE.match(text, clock.end())):
-                return Report(time)
+                return GpsMessage(time)
             north = float(place[2]) * (1 if place[1] == b"N:" else -1)
             east = float(place[4]) * (1 if place[3] == b"E:" else -1)
-            return Report(time, checked_fix(time, north, east, float(place[5]) / 3.6))
-    return Report()
+            return GpsMessage(time, checked_fix(time, north, east, float(place[5]) / 3.6))
+    return GpsMessage()

@@ -12,7 +12,7 @@ from stream_enhance.sources.recordings.card.naming import read_name
 from stream_enhance.sources.recordings.gps.fix import (
     FIRST_YEAR,
     Fix,
-    Report,
+    GpsMessage,
     checked_fix,
     from_minutes,
     seconds_after_start,
@@ -30,7 +30,7 @@ _BLOCK = struct.Struct("<8xHH2xH10xcii4xi")
 _Row = tuple[str, float, Fix | None]  # a clip's name, a Unix time and the fix
 
 
-def read_block(data: bytes) -> Report | None:
+def read_block(data: bytes) -> GpsMessage | None:
     """None if it is another maker's freeGPS block. These blocks hold no time."""
     if len(data) < _BLOCK.size:
         return None
@@ -38,7 +38,7 @@ def read_block(data: bytes) -> Report | None:
     if not tag or zero or tag != again or status not in b"AV":
         return None
     fix = checked_fix(None, from_minutes(north / 1e5), from_minutes(east / 1e5), speed / 3.6)
-    return Report(None, fix if status == b"A" else None)
+    return GpsMessage(None, fix if status == b"A" else None)
 
 
 def clip_key(name: str) -> str:

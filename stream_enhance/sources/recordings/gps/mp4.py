@@ -12,9 +12,9 @@ from typing import BinaryIO, NamedTuple
 import av
 
 from stream_enhance.sources.recordings.gps import dji, gpmf, mai, nmea, novatek, tesla
-from stream_enhance.sources.recordings.gps.fix import Fix, Report, along_video, timed_by_clock
+from stream_enhance.sources.recordings.gps.fix import Fix, GpsMessage, along_video, timed_by_clock
 from stream_enhance.sources.recordings.gps.searching import places_of, read_at
-from stream_enhance.sources.recordings.mp4_boxes import Box, boxes
+from stream_enhance.sources.recordings.mp4_boxes import Mp4Box, boxes
 
 _MOST_BOXES = 1000  # records lie near the start, or just after the pictures
 _LARGEST_LOG = 8 << 20
@@ -88,7 +88,7 @@ def _in_track(file: BinaryIO, samples: list[_Sample]) -> Iterator[Fix]:
         yield from (fix._replace(seconds=seconds + fix.seconds) for fix in fixes)
 
 
-def _block_places(file: BinaryIO, inner: list[Box]) -> list[int]:
+def _block_places(file: BinaryIO, inner: list[Mp4Box]) -> list[int]:
     """From the index's table of freeGPS blocks, or else by searching."""
     if _SCRAMBLING_FIRMWARE in read_at(file, 0, 4096):
         return []
@@ -128,17 +128,17 @@ def _block_at(file: BinaryIO, place: int) -> bytes:
     return b"" if before else mark + rest.partition(novatek.MARK)[0]
 
 
-def _read_block(data: bytes, sentences: list[Report]) -> Report:
+def _read_block(data: bytes, sentences: list[GpsMessage]) -> GpsMessage:
     sentence = next(iter(sentences), None)  # Vantrue's, and in UTC for certain
     if sentence and sentence.fix:
         return sentence
-    return mai.read_block(data) or novatek.read_record(data, novatek.IN_BLOCK) or sentence or Report()
+    return mai.read_block(data) or novatek.read_record(data, novatek.IN_BLOCK) or sentence or GpsMessage()
 
 
-def _unindexed_samples(file: BinaryIO) -> Iterator[Report]:
+def _unindexed_samples(file: BinaryIO) -> Iterator[GpsMessage]:
     """What a track would have listed, had the camera lived to write the index."""
     for place in places_of(file, gpmf.MARK):
         fixes = gpmf.read_payload(read_at(file, place, gpmf.entry_size(read_at(file, place, 8))))
-        yield from [Report(fix.time, fix) for fix in fixes] or [Report()]
+        yield from [GpsMessage(fix.time, fix) for fix in fixes] or [GpsMessage()]
     for reports in nmea.reports_in(read_at(file, place - 2, 128) for place in places_of(file, nmea.MARK)):
         yield from reports[:1]

@@ -11,7 +11,7 @@ from operator import xor
 from stream_enhance.sources.recordings.gps.fix import (
     KNOT,
     Fix,
-    Report,
+    GpsMessage,
     checked_fix,
     from_minutes,
     timed_by_clock,
@@ -39,7 +39,7 @@ def read_log(text: bytes) -> list[Fix]:
     ]
 
 
-def reports_in(records: Iterable[bytes]) -> list[list[Report]]:
+def reports_in(records: Iterable[bytes]) -> list[list[GpsMessage]]:
     """Those of each record of one camera."""
     sentences = [list(_SENTENCE.finditer(record)) for record in records]
     checked = _keeps_checksums(list(chain(*sentences)))
@@ -51,23 +51,23 @@ def _keeps_checksums(sentences: list[re.Match[bytes]]) -> bool:
     return 2 * sum(map(_adds_up, sentences)) >= len(sentences)
 
 
-def _checked_report(found: re.Match[bytes], checked: bool) -> Report:
-    return _report(found[2]) if not checked or _adds_up(found) else Report()
+def _checked_report(found: re.Match[bytes], checked: bool) -> GpsMessage:
+    return _report(found[2]) if not checked or _adds_up(found) else GpsMessage()
 
 
 def _adds_up(found: re.Match[bytes]) -> bool:
     return found[3] is None or int(found[3], 16) == reduce(xor, found[2])
 
 
-def _report(sentence: bytes) -> Report:
+def _report(sentence: bytes) -> GpsMessage:
     with suppress(ValueError):
         _, clock, status, north, ns, east, ew, knots, _, date, *rest = sentence.decode().split(",")
         if len(date) != 6 or len(clock) < 6:
-            return Report()
+            return GpsMessage()
         time = datetime.strptime(date + clock[:6], "%d%m%y%H%M%S").replace(tzinfo=UTC)
         time += timedelta(seconds=float("0" + clock[6:]) % 1)
         if status != "A" or ns not in ("N", "S") or ew not in ("E", "W") or _NOT_MEASURED & set(rest[2:3]):
-            return Report(time)
+            return GpsMessage(time)
         place = from_minutes(float(north), ns == "S"), from_minutes(float(east), ew == "W")
-        return Report(time, checked_fix(time, *place, float(knots) * KNOT if knots else None))
-    return Report()
+        return GpsMessage(time, checked_fix(time, *place, float(knots) * KNOT if knots else None))
+    return GpsMessage()

@@ -9,7 +9,7 @@ from stream_enhance.sources.recordings.gps import ligo
 from stream_enhance.sources.recordings.gps.fix import (
     KNOT,
     ZONE_STEP,
-    Report,
+    GpsMessage,
     checked_fix,
     from_minutes,
     seconds_after_start,
@@ -27,7 +27,7 @@ _WIDEST_ZONE = 14 * 3600
 _CLOCK_ERROR = 5  # seconds
 
 
-def read_record(data: bytes, places: Sequence[int]) -> Report | None:
+def read_record(data: bytes, places: Sequence[int]) -> GpsMessage | None:
     """None if no record is at any of these places. The time is naive, since firmwares differ in its zone."""
     for place in places:
         try:
@@ -40,26 +40,26 @@ def read_record(data: bytes, places: Sequence[int]) -> Report | None:
         numbers = data[place + 28 : place + 44]
         variant = _SIGNED.match(data) or ligo.MARK in data or _is_scrambled(numbers, north, east)
         if status != b"A" or ns not in b"NS" or ew not in b"EW" or variant:
-            return Report(time)
+            return GpsMessage(time)
         position = from_minutes(north, ns == b"S"), from_minutes(east, ew == b"W")
-        return Report(time, checked_fix(time, *position, knots * KNOT))
+        return GpsMessage(time, checked_fix(time, *position, knots * KNOT))
     return None
 
 
-def in_utc(reports: Sequence[Report], named: datetime | None) -> list[Report]:
+def in_utc(reports: Sequence[GpsMessage], named: datetime | None) -> list[GpsMessage]:
     """With the times in UTC, if anything shows their zone. `named` is the time in the name of the file."""
     ahead = _ahead_of_utc(reports, named)
     if ahead is None:
         return list(reports)
     return [
-        Report(clock, fix._replace(time=(fix.time - ahead).replace(tzinfo=UTC)))
+        GpsMessage(clock, fix._replace(time=(fix.time - ahead).replace(tzinfo=UTC)))
         if fix and fix.time and not fix.utc
-        else Report(clock, fix)
+        else GpsMessage(clock, fix)
         for clock, fix in reports
     ]
 
 
-def _ahead_of_utc(reports: Sequence[Report], named: datetime | None) -> timedelta | None:
+def _ahead_of_utc(reports: Sequence[GpsMessage], named: datetime | None) -> timedelta | None:
     first = next((index for index, report in enumerate(reports) if report.fix), None)
     if first is None or (time := reports[first].clock) is None or time.tzinfo:
         return None

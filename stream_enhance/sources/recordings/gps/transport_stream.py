@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import BinaryIO
 
 from stream_enhance.sources.recordings.gps import novatek
-from stream_enhance.sources.recordings.gps.fix import Fix, Report, timed_by_clock
+from stream_enhance.sources.recordings.gps.fix import Fix, GpsMessage, timed_by_clock
 from stream_enhance.sources.recordings.gps.searching import places_of, read_at
 
 _PACKET, _HEADER, _SYNC = 188, 4, 0x47
@@ -22,7 +22,7 @@ def read_transport_stream(file: BinaryIO, named: datetime | None) -> list[Fix]:
     return list(timed_by_clock(novatek.in_utc(list(_reports(file)), named), stop_at_jump=True))
 
 
-def _reports(file: BinaryIO) -> Iterator[Report]:
+def _reports(file: BinaryIO) -> Iterator[GpsMessage]:
     for place in places_of(file, _PRIVATE_STREAM):
         into_packet = place % _PACKET
         data = read_at(file, place - into_packet, 2 * _PACKET)

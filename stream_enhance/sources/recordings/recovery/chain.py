@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 from stream_enhance.sources.recordings.gps.searching import read_at
-from stream_enhance.sources.recordings.recovery.checking import Decoder, is_torn
+from stream_enhance.sources.recordings.recovery.checking import StrictDecoder, is_torn
 from stream_enhance.sources.recordings.recovery.gaps import Gap, GapReader
 from stream_enhance.sources.recordings.recovery.layout import Layout
 from stream_enhance.sources.recordings.recovery.pictures import (
     MOST_REORDERED,
-    Picture,
+    FoundPicture,
     picture_at,
     possible_starts,
 )
@@ -43,7 +43,7 @@ class _Sequence(NamedTuple):
         near = abs(order - self.latest) <= MOST_REORDERED
         return order if near and order not in self.orders else None
 
-    def after(self, picture: Picture) -> "_Sequence":
+    def after(self, picture: FoundPicture) -> "_Sequence":
         orders = () if picture.header.restart else self.orders[-2 * MOST_REORDERED :]
         return _Sequence(
             self.syntax.with_sets(picture.sets),
@@ -66,7 +66,7 @@ class Chain:
         self._states = deque([tuple(_Sequence(track.syntax) for track in layout.videos)], _MOST_UNDONE)
         self._verdicts: dict[int, bool] = {}  # whether the picture with this first slice is false
         self._reach = _LEAST_REACH
-        self.pictures: list[Picture] = []
+        self.pictures: list[FoundPicture] = []
         self.gaps: list[Gap] = []
 
     def follow(self, most: int | None = None) -> None:
@@ -95,7 +95,7 @@ class Chain:
                 break
         return False
 
-    def _candidates(self, start: int, end: int) -> Iterator[tuple[int, Picture | None]]:
+    def _candidates(self, start: int, end: int) -> Iterator[tuple[int, FoundPicture | None]]:
         """Each place that holds a picture, with that picture if it continues a track."""
         seen, syntaxes = -1, tuple(sequence.syntax for sequence in self._states[-1])
         for place in possible_starts(self._file, start, min(end, self._end), syntaxes):
@@ -105,7 +105,7 @@ class Chain:
                 seen = picture.slices[0]
                 yield place, picture if follows else None
 
-    def _picture_at(self, place: int, state: _State) -> tuple[Picture | None, bool]:
+    def _picture_at(self, place: int, state: _State) -> tuple[FoundPicture | None, bool]:
         """With whether it continues a track. The neighbour's turns tell tracks apart that look alike."""
         expected, found = self._layout.turns[len(self.pictures) % len(self._layout.turns)], None
         for track in sorted(range(len(state)), key=lambda track: track != expected):
@@ -117,7 +117,7 @@ class Chain:
                 return found._replace(track=track, order=order), True
         return found, False
 
-    def _add(self, picture: Picture) -> None:
+    def _add(self, picture: FoundPicture) -> None:
         gap = self._reader.read(self._bytes_before(picture), self._place)
         while not gap.exact and (rival := self._rival(picture)):
             picture, gap = rival, self._reader.read(self._bytes_before(rival), self._place)
@@ -128,10 +128,10 @@ class Chain:
         self.pictures.append(picture)
         self.gaps.append(gap)
 
-    def _bytes_before(self, picture: Picture) -> bytes:
+    def _bytes_before(self, picture: FoundPicture) -> bytes:
         return read_at(self._file, self._place, picture.start - self._place)
 
-    def _rival(self, picture: Picture) -> Picture | None:
+    def _rival(self, picture: FoundPicture) -> FoundPicture | None:
         """A later picture that shows this one to be a part of the sound."""
         start = picture.slices[0] + 1
         for place, rival in self._candidates(start, start + self._reach):
@@ -155,10 +155,10 @@ class Chain:
                 return True
         return False
 
-    def _is_false(self, earlier: list[Picture], picture: Picture) -> bool:
+    def _is_false(self, earlier: list[FoundPicture], picture: FoundPicture) -> bool:
         if picture.slices[0] not in self._verdicts:
             syntax = self._states[-1][picture.track].syntax.with_sets(picture.sets)
             track = [each for each in earlier if each.track == picture.track] + [picture]
-            decoder = Decoder(self._file, syntax, self._max_pixels)
+            decoder = StrictDecoder(self._file, syntax, self._max_pixels)
             self._verdicts[picture.slices[0]] = is_torn(decoder, track, doubtful=True)
         return self._verdicts[picture.slices[0]]

@@ -15,7 +15,7 @@ import av
 from stream_enhance.sources.recordings.gps.searching import read_at
 from stream_enhance.sources.recordings.recovery.gaps import Gap
 from stream_enhance.sources.recordings.recovery.layout import Layout
-from stream_enhance.sources.recordings.recovery.pictures import Picture
+from stream_enhance.sources.recordings.recovery.pictures import FoundPicture
 from stream_enhance.sources.recordings.recovery.syntax import Syntax
 
 _MOST_DOUBTED = 4  # gaps; each costs the decoding of a group of pictures
@@ -25,7 +25,7 @@ _TEXT = re.compile(rb"[ -~]{20}")
 _TAIL, _PIECE = 16, 64  # bytes
 
 
-class Decoder:
+class StrictDecoder:
     """Decodes strictly, one run of pictures at a time."""
 
     def __init__(self, file: BinaryIO, syntax: Syntax, max_pixels: int) -> None:
@@ -33,7 +33,7 @@ class Decoder:
         self.frame_rate: Fraction | None = None
 
     def frames(
-        self, pictures: Sequence[Picture], alter: Callable[[bytes], bytes] = bytes
+        self, pictures: Sequence[FoundPicture], alter: Callable[[bytes], bytes] = bytes
     ) -> list[tuple[int, int, int]] | None:
         """Their sizes and the last one's checksum, or None if any is damaged. `alter` gets the last slice."""
         decoder = av.CodecContext.create(self._syntax.codec, "r")
@@ -53,13 +53,15 @@ class Decoder:
         self.frame_rate = decoder.framerate
         return found or None
 
-    def _packets(self, pictures: Sequence[Picture], alter: Callable[[bytes], bytes]) -> Iterator[av.Packet]:
+    def _packets(
+        self, pictures: Sequence[FoundPicture], alter: Callable[[bytes], bytes]
+    ) -> Iterator[av.Packet]:
         for picture in pictures:
             packet = self._packet(picture, alter if picture is pictures[-1] else bytes)
             packet.pts = int(picture is pictures[-1])  # to know its frame by
             yield packet
 
-    def _packet(self, picture: Picture, alter: Callable[[bytes], bytes]) -> av.Packet:
+    def _packet(self, picture: FoundPicture, alter: Callable[[bytes], bytes]) -> av.Packet:
         data, at = (
             read_at(self._file, picture.start, picture.end - picture.start),
             picture.slices[-1] - picture.start,
@@ -69,7 +71,7 @@ class Decoder:
 
 
 def own_pictures(
-    file: BinaryIO, pictures: list[Picture], gaps: list[Gap], layout: Layout, max_pixels: int
+    file: BinaryIO, pictures: list[FoundPicture], gaps: list[Gap], layout: Layout, max_pixels: int
 ) -> int:
     """How many of the pictures are whole and of this recording. `gaps[n]` lies before picture n, or last."""
     count = next((index for index, gap in enumerate(gaps) if gap.foreign and index), len(pictures))
@@ -77,7 +79,7 @@ def own_pictures(
     def is_cut(index: int) -> bool:
         syntax, after = layout.videos[pictures[index].track].syntax, gaps[index + 1]
         doubtful = after.starts_unknown or index + 1 in doubted
-        return is_torn(Decoder(file, syntax, max_pixels), _track_up_to(pictures, index), doubtful)
+        return is_torn(StrictDecoder(file, syntax, max_pixels), _track_up_to(pictures, index), doubtful)
 
     odd = _odd_gaps(gaps[:count])
     # Where the sound is of an unknown kind, every gap is odd, and only the largest are looked into.
@@ -96,7 +98,7 @@ def own_pictures(
     return count - is_cut(count - 1)
 
 
-def _track_up_to(pictures: list[Picture], index: int) -> list[Picture]:
+def _track_up_to(pictures: list[FoundPicture], index: int) -> list[FoundPicture]:
     return [picture for picture in pictures[: index + 1] if picture.track == pictures[index].track]
 
 
@@ -122,7 +124,7 @@ def _is_part_of_a_sample(data: bytes) -> bool:
     return varied and not data.startswith(b"\xff\xd8")  # a thumbnail
 
 
-def _breaks_habit(track: list[Picture], layout: Layout) -> bool:
+def _breaks_habit(track: list[FoundPicture], layout: Layout) -> bool:
     """Whether the last picture is a keyframe out of turn, or skips ahead where no other did."""
     keyframes = [index for index, picture in enumerate(track) if picture.header.keyframe]
     if track[-1].header.restart:
@@ -133,7 +135,7 @@ def _breaks_habit(track: list[Picture], layout: Layout) -> bool:
     return len(steps) > _STEADY and len(set(steps[:-1])) == 1 and steps[-1] != steps[0]
 
 
-def is_torn(decoder: Decoder, track: list[Picture], doubtful: bool) -> bool:
+def is_torn(decoder: StrictDecoder, track: list[FoundPicture], doubtful: bool) -> bool:
     """Whether the end of the last picture was never written."""
     *earlier, last = track
     alike = [picture for picture in earlier if picture.header.keyframe == last.header.keyframe]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.recordings.recovery.layout import SoundTrack, VideoTrack
-from stream_enhance.sources.recordings.recovery.pictures import Picture, display_slots
+from stream_enhance.sources.recordings.recovery.pictures import FoundPicture, display_slots
 from stream_enhance.sources.recordings.recovery.syntax import Syntax
 
 _TICKS = 90000
@@ -72,7 +72,7 @@ class RebuiltFile(io.RawIOBase):
 
 
 def movie_box(
-    videos: Iterable[tuple[VideoTrack, list[Picture]]],
+    videos: Iterable[tuple[VideoTrack, list[FoundPicture]]],
     sound: SoundTrack | None,
     sounds: list[tuple[int, int]],
 ) -> bytes:
@@ -111,7 +111,7 @@ def _runs(values: Iterable[int]) -> list[tuple[int, int]]:
     return [(len(list(same)), value) for value, same in groupby(values)]
 
 
-def _video_box(number: int, track: VideoTrack, pictures: list[Picture]) -> bytes:
+def _video_box(number: int, track: VideoTrack, pictures: list[FoundPicture]) -> bytes:
     step = max(round((track.interval or 0) * _TICKS), 1)
     slots = display_slots(pictures)
     times = sorted(slots)

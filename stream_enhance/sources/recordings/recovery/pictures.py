@@ -22,7 +22,7 @@ _NOT_IN_A_UNIT = re.compile(b"\0\0[\0-\2]")  # an encoder escapes these
 _END_OF_SEQUENCE = b"\0\0\0\1\x0a"  # which some leave inside the last slice, start code and all
 
 
-class Picture(NamedTuple):
+class FoundPicture(NamedTuple):
     start: int
     end: int
     header: Slice
@@ -33,7 +33,7 @@ class Picture(NamedTuple):
     order: int = 0  # its place on the screen, among those since the last restart
 
 
-def display_slots(pictures: Sequence[Picture]) -> list[int]:
+def display_slots(pictures: Sequence[FoundPicture]) -> list[int]:
     """For each picture of one track, after how many intervals it is shown."""
     slots: list[int] = []
     starts = [index for index, picture in enumerate(pictures) if picture.header.restart or not index]
@@ -93,7 +93,7 @@ def _first_bytes(syntaxes: tuple[Syntax, ...]) -> np.ndarray:
     return np.array([any(starts(syntax, byte) for syntax in syntaxes) for byte in range(256)])
 
 
-def picture_at(file: BinaryIO, start: int, end: int, syntax: Syntax) -> Picture:
+def picture_at(file: BinaryIO, start: int, end: int, syntax: Syntax) -> FoundPicture:
     """Raises ValueError if none starts here."""
     sets: list[bytes] = []
     place = start
@@ -121,7 +121,7 @@ def picture_at(file: BinaryIO, start: int, end: int, syntax: Syntax) -> Picture:
             else:
                 break
             place += 4 + size
-    return Picture(start, place, header, slices, padding, sets)
+    return FoundPicture(start, place, header, slices, padding, sets)
 
 
 def _unit_at(file: BinaryIO, place: int, end: int) -> tuple[int, bytes]:

@@ -12,13 +12,13 @@ from typing import BinaryIO
 
 from stream_enhance.sources.recordings.gps.searching import read_at
 from stream_enhance.sources.recordings.recovery.chain import LAST_GAP, Chain
-from stream_enhance.sources.recordings.recovery.checking import Decoder, own_pictures
+from stream_enhance.sources.recordings.recovery.checking import StrictDecoder, own_pictures
 from stream_enhance.sources.recordings.recovery.gaps import Gap
 from stream_enhance.sources.recordings.recovery.guessing import guess_sound
 from stream_enhance.sources.recordings.recovery.layout import Layout, SoundTrack, VideoTrack, layouts_beside
 from stream_enhance.sources.recordings.recovery.losses import losses, sound_seconds
 from stream_enhance.sources.recordings.recovery.movie import Rebuilt, movie_box, video_description
-from stream_enhance.sources.recordings.recovery.pictures import Picture
+from stream_enhance.sources.recordings.recovery.pictures import FoundPicture
 from stream_enhance.sources.recordings.recovery.syntax import SYNTAXES
 
 _TRIAL_PICTURES = 64  # are looked for, so that each track has some
@@ -78,7 +78,7 @@ class _Recovery:
     most_pictures: int | None
 
     def best(self, path: Path, attempts: _Attempts) -> Rebuilt:
-        has_neighbour, firsts = False, dict[Layout, list[Picture]]()
+        has_neighbour, firsts = False, dict[Layout, list[FoundPicture]]()
         for decoded in (_DECODED_ON_TRIAL, 1):  # the second picture may already be the torn one
             for stated, from_neighbour in self._layouts(path):
                 if attempts.rebuilt and not from_neighbour:
@@ -121,7 +121,7 @@ class _Recovery:
         chain.follow(most)
         return chain
 
-    def _confirmed(self, layout: Layout, first: list[Picture], count: int) -> Layout | None:
+    def _confirmed(self, layout: Layout, first: list[FoundPicture], count: int) -> Layout | None:
         """The layout with all that the file itself tells, if `count` of its `first` pictures decode by it."""
         videos = []
         for number, track in enumerate(layout.videos):
@@ -131,7 +131,7 @@ class _Recovery:
                 continue
             carried = type(track.syntax)(own[0].sets)
             syntax = carried if carried.is_complete else track.syntax
-            decoder = Decoder(self.file, syntax, self.max_pixels)
+            decoder = StrictDecoder(self.file, syntax, self.max_pixels)
             frames = decoder.frames(own[:count]) if syntax.is_complete else None
             if frames is None:
                 return None
