@@ -12,6 +12,7 @@ from tests.support.browser import PHONE, allow_problems, drop, fits_the_width, p
 from tests.support.cards import checked_zip, crash_card, midnight_card, report_text
 from tests.support.clips import make_clip
 from tests.support.service import Service
+from tests.support.waiting import wait_for
 
 DRIVE = "night/@2025-03-11_23-59-54"
 
@@ -78,6 +79,71 @@ def test_a_card_opens_on_its_drives_and_a_double_click_exports_once(service, new
     button(page, "Export all as MP4").dblclick(delay=100)
     expect(page.locator(".job[data-state=done]")).to_contain_text("gap of 5 min", timeout=150_000)
     assert [export["method"] for export in service.http.get("/exports").json()] == ["off"]
+
+
+def slide_under_the_pointer(control, pointed):
+    """As when a panel above appears or grows, `control` comes to be where `pointed` was."""
+    control.evaluate(
+        """(control, pointed) => {
+          const middle = (each) => each.getBoundingClientRect().y + each.getBoundingClientRect().height / 2;
+          control.closest("section").style.translate = `0 ${middle(pointed) - middle(control)}px`;
+        }""",
+        pointed.element_handle(),
+    )
+
+
+def test_what_auto_sees_moves_nothing_below_it(service, new_page):
+    page, report = new_page(), {}
+
+    def answer(route):
+        reply = route.fetch()
+        route.fulfill(response=reply, json=reply.json() | {"report": report})
+
+    page.route("**/streams/playback-*", answer)
+    page.goto(f"{service.url}/#/play/{DRIVE}")
+    playing(page)
+    expect(page.get_by_role("img", name="The route")).to_be_visible()
+    place = button(page, "Export all as MP4").bounding_box()
+    for sees, doing in (
+        ("night", "brightening"),
+        ("deep shadows with little contrast and a colour cast", "adding detail, brightening, denoising"),
+    ):
+        report.update(sees=sees, doing=doing)
+        expect(page.locator(".report dd")).to_have_text([sees, doing])
+        assert button(page, "Export all as MP4").bounding_box() == place
+    page.unroute_all(behavior="ignoreErrors")
+
+
+@pytest.mark.parametrize("moves_after", ["down", "up"])
+def test_a_double_click_stays_with_its_button_though_another_control_slides_under_it(
+    service, new_page, moves_after
+):
+    page = opened(new_page, service)
+    export, merge = button(page, "Export all as MP4"), page.get_by_role("switch", name="Merge every frame")
+    expect(page.get_by_role("img", name="The route")).to_be_visible()
+    held = []
+    page.route("**/exports", lambda route: held.append(route))
+    export.hover()
+    for half in ("down", "up"):
+        getattr(page.mouse, half)()
+        if half == moves_after:
+            slide_under_the_pointer(merge, export)
+    page.mouse.down(click_count=2)
+    page.mouse.up(click_count=2)
+    assert not merge.is_checked()
+    wait_for(lambda: page.title() and held, "the order")[0].continue_()
+    expect(page.locator(".job")).to_have_count(1)
+    assert len(held) == 1
+
+
+def test_a_press_that_is_dragged_off_its_control_does_nothing(service, new_page):
+    page = opened(new_page, service)
+    merge = page.get_by_role("switch", name="Merge every frame")
+    merge.hover()
+    page.mouse.down()
+    page.get_by_role("heading", name="Export").hover()
+    page.mouse.up()
+    assert not merge.is_checked()
 
 
 def test_the_page_and_the_report_agree_half_way_between_two_fixes_and_beside_a_gap(service, media, new_page):

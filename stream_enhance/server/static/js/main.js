@@ -2,6 +2,7 @@
 
 import { get, send } from "./api.js";
 import { showCamera } from "./camera.js";
+import { steadyClicks } from "./clicks.js";
 import { complain, el, emptyState } from "./dom.js";
 import { fillScreen } from "./fullscreen.js";
 import { icon } from "./icons.js";
@@ -101,4 +102,5 @@ addEventListener("hashchange", () => {
 });
 addEventListener("pagehide", () => leaving.abort());
 addEventListener("pageshow", (event) => event.persisted && route());
+steadyClicks();
 route();

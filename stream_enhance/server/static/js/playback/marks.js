@@ -43,7 +43,7 @@ export function exportPanel(stream, { state, crop, look, timeline, memory, units
   const still = () => ({ ...tuning(), merge: look().merged && !isOriginal() });
   const chosen = chosenPictures({ state, crop, still, memory });
   const [lacking, exported, saved] = [el("p.problem"), el("p.hint"), el("p.hint")];
-  // The second click of a double click may land on another button, since the list moves the panel.
+  // The first click's export may be done before the second click comes.
   const once = (action) => (event) => event.detail < 2 && action();
   const video = el("button.primary", { onclick: once(exportVideo) }, icon("download"), label);
   const unchanged = el(

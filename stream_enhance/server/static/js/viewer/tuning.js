@@ -102,9 +102,10 @@ export function tuningPanel({ methods, control }, change) {
     show(stream) {
       build(stream.method);
       for (const [key, value] of Object.entries(stream.params)) controls.get(key)?.show(value);
-      report.hidden = !stream.report?.sees;
-      setText(sees, stream.report?.sees ?? "");
-      setText(doing, stream.report?.doing ?? "");
+      // It takes its room before the first frame has been judged, so that the controls below do not jump.
+      report.hidden = !(method.default || stream.report?.sees);
+      setText(sees, stream.report?.sees ?? "–");
+      setText(doing, stream.report?.doing ?? "–");
     },
   };
 }
