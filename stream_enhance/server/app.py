@@ -97,5 +97,5 @@ def create_app(
     rtsp_port = rtsp.getsockname()[1] if rtsp else None
     add_page(app, logins, Startup(wall=list(wall), rtsp_port=rtsp_port, stand_in=stand_in, card=read_only))
     app.add_middleware(HeadAsGet)
-    app.add_middleware(AccessMiddleware, logins=logins, onvif=onvif is not None)
+    app.add_middleware(AccessMiddleware, routes=app.routes, logins=logins, onvif=onvif is not None)
     return app

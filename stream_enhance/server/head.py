@@ -2,19 +2,17 @@
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from stream_enhance.server.routes.pictures import HAS_OWN_HEAD
-
 _PATH_SEND = "http.response.pathsend"
 
 
 class HeadAsGet:
-    """ASGI middleware. The server drops the body."""
+    """ASGI middleware, inside `AccessMiddleware`, which finds the route. The server drops the body."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") != "HEAD" or HAS_OWN_HEAD.search(scope["path"]):
+        if scope.get("method") != "HEAD" or scope["state"]["route"].has_own_head:
             return await self._app(scope, receive, send)
 
         async def sending(message: Message) -> None:

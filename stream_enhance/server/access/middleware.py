@@ -1,12 +1,13 @@
-"""The checks that every request and WebSocket passes before it reaches a route."""
+"""The checks that every request and WebSocket passes before it reaches a route, by that route's rule."""
 
-import re
+from collections.abc import Sequence
 from urllib.parse import unquote
 
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse, RedirectResponse, Response
+from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from stream_enhance.server.access.guessing import TooManyGuesses
@@ -18,25 +19,13 @@ from stream_enhance.server.access.logins import (
     digest_in,
     token_in,
 )
+from stream_enhance.server.access.rules import WEBSOCKET, Allow, FoundRoute, RouteRules
 from stream_enhance.server.access.tokens import Role, split_host
 from stream_enhance.streams.stream import Stream
 
 MAX_BODY_BYTES = 256 * 1024
 LIVE_ONLY = "this token is for live cameras: it cannot open recordings or exports"
 
-_PROBES = ("/healthz", "/readyz")
-_SIGN_IN = re.compile(r"/sign-in|/static/sign-in/[a-z-]+\.[a-z]+")
-# Players and <img> tags cannot set a header. Elsewhere a token in the URL would only end up in logs.
-_TOKEN_IN_QUERY = re.compile(
-    r"/streams/[^/]+/([a-z]+\.(jpg|png|mp4|ts|gpx)|mjpeg|wall|wh[ei]p(/[^/]+)?)"
-    r"|/wh[ei]p/[^/]+|/wall|/media/.+/thumbnail\.jpg|/exports/[^/]+/[a-z]+\.[a-z0-9]+"
-)
-_WATCHING = re.compile(r"/streams/[^/]+/whep(/[^/]+)?|/whep/[^/]+")
-_RECORDINGS = re.compile(r"/(media|uploads|exports)(/|$)")
-_STREAM = re.compile(r"/streams/([^/]+)")
-# A login to these may be in the body, so their route decides.
-_ONVIF = re.compile(r"/onvif/[a-z_]+")
-_SNAPSHOT = re.compile(r"/streams/[^/]+/snapshot\.jpg")
 _CONTENT_POLICY = (
     "default-src 'self'; img-src 'self' blob: data:; media-src 'self' blob:; object-src 'none'; "
     "base-uri 'none'; form-action 'self'; frame-ancestors 'self'"
@@ -53,8 +42,11 @@ _TOO_LARGE = f"the request body is larger than the limit of {MAX_BODY_BYTES // 1
 class AccessMiddleware:
     """ASGI middleware. Routes find the caller's role in `request.state.role`."""
 
-    def __init__(self, app: ASGIApp, logins: Logins, onvif: bool = False) -> None:
+    def __init__(
+        self, app: ASGIApp, routes: Sequence[BaseRoute], logins: Logins, onvif: bool = False
+    ) -> None:
         self._app, self._logins, self._access, self._onvif = app, logins, logins.access, onvif
+        self._rules = RouteRules(routes)
         policy = " ".join([_CONTENT_POLICY, *logins.access.framing_origins])
         self._headers = {"Content-Security-Policy": policy, **_SECURITY_HEADERS}
 
@@ -62,25 +54,26 @@ class AccessMiddleware:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
         connection = HTTPConnection(scope)
-        refusal = self._refusal(connection)
+        route = connection.state.route = self._rules.find(scope.get("method", WEBSOCKET), _route_path(scope))
+        refusal = self._refusal(connection, route)
         if scope["type"] == "websocket":
             if refusal is None:
                 return await self._app(scope, receive, send)
             # Closing before the handshake gives a 403 on every ASGI server.
             return await send({"type": "websocket.close", "code": 1008})
-        if not _is_upload(scope):
+        if not route.rule.large_body:
             receive = _limited(receive)
-        if self._takes_digest(_route_path(scope)):
+        if self._is_for_onvif(route.rule):
             send = _with_capitalised_headers(send)
         send = _with_headers(send, self._headers)
-        if refusal is None and (stream := _named_stream(connection)) and connection.state.live_only:
+        if refusal is None and (stream := _named_stream(connection, route)) and connection.state.live_only:
             send = _unless_recording(stream, scope, receive, send)
         await (refusal or self._app)(scope, receive, send)
 
-    def _refusal(self, connection: HTTPConnection) -> Response | None:
-        scope, headers = connection.scope, connection.headers
-        path, method = _route_path(scope), scope.get("method", "GET")
-        if path in _PROBES:
+    def _refusal(self, connection: HTTPConnection, route: FoundRoute) -> Response | None:
+        rule, headers = route.rule, connection.headers
+        connection.state.role, connection.state.live_only = None, False
+        if rule.who == "probes":
             return None
         # A browser always sends Host, so its absence (HTTP/1.0 tools) is no rebinding attack.
         host, origin = headers.get("host", "localhost"), headers.get("origin")
@@ -94,31 +87,33 @@ class AccessMiddleware:
                 403,
                 "the request's Origin is another site. A proxy must pass Host on unchanged, with its port",
             )
-        signing_in = _SIGN_IN.fullmatch(path) or (path == "/session" and method in ("POST", "DELETE"))
         try:
-            role = connection.state.role = None if signing_in else self._role(connection, path)
+            role = connection.state.role = None if rule.who == "anyone" else self._role(connection, rule)
         except TooManyGuesses as error:
             return JSONResponse({"detail": str(error)}, 429, {"Retry-After": str(error.seconds)})
         connection.state.live_only = self._access.is_live_only(role)
-        if not (signing_in or (self._onvif and _ONVIF.fullmatch(path))):
+        if rule.who not in ("anyone", "own login"):
             if role is None:
-                return self._ask_for_token(connection, path)
-            if role == "view" and method not in ("GET", "HEAD", "OPTIONS") and not _WATCHING.fullmatch(path):
+                return self._ask_for_token(connection, rule)
+            if rule.who == "nobody":
+                return _error(403, "this route is closed, since it does not declare who may call it")
+            if role == "view" and rule.who != "view":
                 return _error(403, "this token is view-only: it cannot control or upload")
-            if connection.state.live_only and _is_recording(connection, path):
+            if connection.state.live_only and _is_recording(connection, route):
                 return _error(403, LIVE_ONLY)
         length = headers.get("content-length", "")
-        if length.isdecimal() and int(length) > MAX_BODY_BYTES and not _is_upload(scope):
+        if length.isdecimal() and int(length) > MAX_BODY_BYTES and not rule.large_body:
             return _error(413, _TOO_LARGE)
-        return None
+        # Not left to the router, which would serve a route that was added after the rules were read.
+        return None if route.exists else _error(404, "Not Found")
 
-    def _role(self, connection: HTTPConnection, path: str) -> Role | None:
+    def _role(self, connection: HTTPConnection, rule: Allow) -> Role | None:
         if self._access.token is None:
             return "control"
-        logins, host = self._logins, client_host(connection)
+        logins, host, path = self._logins, client_host(connection), _route_path(connection.scope)
         authorization = connection.headers.get("authorization", "")
-        in_query = connection.query_params.get("token", "") if _TOKEN_IN_QUERY.fullmatch(path) else ""
-        digest = digest_in(authorization) if self._takes_digest(path) else {}
+        in_query = connection.query_params.get("token", "") if rule.token_in_query else ""
+        digest = digest_in(authorization) if self._is_for_onvif(rule) else {}
         answers = _is_current(digest, host, logins) and path in unquote(digest.get("uri", ""))
         return (
             (logins.by_digest(host, connection.scope.get("method", "GET"), digest) if answers else None)
@@ -127,18 +122,17 @@ class AccessMiddleware:
             or logins.by_cookie(host, connection.cookies.get(cookie_name(connection), ""))
         )
 
-    def _takes_digest(self, path: str) -> bool:
-        """ONVIF's clients expect it, also for the snapshots that they are sent to."""
-        return self._onvif and bool(_ONVIF.fullmatch(path) or _SNAPSHOT.fullmatch(path))
+    def _is_for_onvif(self, rule: Allow) -> bool:
+        return self._onvif and rule.onvif_clients
 
-    def _ask_for_token(self, connection: HTTPConnection, path: str) -> Response:
-        if path in ("/", "/docs") and "text/html" in connection.headers.get("accept", ""):
+    def _ask_for_token(self, connection: HTTPConnection, rule: Allow) -> Response:
+        if rule.page and "text/html" in connection.headers.get("accept", ""):
             return RedirectResponse("sign-in", 303)
         refusal = _error(401, "a valid token is needed: send it as 'Authorization: Bearer TOKEN', or sign in")
         # FFmpeg and VLC send their password only after a Basic challenge; a browser would open a dialog.
         if connection.headers.get("user-agent", "").startswith("Mozilla/"):
             refusal.headers["WWW-Authenticate"] = f'Bearer realm="{REALM}"'
-        elif self._takes_digest(path):
+        elif self._is_for_onvif(rule):
             add_challenges(refusal, connection, self._logins)
         else:
             refusal.headers["WWW-Authenticate"] = BASIC_CHALLENGE
@@ -165,9 +159,8 @@ def may_watch(connection: HTTPConnection, stream: Stream) -> bool:
     return not (connection.state.live_only and stream.plays_a_file)
 
 
-def _named_stream(connection: HTTPConnection) -> Stream | None:
-    named = _STREAM.match(_route_path(connection.scope))
-    return connection.app.state.streams.get(named[1]) if named else None
+def _named_stream(connection: HTTPConnection, route: FoundRoute) -> Stream | None:
+    return connection.app.state.streams.get(route.stream_name) if route.stream_name else None
 
 
 def _unless_recording(stream: Stream, scope: Scope, receive: Receive, send: Send) -> Send:
@@ -185,9 +178,9 @@ def _unless_recording(stream: Stream, scope: Scope, receive: Receive, send: Send
     return sending
 
 
-def _is_recording(connection: HTTPConnection, path: str) -> bool:
-    stream = _named_stream(connection)
-    return not may_watch(connection, stream) if stream else bool(_RECORDINGS.match(path))
+def _is_recording(connection: HTTPConnection, route: FoundRoute) -> bool:
+    stream = _named_stream(connection, route)
+    return route.rule.recordings or (stream is not None and stream.plays_a_file)
 
 
 def client_host(connection: HTTPConnection) -> str:
@@ -203,10 +196,6 @@ def cookie_name(connection: HTTPConnection) -> str:
 def _route_path(scope: Scope) -> str:
     path, root = scope["path"], scope.get("root_path", "")
     return path.removeprefix(root) if path.startswith(f"{root}/") else path
-
-
-def _is_upload(scope: Scope) -> bool:
-    return scope.get("method") == "PUT" and _route_path(scope).startswith("/media/")
 
 
 def _error(status: int, cause: str) -> Response:

@@ -6,11 +6,13 @@ import hashlib
 from datetime import UTC, datetime, timedelta
 from xml.etree.ElementTree import Element
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
+from starlette.convertors import StringConvertor, register_url_convertor
 
 from stream_enhance.server.access.guessing import TooManyGuesses
 from stream_enhance.server.access.logins import Logins
 from stream_enhance.server.access.middleware import add_challenges, client_host
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.access.tokens import Role, split_host
 from stream_enhance.server.dependencies import Streams
 from stream_enhance.server.onvif import device, media
@@ -28,12 +30,25 @@ _CLOCK_SLACK = timedelta(minutes=5)
 _NOT_AUTHORISED = "NotAuthorized"
 
 
+class _ServiceName(StringConvertor):
+    """A name like `device_service`. Only at such a name is a body read before its sender is known."""
+
+    regex = "[a-z_]+"
+
+
+register_url_convertor("onvif_service", _ServiceName())
+
+
 def onvif_routes(identity: Identity, logins: Logins) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
     # Not only the two that are announced: go2rtc asks for snapshots at /onvif/imaging_service.
-    @router.post("/onvif/{service}")
-    async def answer(request: Request, streams: Streams) -> Response:
+    # The lower decorator is applied first, so its route is tried first.
+    @router.post("/onvif/{service}", dependencies=[Depends(Allow("control"))])
+    @router.post(
+        "/onvif/{service:onvif_service}", dependencies=[Depends(Allow("own login", onvif_clients=True))]
+    )
+    async def answer(service: str, request: Request, streams: Streams) -> Response:
         body = await request.body()
         message = soap.parse(body) if len(body) <= _LONGEST_REQUEST else None
         try:
@@ -50,7 +65,7 @@ def onvif_routes(identity: Identity, logins: Logins) -> APIRouter:
                 raise Fault("the body is not a SOAP request", "WellFormed")
             live_only = logins.access.is_live_only(role)
             await streams.refresh()
-            return _reply(_act(_call(action, request, identity, streams, live_only), request.scope["path"]))
+            return _reply(_act(_call(action, request, identity, streams, live_only), f"/onvif/{service}"))
         except TooManyGuesses as error:
             return _reply(Fault(str(error), _NOT_AUTHORISED).body, 429, {"Retry-After": str(error.seconds)})
         except Fault as fault:
@@ -78,7 +93,7 @@ def _call(action: Element, request: Request, identity: Identity, streams: Stream
 def _act(call: Call, path: str) -> Xml:
     name = call.arguments.tag
     # The service that was addressed comes first, but some clients send everything to one address.
-    for own_path in sorted(_SERVICES, key=lambda each: not path.endswith(each)):
+    for own_path in sorted(_SERVICES, key=lambda each: each != path):
         prefix, actions = _SERVICES[own_path]
         if name in actions:
             return tag(f"{prefix}:{name}Response", actions[name](call))

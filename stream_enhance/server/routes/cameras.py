@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -14,6 +14,7 @@ from stream_enhance.files.camera_clips import store_clip
 from stream_enhance.files.library import Item
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.outputs.rewind_clip import suffix_for, write_clip
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.dependencies import NamedStream, Streams
 from stream_enhance.server.routes.media import library_of
 from stream_enhance.server.routes.streams import admitted_settings
@@ -42,14 +43,14 @@ class SavedClip(Item):
     left_out: list[str] = Field(description="For each part that could not be saved, why")
 
 
-@router.post("/cameras/discover")
+@router.post("/cameras/discover", dependencies=[Depends(Allow("control"))])
 async def find_cameras() -> list[FoundCamera]:
     """Search the local networks for ONVIF cameras. Nothing else ever searches them."""
     with _inquiry():
         return await run_in_threadpool(discover)
 
 
-@router.post("/cameras/channels")
+@router.post("/cameras/channels", dependencies=[Depends(Allow("control"))])
 async def list_channels(login: OnvifLogin, request: Request) -> list[Channel]:
     """Ask an ONVIF camera or recorder for the main stream and the substream of each of its channels."""
     guard = request.app.state.policy.check_url
@@ -58,7 +59,10 @@ async def list_channels(login: OnvifLogin, request: Request) -> list[Channel]:
 
 
 @router.post(
-    "/streams/{name}/probe", response_class=Response, responses={200: {"content": {"image/jpeg": {}}}}
+    "/streams/{name}/probe",
+    dependencies=[Depends(Allow("control"))],
+    response_class=Response,
+    responses={200: {"content": {"image/jpeg": {}}}},
 )
 async def probe(name: str, settings: StreamSettings, streams: Streams, request: Request) -> Response:
     """Try the settings that a PUT would save. It gives a picture or the cause, and changes nothing."""
@@ -67,7 +71,7 @@ async def probe(name: str, settings: StreamSettings, streams: Streams, request: 
         return Response(await streams.first_picture(settings, guard), media_type="image/jpeg")
 
 
-@router.post("/streams/{name}/clip", status_code=201)
+@router.post("/streams/{name}/clip", dependencies=[Depends(Allow("control"))], status_code=201)
 async def save_clip(
     stream: NamedStream,
     streams: Streams,

@@ -5,12 +5,13 @@ import json
 from dataclasses import asdict
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from stream_enhance.closeup.developing import Frames
 from stream_enhance.files.closeups import Look, Subject, parse_corners
 from stream_enhance.files.labels import saved_name
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.dependencies import CropQuery, NamedStream
 from stream_enhance.server.routes.playback import download, framing_of, recording_of
 
@@ -21,7 +22,9 @@ class CloseUpProgress(BaseModel):
     progress: float | None = Field(description="From 0 to 1; null while none is being made for this stream")
 
 
-@router.get("/closeup.png", response_class=Response)
+@router.get(
+    "/closeup.png", dependencies=[Depends(Allow("view", token_in_query=True))], response_class=Response
+)
 async def closeup(
     request: Request,
     stream: NamedStream,
@@ -61,7 +64,7 @@ async def closeup(
     return reply
 
 
-@router.get("/closeup")
+@router.get("/closeup", dependencies=[Depends(Allow("view"))])
 async def closeup_progress(request: Request, stream: NamedStream) -> CloseUpProgress:
     """How far the close-up that was asked of this stream has come."""
     await recording_of(stream)

@@ -20,6 +20,7 @@ from stream_enhance.files.remux import remux_suffix
 from stream_enhance.frames.crop import parse_crop
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.methods.enhancer import Enhancer
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.dependencies import Streams
 from stream_enhance.server.routes.playback import framing_of, recording_of
 from stream_enhance.sources.recordings.loading import files_of, load_timeline
@@ -33,6 +34,7 @@ router = APIRouter(prefix="/exports", tags=["exports"])
 
 _MEDIA_TYPES = {".mkv": "video/x-matroska", ".mov": "video/quicktime", ".zip": "application/zip"}
 _MOST_PICTURES = 24
+_FOR_DOWNLOADS = Depends(Allow("view", token_in_query=True, recordings=True))
 
 
 class Picture(BaseModel):
@@ -164,7 +166,7 @@ def _chosen(picture: Picture, path: Path, timeline: Timeline, mirrored: list[str
     return Chosen(**dict(picture) | settled | {"method": enhancer.method, "params": enhancer.params})
 
 
-@router.post("", status_code=202)
+@router.post("", dependencies=[Depends(Allow("control", recordings=True))], status_code=202)
 async def start_export(wanted: ExportRequest, streams: Streams, exports: AllExports) -> Export:
     recording = None
     if wanted.stream is not None and wanted.source is None:
@@ -188,7 +190,7 @@ async def _files_played(streams: Streams, stream: str | None = None) -> frozense
     return await run_in_threadpool(lambda: playing.timeline.real_paths) if playing else frozenset()
 
 
-@router.get("")
+@router.get("", dependencies=[Depends(Allow("view", recordings=True))])
 def list_exports(
     exports: AllExports,
     streams: Streams,
@@ -217,22 +219,32 @@ def _files_of(source: str, streams: StreamSet) -> frozenset[str]:
     return frozenset()
 
 
-@router.get("/{export_id}")
+@router.get("/{export_id}", dependencies=[Depends(Allow("view", recordings=True))])
 def get_export(export: NamedExport) -> Export:
     return export
 
 
-@router.get(f"/{{export_id}}/{TRACK_NAME}", response_class=FileResponse)
+@router.get(f"/{{export_id}}/{TRACK_NAME}", dependencies=[_FOR_DOWNLOADS], response_class=FileResponse)
 def download_track(export: NamedExport, exports: AllExports) -> FileResponse:
     if not (export.track and (track := exports.video(export).with_name(TRACK_NAME)).exists()):
         raise HTTPException(404, "the export has no GPS track")
     return FileResponse(track, media_type="application/gpx+xml", filename=f"{Path(export.name).stem}.gpx")
 
 
-@router.get("/{export_id}/incident.zip", response_class=FileResponse)
-@router.get("/{export_id}/video.mov", response_class=FileResponse, include_in_schema=False)
-@router.get("/{export_id}/video.mkv", response_class=FileResponse, include_in_schema=False)
-@router.get("/{export_id}/video.mp4", response_class=FileResponse)
+@router.get("/{export_id}/incident.zip", dependencies=[_FOR_DOWNLOADS], response_class=FileResponse)
+@router.get(
+    "/{export_id}/video.mov",
+    dependencies=[_FOR_DOWNLOADS],
+    response_class=FileResponse,
+    include_in_schema=False,
+)
+@router.get(
+    "/{export_id}/video.mkv",
+    dependencies=[_FOR_DOWNLOADS],
+    response_class=FileResponse,
+    include_in_schema=False,
+)
+@router.get("/{export_id}/video.mp4", dependencies=[_FOR_DOWNLOADS], response_class=FileResponse)
 def download_export(export: NamedExport, exports: AllExports) -> FileResponse:
     if export.state != "done":
         raise HTTPException(
@@ -244,7 +256,7 @@ def download_export(export: NamedExport, exports: AllExports) -> FileResponse:
     return FileResponse(exports.video(export), media_type=media_type, filename=export.name)
 
 
-@router.delete("/{export_id}", status_code=204)
+@router.delete("/{export_id}", dependencies=[Depends(Allow("control", recordings=True))], status_code=204)
 def delete_export(export: NamedExport, exports: AllExports) -> None:
     """Cancel an export, or delete a finished one."""
     exports.remove(export)

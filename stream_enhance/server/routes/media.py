@@ -15,6 +15,7 @@ from starlette.requests import ClientDisconnect
 
 from stream_enhance.files.library import MOST_OPENED, Deletion, FolderContents, Item, Library
 from stream_enhance.files.upload import Upload, places_for
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.saved_clips import under_present_name
 from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES, VIDEO_SUFFIXES
 from stream_enhance.sources.recordings.gps.mai import LOG_NAME
@@ -59,7 +60,7 @@ def library_of(request: Request) -> Library:
 MediaLibrary = Annotated[Library, Depends(library_of)]
 
 
-@router.get("/media")
+@router.get("/media", dependencies=[Depends(Allow("view", recordings=True))])
 def list_media(
     request: Request,
     library: MediaLibrary,
@@ -79,7 +80,7 @@ def list_media(
     )
 
 
-@router.get("/uploads")
+@router.get("/uploads", dependencies=[Depends(Allow("view", recordings=True))])
 def list_uploads(
     request: Request,
     library: MediaLibrary,
@@ -107,25 +108,32 @@ def list_uploads(
     )
 
 
-@router.get("/uploads/{file:path}")
+@router.get("/uploads/{file:path}", dependencies=[Depends(Allow("view", recordings=True))])
 def describe_deletion(file: str, library: MediaLibrary) -> Deletion:
     """All that `DELETE /media/{file}` would delete."""
     return library.deletion(file)
 
 
-@router.delete("/media/{file:path}", status_code=204)
+@router.delete(
+    "/media/{file:path}", dependencies=[Depends(Allow("control", recordings=True))], status_code=204
+)
 def delete_upload(file: str, library: MediaLibrary) -> None:
     """Delete an uploaded video, or the uploaded ones of a folder or a drive. No other file is touched."""
     library.delete(file)
 
 
-@router.get("/media/{file:path}/thumbnail.jpg", response_class=Response)
+@router.get(
+    "/media/{file:path}/thumbnail.jpg",
+    dependencies=[Depends(Allow("view", token_in_query=True, recordings=True))],
+    response_class=Response,
+)
 def thumbnail(file: str, library: MediaLibrary) -> Response:
     return Response(library.thumbnail(file), media_type="image/jpeg")
 
 
 @router.put(
     "/media/{file:path}",
+    dependencies=[Depends(Allow("control", recordings=True, large_body=True))],
     status_code=201,
     responses={200: {"model": Item, "description": "It was there already"}},
     openapi_extra={"requestBody": _RAW_BODY},

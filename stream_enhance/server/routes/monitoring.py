@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 from prometheus_client.registry import Collector
 
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.dependencies import Streams
 from stream_enhance.streams.collection import StreamSet
 from stream_enhance.streams.stream import Stream
@@ -109,13 +110,13 @@ def make_registry(streams: StreamSet) -> CollectorRegistry:
     return registry
 
 
-@router.get("/healthz")
+@router.get("/healthz", dependencies=[Depends(Allow("probes"))])
 async def healthy() -> dict[str, str]:
     """The process answers. A dead camera does not change this, since a restart would not mend it."""
     return {"status": "ok"}
 
 
-@router.get("/readyz")
+@router.get("/readyz", dependencies=[Depends(Allow("probes"))])
 async def ready(streams: Streams) -> dict[str, str]:
     """The kernels are compiled and the service is not stopping."""
     if streams.closed:
@@ -123,7 +124,12 @@ async def ready(streams: Streams) -> dict[str, str]:
     return {"status": "ready"}
 
 
-@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+@router.get(
+    "/metrics",
+    dependencies=[Depends(Allow("view"))],
+    response_class=Response,
+    responses={200: {"content": {"text/plain": {}}}},
+)
 async def metrics(request: Request, streams: Streams) -> Response:
     await streams.refresh()
     return Response(generate_latest(request.app.state.registry), media_type="text/plain; version=0.0.4")

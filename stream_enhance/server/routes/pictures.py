@@ -1,18 +1,18 @@
 """Pictures over plain HTTP: snapshots, MJPEG, MP4 and MPEG-TS."""
 
 import asyncio
-import re
 from collections.abc import AsyncGenerator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Response
 
 from stream_enhance.outputs.muxing import Container
 from stream_enhance.outputs.recording import SteadyViewer, muxed
 from stream_enhance.outputs.rendition import Rendition
 from stream_enhance.outputs.viewer import Viewer
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.dependencies import (
     AdaptiveQuery,
     AudioQuery,
@@ -30,30 +30,29 @@ _MJPEG = "multipart/x-mixed-replace; boundary=frame"
 _BOUNDARY = b"--frame\r\n"
 _MEDIA_TYPES = {"mp4": "video/mp4", "ts": "video/mp2t"}
 _FIRST_PICTURE_SECONDS = 30.0
-
-HAS_OWN_HEAD = re.compile(r"/streams/[^/]+/(snapshot\.jpg|still\.jpg|mjpeg|stream\.mp4|stream\.ts)$")
-"""The routes whose GET would open a camera."""
+_FOR_PLAYERS = Depends(Allow("view", token_in_query=True))
+_FOR_ONVIF_TOO = Depends(Allow("view", token_in_query=True, onvif_clients=True))
 
 
 def _gives(media_type: str) -> dict[str, Any]:
     return {"response_class": Response, "responses": {200: {"content": {media_type: {}}}}}
 
 
-@router.get("/snapshot.jpg", **_gives("image/jpeg"))
+@router.get("/snapshot.jpg", dependencies=[_FOR_ONVIF_TOO], **_gives("image/jpeg"))
 async def snapshot(stream: NamedStream, rendition: JpegRendition) -> Response:
     """The present picture. The header X-Signal is `live`, unless the picture only says why there is none."""
     chunk = await stream.still(replace(rendition, fps=None))
     return Response(chunk.data, media_type="image/jpeg", headers={**NOT_CACHED, "X-Signal": chunk.signal})
 
 
-@router.get("/mjpeg", **_gives(_MJPEG))
+@router.get("/mjpeg", dependencies=[_FOR_PLAYERS], **_gives(_MJPEG))
 async def mjpeg(stream: NamedStream, rendition: JpegRendition, live_only: LiveOnly) -> Response:
     """Endless JPEG pictures, for an `<img>` or any player."""
     viewer = stream.watch(rendition, live_only=live_only)
     return LiveResponse(_jpeg_parts(viewer), _MJPEG, viewer.close)
 
 
-@router.get("/stream.mp4", **_gives(_MEDIA_TYPES["mp4"]))
+@router.get("/stream.mp4", dependencies=[_FOR_PLAYERS], **_gives(_MEDIA_TYPES["mp4"]))
 async def mp4(
     stream: NamedStream,
     rendition: RecorderRendition,
@@ -65,7 +64,7 @@ async def mp4(
     return await _muxed(stream, replace(rendition, adaptive=adaptive), "mp4", audio, live_only)
 
 
-@router.get("/stream.ts", **_gives(_MEDIA_TYPES["ts"]))
+@router.get("/stream.ts", dependencies=[_FOR_PLAYERS], **_gives(_MEDIA_TYPES["ts"]))
 async def mpeg_ts(
     stream: NamedStream, rendition: RecorderRendition, live_only: LiveOnly, audio: AudioQuery = False
 ) -> Response:
@@ -73,23 +72,30 @@ async def mpeg_ts(
     return await _muxed(stream, rendition, "ts", audio, live_only)
 
 
-@router.head("/snapshot.jpg", include_in_schema=False)
-@router.head("/still.jpg", include_in_schema=False)
+# These have a HEAD of their own, since their GET would open a camera.
+@router.head("/snapshot.jpg", dependencies=[_FOR_ONVIF_TOO], include_in_schema=False)
+@router.head("/still.jpg", dependencies=[_FOR_PLAYERS], include_in_schema=False)
 async def head_of_picture(stream: NamedStream, rendition: JpegRendition) -> Response:
     return _head("image/jpeg")
 
 
-@router.head("/mjpeg", include_in_schema=False)
+@router.head("/mjpeg", dependencies=[_FOR_PLAYERS], include_in_schema=False)
 async def head_of_mjpeg(stream: NamedStream, rendition: JpegRendition) -> Response:
     return _head(_MJPEG)
 
 
-@router.head("/stream.mp4", include_in_schema=False)
-@router.head("/stream.ts", include_in_schema=False)
-async def head_of_video(
-    request: Request, stream: NamedStream, rendition: RecorderRendition, audio: AudioQuery = False
+@router.head("/stream.mp4", dependencies=[_FOR_PLAYERS], include_in_schema=False)
+async def head_of_mp4(
+    stream: NamedStream, rendition: RecorderRendition, audio: AudioQuery = False
 ) -> Response:
-    return _head(_MEDIA_TYPES[request.scope["path"].rpartition(".")[2]])
+    return _head(_MEDIA_TYPES["mp4"])
+
+
+@router.head("/stream.ts", dependencies=[_FOR_PLAYERS], include_in_schema=False)
+async def head_of_mpeg_ts(
+    stream: NamedStream, rendition: RecorderRendition, audio: AudioQuery = False
+) -> Response:
+    return _head(_MEDIA_TYPES["ts"])
 
 
 def _head(media_type: str) -> Response:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 from urllib.parse import quote
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from stream_enhance.files.footage import Framing
@@ -16,6 +16,7 @@ from stream_enhance.files.library import CameraClip, DriveSummary
 from stream_enhance.files.thumbnails import thumbnail_at
 from stream_enhance.frames.crop import Crop
 from stream_enhance.frames.errors import SourceError
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.dependencies import NamedStream, Streams
 from stream_enhance.server.saved_clips import stream_of
 from stream_enhance.sources.recordings.card.drives import Drive, find_drives
@@ -127,19 +128,19 @@ def framing_of(stream: Stream, crop: Crop | None) -> Framing:
     return Framing(stream.settings.rotate, stream.settings.aspect, crop)
 
 
-@router.get("/drives")
+@router.get("/drives", dependencies=[Depends(Allow("view"))])
 async def list_drives(stream: NamedStream, streams: Streams) -> list[DriveSummary]:
     """The drives in the folder that the stream plays, oldest first."""
     drives = await asyncio.to_thread(_drives_in, await recording_of(stream), streams.limits.pixels)
     return [DriveSummary.of(drive, id=name) for name, drive in drives.items()]
 
 
-@router.get("/playback")
+@router.get("/playback", dependencies=[Depends(Allow("view"))])
 async def get_playback(stream: NamedStream, streams: Streams) -> Playback:
     return _describe(await recording_of(stream), streams)
 
 
-@router.patch("/playback")
+@router.patch("/playback", dependencies=[Depends(Allow("control"))])
 async def change_playback(stream: NamedStream, streams: Streams, change: PlaybackChange) -> Playback:
     """Seek, pause, step, or set the rate, looping or camera. The answer waits for the new picture."""
     recording = await recording_of(stream)
@@ -154,7 +155,7 @@ async def change_playback(stream: NamedStream, streams: Streams, change: Playbac
     return _describe(await recording_of(stream), streams)
 
 
-@router.get("/track")
+@router.get("/track", dependencies=[Depends(Allow("view"))])
 async def track(stream: NamedStream, start: Seconds = 0, end: Seconds | None = None) -> list[TrackPoint]:
     """The GPS fixes along the recording, or along a range of it. There are none while the fix was lost."""
     problems: list[SourceError] = []
@@ -169,7 +170,7 @@ async def track(stream: NamedStream, start: Seconds = 0, end: Seconds | None = N
     ]
 
 
-@router.get("/track.gpx", response_class=Response)
+@router.get("/track.gpx", dependencies=[Depends(Allow("view", token_in_query=True))], response_class=Response)
 async def track_as_gpx(stream: NamedStream, start: Seconds = 0, end: Seconds | None = None) -> Response:
     recording = await recording_of(stream)
     problems: list[SourceError] = []
@@ -180,7 +181,9 @@ async def track_as_gpx(stream: NamedStream, start: Seconds = 0, end: Seconds | N
     return download(gpx_text(fixes, name).encode(), "application/gpx+xml", f"{name}.gpx")
 
 
-@router.get("/preview.jpg", response_class=Response)
+@router.get(
+    "/preview.jpg", dependencies=[Depends(Allow("view", token_in_query=True))], response_class=Response
+)
 async def preview(request: Request, stream: NamedStream, position: Seconds) -> Response:
     """A small picture from up to two seconds before `position`. The playback does not move."""
     timeline = (await recording_of(stream)).timeline

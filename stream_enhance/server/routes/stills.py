@@ -4,7 +4,7 @@ import asyncio
 from datetime import datetime
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 
 from stream_enhance.files.evidence.captions import Labelling
 from stream_enhance.files.evidence.facts import Facts, Units
@@ -16,6 +16,7 @@ from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.outputs.composing import Composer, FramePair
 from stream_enhance.outputs.encoding.encoders import encode_jpeg
 from stream_enhance.outputs.rendition import Rendition
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.dependencies import CropQuery, NamedStream, ViewQuery
 from stream_enhance.server.routes.playback import download, fixes_of, framing_of, recording_of
 from stream_enhance.sources.recordings.timeline import Timeline
@@ -23,7 +24,7 @@ from stream_enhance.sources.recordings.timeline import Timeline
 router = APIRouter(prefix="/streams/{name}", tags=["playback"])
 
 
-@router.get("/still.jpg", response_class=Response)
+@router.get("/still.jpg", dependencies=[Depends(Allow("view", token_in_query=True))], response_class=Response)
 async def still(
     request: Request,
     stream: NamedStream,

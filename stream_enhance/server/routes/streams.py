@@ -3,7 +3,7 @@
 import asyncio
 from typing import Any
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from stream_enhance.frames.errors import SourceError
@@ -11,6 +11,7 @@ from stream_enhance.methods.base import purpose_of
 from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS
 from stream_enhance.server.access.middleware import may_watch
 from stream_enhance.server.access.policy import SourcePolicy
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.dependencies import NamedStream, Streams
 from stream_enhance.server.status import StreamStatus, status_of
 from stream_enhance.sources.base import UrlCheck
@@ -28,7 +29,7 @@ class Change(BaseModel):
     params: dict[str, Any] | None = None
 
 
-@router.get("/methods")
+@router.get("/methods", dependencies=[Depends(Allow("view"))])
 async def list_methods() -> list[dict[str, Any]]:
     """Each method, with its `purpose` (low_light, haze or general) and the JSON schema of its parameters."""
     return [
@@ -43,19 +44,19 @@ async def list_methods() -> list[dict[str, Any]]:
     ]
 
 
-@router.get("/streams")
+@router.get("/streams", dependencies=[Depends(Allow("view"))])
 async def list_streams(streams: Streams, request: Request) -> list[StreamStatus]:
     await streams.refresh()
     return [status_of(stream) for stream in streams if may_watch(request, stream)]
 
 
-@router.get("/streams/{name}")
+@router.get("/streams/{name}", dependencies=[Depends(Allow("view"))])
 async def get_stream(stream: NamedStream, streams: Streams) -> StreamStatus:
     await streams.refresh([stream])
     return status_of(stream)
 
 
-@router.patch("/streams/{name}")
+@router.patch("/streams/{name}", dependencies=[Depends(Allow("control"))])
 async def change_stream(name: str, change: Change, streams: Streams, request: Request) -> StreamStatus:
     """Rename a stream, or change its method or parameters between two frames, all or nothing."""
     if change.name not in (None, name) and {name, change.name} & set(request.app.state.wall):
@@ -66,7 +67,11 @@ async def change_stream(name: str, change: Change, streams: Streams, request: Re
         raise HTTPException(422, str(error)) from error
 
 
-@router.put("/streams/{name}", responses={201: {"model": StreamStatus, "description": "Added"}})
+@router.put(
+    "/streams/{name}",
+    dependencies=[Depends(Allow("control"))],
+    responses={201: {"model": StreamStatus, "description": "Added"}},
+)
 async def put_stream(
     name: str, settings: StreamSettings, streams: Streams, request: Request, response: Response
 ) -> StreamStatus:
@@ -81,7 +86,7 @@ async def put_stream(
     return status_of(stream)
 
 
-@router.delete("/streams/{name}", status_code=204)
+@router.delete("/streams/{name}", dependencies=[Depends(Allow("control"))], status_code=204)
 async def delete_stream(name: str, streams: Streams) -> None:
     await streams.remove(name)
 

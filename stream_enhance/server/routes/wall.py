@@ -4,13 +4,14 @@ import asyncio
 import contextlib
 import json
 
-from fastapi import APIRouter, WebSocket, WebSocketDisconnect
+from fastapi import APIRouter, Depends, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from stream_enhance.frames.crop import parse_crop
 from stream_enhance.outputs.rendition import MAX_HEIGHT, MIN_HEIGHT, Rendition, View
 from stream_enhance.outputs.viewer import Ended
 from stream_enhance.server.access.middleware import may_watch
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.dependencies import Streams
 from stream_enhance.server.errors import describe_invalid
 from stream_enhance.server.live_response import STALL_SECONDS, abort, keep_unsent_small
@@ -42,8 +43,9 @@ class Tiles(BaseModel):
         return crop
 
 
-@router.websocket("/wall")
-@router.websocket("/streams/{name}/wall")  # for a proxy that finds the process by a stream's name
+@router.websocket("/wall", dependencies=[Depends(Allow("view", token_in_query=True))])
+# For a proxy that finds the process by a stream's name.
+@router.websocket("/streams/{name}/wall", dependencies=[Depends(Allow("view", token_in_query=True))])
 async def wall(socket: WebSocket, streams: Streams) -> None:
     await socket.accept()
     keep_unsent_small(socket.scope)

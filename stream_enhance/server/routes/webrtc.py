@@ -14,6 +14,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from stream_enhance.outputs.rendition import MAX_HEIGHT, MIN_HEIGHT, Rendition
 from stream_enhance.outputs.viewer import Viewer
 from stream_enhance.outputs.webrtc.settings import WebRtcSettings
+from stream_enhance.server.access.rules import Allow
 from stream_enhance.server.dependencies import AdaptiveQuery, H264Rendition, LiveOnly, NamedStream, Streams
 from stream_enhance.streams.limits import LimitReached
 from stream_enhance.streams.settings import StreamSettings
@@ -25,6 +26,8 @@ router = APIRouter(prefix="/streams/{name}", tags=["WebRTC"])
 root_router = APIRouter(include_in_schema=False)
 
 _SDP = "application/sdp"
+_FOR_VIEWERS = Depends(Allow("view", token_in_query=True))
+_FOR_SENDERS = Depends(Allow("control", token_in_query=True))
 _OFFER: dict[str, Any] = {
     "status_code": 201,
     "response_class": Response,
@@ -68,7 +71,7 @@ class Sessions:
             raise HTTPException(error.status, str(error)) from error
         except NoFreePort as error:
             raise LimitReached(str(error)) from error
-        # A relative Location holds behind a proxy that adds a path prefix. For OBS, see `stop_from_root`.
+        # A relative Location holds behind a proxy that adds a path prefix. For OBS, see `root_router`.
         location, prefix = f"{protocol}/{session.id}", request.headers.get("x-forwarded-prefix", "")
         if re.fullmatch(r"(/[\w.~%-]+)+/?", prefix, re.ASCII):
             location = f"{prefix.rstrip('/')}/streams/{quote(name)}/{location}"
@@ -122,7 +125,7 @@ SingleHeightQuery = Annotated[
 ]
 
 
-@router.post("/whep", **_OFFER)
+@router.post("/whep", dependencies=[_FOR_VIEWERS], **_OFFER)
 async def watch(
     stream: NamedStream,
     streams: Streams,
@@ -166,7 +169,7 @@ async def watch(
     return await sessions.answer(request, stream.name, "whep", session, offer, settle)
 
 
-@router.post("/whip", **_OFFER)
+@router.post("/whip", dependencies=[_FOR_SENDERS], **_OFFER)
 async def send(name: str, streams: Streams, offer: Offer, sessions: Open, request: Request) -> Response:
     """Send a camera in. A free name becomes a temporary stream."""
     from stream_enhance.outputs.webrtc.whip import WhipSession
@@ -192,24 +195,28 @@ async def send(name: str, streams: Streams, offer: Offer, sessions: Open, reques
         raise
 
 
-@router.options("/whep", status_code=204, include_in_schema=False)
-@router.options("/whip", status_code=204, include_in_schema=False)
+@router.options("/whep", dependencies=[_FOR_VIEWERS], status_code=204, include_in_schema=False)
+@router.options("/whip", dependencies=[_FOR_VIEWERS], status_code=204, include_in_schema=False)
 async def describe(name: str, sessions: Open) -> Response:
     return sessions.with_links(Response(status_code=204, headers={"Accept-Post": _SDP}))
 
 
-@router.delete("/whep/{session}", response_class=Response)
+@router.delete("/whep/{session}", dependencies=[_FOR_VIEWERS], response_class=Response)
 async def stop_watching(name: str, session: str, sessions: Open) -> None:
     await sessions.end(name, "whep", session)
 
 
-@router.delete("/whip/{session}", response_class=Response)
+@router.delete("/whip/{session}", dependencies=[_FOR_SENDERS], response_class=Response)
 async def stop_sending(name: str, session: str, sessions: Open) -> None:
     await sessions.end(name, "whip", session)
 
 
-@root_router.delete("/whep/{session}", response_class=Response)
-@root_router.delete("/whip/{session}", response_class=Response)
-async def stop_from_root(session: str, sessions: Open, request: Request) -> None:
-    """OBS reads a relative Location as a whole path."""
-    await sessions.end(sessions.stream_of(session), request.scope["path"].split("/")[-2], session)
+# OBS reads a relative Location as a whole path.
+@root_router.delete("/whep/{session}", dependencies=[_FOR_VIEWERS], response_class=Response)
+async def stop_watching_from_root(session: str, sessions: Open) -> None:
+    await sessions.end(sessions.stream_of(session), "whep", session)
+
+
+@root_router.delete("/whip/{session}", dependencies=[_FOR_SENDERS], response_class=Response)
+async def stop_sending_from_root(session: str, sessions: Open) -> None:
+    await sessions.end(sessions.stream_of(session), "whip", session)
