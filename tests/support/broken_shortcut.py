@@ -9,7 +9,7 @@ from stream_enhance.sources.live.rtsp import shortcut
 FAULTS = itertools.cycle(["garbles", "raises", "garbles", "raises", "is silent"])
 
 
-class Broken(shortcut.Unpacker):
+class Broken(shortcut.Depacketiser):
     def __init__(self, codec):
         super().__init__(codec)
         self._fault = next(FAULTS)
@@ -22,7 +22,7 @@ class Broken(shortcut.Unpacker):
                 yield unit if len(unit) < 60 else unit[: len(unit) // 2], seconds
 
 
-shortcut.Unpacker = Broken  # a worker process imports this file too
+shortcut.Depacketiser = Broken  # a worker process imports this file too
 if __name__ == "__main__":
     sys.argv = sys.argv[sys.argv.index("stream_enhance") :]
     main()

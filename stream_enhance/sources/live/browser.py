@@ -10,18 +10,18 @@ from stream_enhance.sources.base import Frame, SelfTimedSource
 from stream_enhance.sources.live.decoder import VideoDecoder
 from stream_enhance.sources.live.tracks import Packet
 
-_LONGEST_SILENCE = 4.0
-_MOST_QUEUED = 30  # pictures: a second's
+_LONGEST_SILENCE = 4.0  # seconds
+_MOST_QUEUED = 30  # pictures: about a second of video
 
 
 class Inlet:
     """Where a WHIP session leaves its packets. A new sender replaces the one before.
 
-    `pass_on` gets each packet, and None when the sender has gone.
+    `forward` gets each packet, and None when the sender has gone.
     """
 
-    def __init__(self, pass_on: Callable[[Packet | None], None]) -> None:
-        self._pass_on = pass_on
+    def __init__(self, forward: Callable[[Packet | None], None]) -> None:
+        self._forward = forward
         self._hang_up: Callable[[], None] | None = None
         self.want_keyframe: Callable[[], None] = lambda: None
 
@@ -36,7 +36,7 @@ class Inlet:
     def disconnect(self, hang_up: Callable[[], None]) -> None:
         if self._hang_up == hang_up:
             self._hang_up, self.want_keyframe = None, lambda: None
-            self._pass_on(None)
+            self._forward(None)
 
     def hang_up(self) -> None:
         if self._hang_up:
@@ -45,7 +45,7 @@ class Inlet:
     def offer(self, hang_up: Callable[[], None], packet: Packet) -> None:
         """A sender is known by its `hang_up`. One that was replaced may send a little longer."""
         if self._hang_up == hang_up:
-            self._pass_on(packet)
+            self._forward(packet)
 
 
 class BrowserQueue:
@@ -77,7 +77,7 @@ class BrowserSource(SelfTimedSource):
         started = False
         while packet := self._take(started):
             pictures = decoder.decode(packet)
-            if decoder.met_damage or not (pictures or started):
+            if decoder.saw_corruption or not (pictures or started):
                 self._queue.needs_keyframe = True
             for picture in pictures:
                 started = True

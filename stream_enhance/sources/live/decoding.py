@@ -16,23 +16,26 @@ from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import MAX_PIXELS, Normaliser, check_size
 from stream_enhance.scheduling.scheduler import Task
 from stream_enhance.sources.base import Deliver, Frame, Mark, Record, Sound, Source
-from stream_enhance.sources.live.bitstream.parameter_sets import Completer
+from stream_enhance.sources.live.bitstream.parameter_sets import KeyframeCompleter
 from stream_enhance.sources.live.bitstream.repacking import CodedPicture, Repacker
 from stream_enhance.sources.live.decoder import VideoDecoder
 from stream_enhance.sources.live.sound import SoundDecoder
 from stream_enhance.sources.live.timestamps import ArrivalClock, Retimer
-from stream_enhance.sources.live.tracks import Diversion, LiveInput, Packet
+from stream_enhance.sources.live.tracks import LiveInput, Packet, PictureShortcut
 
 _MOST_BEHIND = 1.0  # seconds that a packet may wait for the decoder
-_MOST_QUEUED = 600
+_MOST_BEHIND_AT_KEYFRAME = _MOST_BEHIND / 5  # less, since decoding can go on from a keyframe with no gap
+_MOST_QUEUED = 600  # packets
 _LONGEST_TURN = 0.25  # seconds of decoding, after which the other streams come first
-_SOUND_SLACK = 0.03  # seconds
+_SOUND_SLACK = 0.03  # seconds; see `Sound.slack`
+# Video is undecodable once packets have given no picture for this long, and more than this many in a row.
+# The lower count abandons the RTSP shortcut (`rtsp/shortcut.py`), and the higher one fails the source.
 _UNDECODABLE_SECONDS = 3.0
-# Packets in a row that give no picture. A few put the shortcut in doubt, and many the camera.
-_FRUITLESS_ON_SHORTCUT, _MOST_FRUITLESS = 3, 20
-_LONGEST_KEYFRAME_WAIT, _KEYFRAME_WAIT_ON_SHORTCUT = 20.0, 5.0
+_MOST_EMPTY_ON_SHORTCUT, _MOST_EMPTY = 3, 20
+_LONGEST_KEYFRAME_WAIT, _KEYFRAME_WAIT_ON_SHORTCUT = 20.0, 5.0  # seconds
 _LONGEST_SOUND_ALONE = 10.0  # seconds; sound keeps a connection from timing out when its picture has stopped
 _LONGEST_DEFERRAL = 8.0  # seconds; where keyframes are further apart, the pictures between are decoded too
+_MOST_BEHIND_CATCHING_UP = 2 * _LONGEST_DEFERRAL  # seconds; deferred packets are old by design
 _PLAYABLE_FORMATS = ("yuv420p", "yuvj420p", "nv12")  # the last is how graphics hardware returns the first
 
 
@@ -40,8 +43,8 @@ class _Queued(NamedTuple):
     packet: Packet
     arrived: float
     coded: CodedPicture | None = None
-    shortcut: Diversion | None = None
-    """That it came by."""
+    shortcut: PictureShortcut | None = None
+    """The shortcut that delivered it, if FFmpeg did not."""
     has_sound: bool = False
 
 
@@ -56,14 +59,14 @@ class LiveSource(Source):
         self._deferred: list[_Queued] = []
         self._catching_up = False
         self._skipped = 0
-        # Only the task touches these, which holds `_decoding` through each turn.
+        # Only the task touches these, and it holds `_decoding` through each turn.
         self._decoding = threading.Lock()
         self._decoder = VideoDecoder(max_pixels, threads, hardware)
         self._sound_decoder: SoundDecoder | None = None
         self._clock = ArrivalClock()
         self._normaliser = Normaliser(max_pixels)
         self._keyframe_overdue = self._isolated = False
-        self._fruitless, self._fruitless_since = 0, 0.0
+        self._empty_packets, self._empty_since = 0, 0.0
         self._failure: Exception | None = None
 
     @abstractmethod
@@ -139,29 +142,29 @@ class LiveSource(Source):
                     queued.arrived,
                     has_sound=queued.has_sound,
                     skipped=skipped,
-                    as_sent=_plays_alike(picture, image),
+                    as_sent=_is_as_sent(picture, image),
                     full_range=picture.color_range == ColorRange.JPEG,
                     isolated=self._isolated,
                 )
 
     def _is_trusted(self, queued: _Queued, gave_picture: bool) -> bool:
         """False once its shortcut is abandoned. Raises `SourceError` if nothing can be decoded."""
-        if not self._fruitless:
-            self._fruitless_since = queued.arrived
-        self._fruitless = 0 if gave_picture else self._fruitless + 1
-        lasting = queued.arrived - self._fruitless_since > _UNDECODABLE_SECONDS
+        if not self._empty_packets:
+            self._empty_since = queued.arrived
+        self._empty_packets = 0 if gave_picture else self._empty_packets + 1
+        lasting = queued.arrived - self._empty_since > _UNDECODABLE_SECONDS
         if shortcut := queued.shortcut:
-            if lasting and self._fruitless > _FRUITLESS_ON_SHORTCUT:
+            if lasting and self._empty_packets > _MOST_EMPTY_ON_SHORTCUT:
                 shortcut.abandon("no picture decoded")
             if shortcut.fault:
-                self._fruitless = 0
+                self._empty_packets = 0
                 return False
-        if lasting and self._fruitless > _MOST_FRUITLESS:
+        if lasting and self._empty_packets > _MOST_EMPTY:
             raise SourceError("the video cannot be decoded: it is damaged, too large, or its codec changed")
         return True
 
     def _decode_as_wanted(self, queued: _Queued) -> list[av.VideoFrame] | None:
-        """None where the packet is put off, or is decoded only for the sake of those after it."""
+        """None where the packet is deferred, or is decoded only for the sake of those after it."""
         packet, arrived, coded = queued.packet, queued.arrived, queued.coded
         if coded and coded.keyframe:
             self._keyframe_overdue = False
@@ -182,7 +185,7 @@ class LiveSource(Source):
             return None
         if self._deferred:
             self._deferred = []
-            self._decoder.forget()
+            self._decoder.flush()
         pictures = self._decode(queued)
         if self._catching_up:
             with self._changed:
@@ -191,15 +194,15 @@ class LiveSource(Source):
 
     def _decode_alone(self, keyframe: _Queued) -> list[av.VideoFrame]:
         self._deferred = []
-        self._decoder.forget()
+        self._decoder.flush()
         if pictures := self._decode(keyframe):
             return pictures
         self._deferred = [keyframe]  # once drained, the decoder needs it again
         return self._decoder.drain()
 
     def _decode(self, queued: _Queued) -> list[av.VideoFrame]:
-        pictures = self._decoder.decode(queued.packet, wary=queued.shortcut is not None)
-        if self._decoder.met_damage and queued.shortcut and not queued.shortcut.lost_packets:
+        pictures = self._decoder.decode(queued.packet, strict=queued.shortcut is not None)
+        if self._decoder.saw_corruption and queued.shortcut and not queued.shortcut.lost_packets:
             queued.shortcut.abandon("pictures were damaged, though no packet was lost")
         return pictures
 
@@ -235,13 +238,14 @@ class LiveSource(Source):
         rewind = None if connection.video.codec == "rawvideo" else self.options.rewind
         if rewind:
             rewind.interrupt()
-        retimer, completer, repacker, shortcut = Retimer(), Completer(), Repacker(), connection.shortcut
-        in_step = started = False
-        self.options.hand_on(None, True, None)  # whatever came before does not go on
+        retimer, completer, repacker = Retimer(), KeyframeCompleter(), Repacker()
+        shortcut = connection.shortcut
+        synced = started = False
+        self.options.hand_on(None, True, None)  # the last connection's pictures do not continue
         waiting_since = last_picture = time.monotonic()
 
         def take(received: Packet) -> bool:
-            nonlocal in_step, started, waiting_since, last_picture
+            nonlocal synced, started, waiting_since, last_picture
             with self._changed:
                 if self._closed.is_set():
                     return False
@@ -252,17 +256,17 @@ class LiveSource(Source):
                 if rewind:
                     rewind.add(packet)
                 if is_picture:
-                    put_off = self.demand.keyframes_only or self._deferred or self._catching_up
-                    self.options.hand_on(coded, not put_off, repacker.expected)
+                    deferred = self.demand.keyframes_only or self._deferred or self._catching_up
+                    self.options.hand_on(coded, not deferred, repacker.expected)
                 if self._is_behind(now, keyframe):
                     if not self._catching_up:
                         self._skipped += sum(queued.packet.track.kind == "video" for queued in self._queue)
                     self._queue.clear()
                     self._decoder.allowance.fell_behind()
-                    in_step, waiting_since = False, now
+                    synced, waiting_since = False, now
                 # Decoding from anywhere but a keyframe gives grey smears.
-                in_step, started = in_step or keyframe, started or keyframe
-                if in_step or not is_picture:
+                synced, started = synced or keyframe, started or keyframe
+                if synced or not is_picture:
                     self._queue.append(_Queued(packet, now, coded, shortcut, connection.sound is not None))
                     self._task.wake()
                 elif started:
@@ -273,7 +277,7 @@ class LiveSource(Source):
                 last_picture = now
             elif now - last_picture > _LONGEST_SOUND_ALONE:
                 raise SourceError("the camera sends sound, but no picture")
-            if is_picture and not in_step and now - waiting_since > _LONGEST_KEYFRAME_WAIT:
+            if is_picture and not synced and now - waiting_since > _LONGEST_KEYFRAME_WAIT:
                 raise SourceError(
                     f"no keyframe came in {_LONGEST_KEYFRAME_WAIT:.0f} s: shorten the camera's interval"
                 )
@@ -287,12 +291,13 @@ class LiveSource(Source):
 
     def _is_behind(self, now: float, keyframe: bool) -> bool:
         waited = now - self._queue[0].arrived if self._queue else 0.0
-        if self._catching_up and not keyframe:  # packets that were put off are old by design
-            return waited > 2 * _LONGEST_DEFERRAL
-        return waited > (_MOST_BEHIND / 5 if keyframe else _MOST_BEHIND) or len(self._queue) > _MOST_QUEUED
+        if self._catching_up and not keyframe:
+            return waited > _MOST_BEHIND_CATCHING_UP
+        longest = _MOST_BEHIND_AT_KEYFRAME if keyframe else _MOST_BEHIND
+        return waited > longest or len(self._queue) > _MOST_QUEUED
 
 
-def _plays_alike(decoded: av.VideoFrame, normalised: av.VideoFrame) -> bool:
+def _is_as_sent(decoded: av.VideoFrame, normalised: av.VideoFrame) -> bool:
     return (
         (decoded.width, decoded.height) == (normalised.width, normalised.height)
         and decoded.format.name in _PLAYABLE_FORMATS

@@ -1,4 +1,4 @@
-"""HTTP to a camera. It is done here, since FFmpeg follows redirects and playlist entries and asks nobody."""
+"""HTTP to a camera. It is done here, since FFmpeg follows redirects and playlist entries unchecked."""
 
 import contextlib
 import http.client
@@ -17,6 +17,7 @@ from stream_enhance.sources.live.proxy import Proxy, proxy_for
 from stream_enhance.sources.slow_camera import Unanswered
 
 _MOST_REDIRECTS = 8
+_LONGEST_ERROR_BODY = 1 << 16  # bytes; it is read for the SOAP fault that an ONVIF camera puts there
 _LEGACY_RENEGOTIATION = 0x4  # OpenSSL's SSL_OP_LEGACY_SERVER_CONNECT, which Python names only from 3.12
 
 
@@ -51,23 +52,23 @@ def _response_of(connection: http.client.HTTPConnection) -> http.client.HTTPResp
 
 
 class Fetcher:
-    """Keeps the login and the cookies of one camera. A `guard` sees every address before it is opened.
+    """Keeps the login and the cookies of one camera. A `url_check` sees every address before it is opened.
 
-    Only without one is a proxy used, since the guard cannot tell what an address means to the proxy.
+    Only without one is a proxy used, since the check cannot tell what an address means to the proxy.
     """
 
-    def __init__(self, address: Address, guard: UrlCheck | None, timeout: float) -> None:
-        self._address, self._guard, self._timeout = address, guard, timeout
+    def __init__(self, address: Address, url_check: UrlCheck | None, timeout: float) -> None:
+        self._address, self._url_check, self._timeout = address, url_check, timeout
         self._logins: dict[tuple[str, str | None], Login] = {}
         self._cookies = http.cookiejar.CookieJar()
         self._tls: ssl.SSLContext | None = None
         self.refusal_body = b""
-        """Of the last 401 to a POST."""
+        """The body of the last 401 reply to a POST."""
 
     def fetch(self, url: str, headers: dict[str, str] | None = None, body: bytes | None = None) -> Reply:
         """A GET, or with a `body` a POST. Raises `SourceError` or `OSError`."""
         for _ in range(_MOST_REDIRECTS + 1):
-            address = self._admit(url)
+            address = self._checked(url)
             response = self._logged_in(address, headers or {}, body)
             if response.status < 300:
                 return Reply(address.target, response)
@@ -79,11 +80,13 @@ class Fetcher:
                 if response.status >= 400 or "Location" not in response.headers:
                     cause = "has no stream at this path" if response.status == 404 else "answered"
                     message = f"{address.host} {cause} (HTTP {response.status})"
-                    raise HttpRefusal(message, response.status, response.read(1 << 16) if body else b"")
+                    raise HttpRefusal(
+                        message, response.status, response.read(_LONGEST_ERROR_BODY) if body else b""
+                    )
             url = urljoin(address.target, response.headers["Location"])
         raise SourceError(f"{self._address.host} redirects without end")
 
-    def _admit(self, url: str) -> Address:
+    def _checked(self, url: str) -> Address:
         try:
             # By the standard: a server's URL needs none of the guessing that a typed one does.
             parts = urlsplit(url)
@@ -92,8 +95,8 @@ class Fetcher:
             target = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
             login = (part and unquote(part) for part in (parts.username, parts.password))
             address = Address("network", target, parts.scheme, parts.hostname, *login)
-            if self._guard:
-                self._guard(target.replace("@", "%40"))  # or it could be read as the end of a password
+            if self._url_check:
+                self._url_check(target.replace("@", "%40"))  # or it could be read as the end of a password
         except ValueError as error:
             raise SourceError(f"a redirect or playlist entry was refused: {error}") from error
         return self._address.lending_login(address)
@@ -104,7 +107,7 @@ class Fetcher:
         login = self._logins.setdefault((urlsplit(address.target).netloc, address.user), Login(address))
         while (response := self._request(address, login, headers, body)).status == 401:
             with response, contextlib.suppress(OSError, http.client.HTTPException):
-                self.refusal_body = response.read(1 << 16) if body else b""
+                self.refusal_body = response.read(_LONGEST_ERROR_BODY) if body else b""
             login.challenged(response.headers.get_all("WWW-Authenticate", []))
         login.accepted()
         return response
@@ -120,7 +123,7 @@ class Fetcher:
         headers |= dict(request.header_items())
         if authorization := login.authorization(method, path, body or b""):
             headers["Authorization"] = authorization
-        proxy = None if self._guard else proxy_for(address.host)
+        proxy = None if self._url_check else proxy_for(address.host)
         if proxy and address.scheme == "http":
             path, headers = f"http://{parts.netloc}{path}", headers | proxy.headers
         connection = self._connection(address, proxy)

@@ -11,9 +11,11 @@ from cryptography.hazmat.primitives import ciphers, padding
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.live.fetching import Fetcher, Reply
 
-_TIMEOUT = 25.0  # HLS is silent for a whole segment; a dead socket is noticed sooner, by its own timeout
-_LARGEST_SEGMENT = 128 << 20
-# Segments are often named without a suffix; the list of formats and the fetcher do the work of that check.
+# Seconds. HLS is silent for a whole segment. A dead socket is noticed sooner, by its own timeout.
+_TIMEOUT = 25.0
+_LARGEST_SEGMENT = 128 << 20  # bytes
+# Segments are often named without a suffix, so FFmpeg's check of suffixes (`extension_picky`) is off. The
+# whitelist of formats and the fetcher's own checks take its place.
 _HLS_OPTIONS = {
     "live_start_index": "-2",
     "extension_picky": "0",
@@ -66,9 +68,9 @@ def _decrypted(reply: Reply, options: dict[str, str]) -> io.BytesIO:
     try:
         with reply.response as response:
             data = response.read(_LARGEST_SEGMENT)
-        key, start = bytes.fromhex(options["key"]), bytes.fromhex(options["iv"])
-        decryptor = ciphers.Cipher(ciphers.algorithms.AES(key), ciphers.modes.CBC(start)).decryptor()
-        unpadder = padding.PKCS7(128).unpadder()
+        key, iv = bytes.fromhex(options["key"]), bytes.fromhex(options["iv"])
+        decryptor = ciphers.Cipher(ciphers.algorithms.AES(key), ciphers.modes.CBC(iv)).decryptor()
+        unpadder = padding.PKCS7(ciphers.algorithms.AES.block_size).unpadder()
         return io.BytesIO(
             unpadder.update(decryptor.update(data) + decryptor.finalize()) + unpadder.finalize()
         )

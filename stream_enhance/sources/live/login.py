@@ -23,7 +23,7 @@ _HASHES = {
 }  # weakest first
 _WORD = re.compile(r'([\w-]+)(?:\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*)))?')
 
-_MOST_REMEMBERED = 4096
+_MOST_REMEMBERED = 4096  # accounts in `_next_digest`
 
 Challenge = dict[str, str]
 _Account = tuple[str, int, str | None, str | None]
@@ -31,7 +31,7 @@ _Account = tuple[str, int, str | None, str | None]
 # The digest to start with, for each login that has had one refused. Without this, every connect would count
 # as a wrong try.
 _next_digest: dict[_Account, str] = {}
-_remembering = threading.Lock()
+_next_digest_lock = threading.Lock()
 
 
 def refusal(address: Address) -> PasswordRefused:
@@ -44,8 +44,8 @@ class Login:
     def __init__(self, address: Address) -> None:
         self._address = address
         self._challenge: Challenge | None = None
-        self._count = 0
-        self._proven = self._renewed = self._switched = False
+        self._nonce_count = 0
+        self._was_accepted = self._nonce_renewed = self._digest_switched = False
         self._account = address.host, address.port, address.user, address.password
 
     def challenged(self, headers: Iterable[str]) -> None:
@@ -63,35 +63,38 @@ class Login:
         if self._challenge is not None:
             # Not every camera says `stale` when it is only the nonce that has run out.
             expired = best.get("stale", "").lower() == "true" or (
-                self._proven and best.get("nonce") != self._challenge.get("nonce")
+                self._was_accepted and best.get("nonce") != self._challenge.get("nonce")
             )
-            if expired and not self._renewed:
-                self._renewed = True
+            if expired and not self._nonce_renewed:
+                self._nonce_renewed = True
             else:
                 best = self._other_digest(offered, in_use)
-        self._challenge, self._count = best, 0
+        self._challenge, self._nonce_count = best, 0
 
     def _other_digest(self, offered: list[Challenge], refused: str | None) -> Challenge:
-        """Raises `PasswordRefused` unless there is one that may be tried now. Else it is next time's."""
+        """The challenge of another digest than the `refused` one, which the next connection starts with too.
+
+        Raises `PasswordRefused` if there is none, or if this account has changed its digest before.
+        """
         others = [each for each in offered if _digest_of(each) not in (None, refused)]
         error = refusal(self._address)
-        error.tries += self._switched
+        error.tries += self._digest_switched
         if not others:
             raise error
         other = max(others, key=_strength)
-        with _remembering:
+        with _next_digest_lock:
             had_its_try = self._account in _next_digest
             _next_digest[self._account] = _digest_of(other) or ""
             if len(_next_digest) > _MOST_REMEMBERED:
                 del _next_digest[next(iter(_next_digest))]
         if had_its_try:
             raise error
-        self._switched = True
+        self._digest_switched = True
         return other
 
     def accepted(self) -> None:
         """The last request was answered with something other than a 401."""
-        self._proven, self._renewed = self._challenge is not None, False
+        self._was_accepted, self._nonce_renewed = self._challenge is not None, False
 
     def authorization(self, method: str, uri: str, body: bytes = b"") -> str | None:
         """The header's value, once the camera has asked for one."""
@@ -108,22 +111,22 @@ class Login:
             name = _HASHES[algorithm.removesuffix("-SESS")]
             return hashlib.new(name, ":".join(parts).encode("latin-1"), usedforsecurity=False).hexdigest()
 
-        realm, nonce, own_nonce = challenge.get("realm", ""), challenge.get("nonce", ""), secrets.token_hex(8)
-        secret = digest(user, realm, password)
+        realm, nonce, cnonce = challenge.get("realm", ""), challenge.get("nonce", ""), secrets.token_hex(8)
+        ha1 = digest(user, realm, password)
         if algorithm.endswith("-SESS"):
-            secret = digest(secret, nonce, own_nonce)
+            ha1 = digest(ha1, nonce, cnonce)
         quoted = {"username": user, "realm": realm, "nonce": nonce, "uri": uri}
         quoted |= {key: challenge[key] for key in ("opaque",) if key in challenge}
         bare = {key: challenge[key] for key in ("algorithm",) if key in challenge}
-        protections = re.findall(r"[\w-]+", challenge.get("qop", "").lower())
-        if protections:
-            self._count += 1
-            bare |= {"qop": "auth" if "auth" in protections else "auth-int", "nc": f"{self._count:08x}"}
-            signed = [method, uri] if "auth" in protections else [method, uri, digest(body.decode("latin-1"))]
-            quoted["cnonce"] = own_nonce
-            quoted["response"] = digest(secret, nonce, bare["nc"], own_nonce, bare["qop"], digest(*signed))
+        qops = re.findall(r"[\w-]+", challenge.get("qop", "").lower())
+        if qops:
+            self._nonce_count += 1
+            bare |= {"qop": "auth" if "auth" in qops else "auth-int", "nc": f"{self._nonce_count:08x}"}
+            signed = [method, uri] if "auth" in qops else [method, uri, digest(body.decode("latin-1"))]
+            quoted["cnonce"] = cnonce
+            quoted["response"] = digest(ha1, nonce, bare["nc"], cnonce, bare["qop"], digest(*signed))
         else:
-            quoted["response"] = digest(secret, nonce, digest(method, uri))
+            quoted["response"] = digest(ha1, nonce, digest(method, uri))
         fields = {key: '"' + re.sub(r'(["\\])', r"\\\1", value) + '"' for key, value in quoted.items()} | bare
         return "Digest " + ", ".join(f"{key}={value}" for key, value in fields.items())
 

@@ -28,7 +28,8 @@ from stream_enhance.sources.live.tracks import LiveInput, Packet, Track, demuxed
 from stream_enhance.sources.slow_camera import AnswerTimeout, Unanswered
 
 SNAPSHOT_FPS = 2.0  # for a URL that gives one picture, where the stream has no `fps`
-_TIMEOUT, _LONG_TIMEOUT = 4.0, 15.0
+_TIMEOUT, _LONG_TIMEOUT = 4.0, 15.0  # seconds
+_LONGEST_SLEEP = 0.25  # seconds
 
 # Nothing that a camera sends may make FFmpeg read a file or run another protocol.
 _PROTOCOLS = {
@@ -39,9 +40,10 @@ _PROTOCOLS = {
 }
 _FORMATS = "rtsp,flv,live_flv,hls,mpegts,mov,matroska,avi,asf,mjpeg,h264,hevc,aac,mp3,ac3"
 _TCP_FORMATS = "h264,hevc,mpegts"
-_PROBE_OPTIONS = {"analyzeduration": "300000"}
+_PROBE_OPTIONS = {"analyzeduration": "300000"}  # microseconds
 _UNTIMED_FORMATS = ("mjpeg", "h264", "hevc")  # FFmpeg makes up 25 frames a second for these
 _MOST_EARLY = 1.0  # seconds; a longer gap between timestamps is a jump of the camera's clock
+_MOST_LATE = 0.2  # seconds; after a later packet, pacing starts afresh and does not rush to catch up
 # FFmpeg names only the class of these statuses, and gives a bare -1 for one of no class.
 _VAGUE_REFUSALS = (
     av.error.HTTPBadRequestError,
@@ -52,7 +54,7 @@ _VAGUE_REFUSALS = (
 
 
 class NetworkSource(LiveSource):
-    """A `guard` checks the address at each connect, and every redirect and playlist entry.
+    """A `url_check` checks the address at each connect, and every redirect and playlist entry.
 
     With or without one, a camera is spoken to in the same way.
     """
@@ -60,7 +62,7 @@ class NetworkSource(LiveSource):
     def __init__(
         self,
         address: Address,
-        guard: UrlCheck | None = None,
+        url_check: UrlCheck | None = None,
         long_timeout: bool = False,
         max_pixels: int = MAX_PIXELS,
         threads: int = 1,
@@ -69,7 +71,7 @@ class NetworkSource(LiveSource):
         answer_timeout: AnswerTimeout | None = None,
     ) -> None:
         super().__init__(max_pixels, threads, hardware)
-        self._address, self._guard = address, guard
+        self._address, self._url_check = address, url_check
         self._timeout = _LONG_TIMEOUT if long_timeout else _TIMEOUT
         self._answer_timeout = answer_timeout or AnswerTimeout()
         self._http: HttpInput | None = None
@@ -92,7 +94,7 @@ class NetworkSource(LiveSource):
                 url, options["format_whitelist"] = self._address.target, _TCP_FORMATS
             container = av.open(url, "r", options=options, timeout=self._timeout, metadata_errors="replace")
         else:
-            fetcher, asked = Fetcher(self._address, self._guard, self._longest_wait), time.monotonic()
+            fetcher, asked = Fetcher(self._address, self._url_check, self._longest_wait), time.monotonic()
             reply = fetcher.fetch(self._address.target)
             self._answer_timeout.met(time.monotonic() - asked)
             if holds_pictures(reply.response):
@@ -108,7 +110,7 @@ class NetworkSource(LiveSource):
                 sound = shortcut.sound_in(connection.packets, lambda: not self._closed.is_set())
                 yield connection._replace(packets=sound, shortcut=shortcut)
             else:
-                yield connection._replace(packets=self._as_due(connection, container))
+                yield connection._replace(packets=self._in_real_time(connection, container))
 
     @property
     def _longest_wait(self) -> float:
@@ -116,13 +118,13 @@ class NetworkSource(LiveSource):
 
     def _check(self, address: Address, preface: str = "") -> None:
         try:
-            if self._guard:
-                self._guard(address.target)
+            if self._url_check:
+                self._url_check(address.target)
         except ValueError as error:
             raise SourceError(f"{preface}{error}") from error
 
     def _pictures(self, fetcher: Fetcher, reply: Reply) -> Generator[Packet, None, None]:
-        """Those of an MJPEG stream, or of a URL that gives one at a time."""
+        """The pictures of an MJPEG stream, or of a URL that gives one at a time."""
         while True:
             asked, count = time.monotonic(), 0
             with reply.response:
@@ -133,7 +135,7 @@ class NetworkSource(LiveSource):
                 return
             # In short steps, so that a viewer who wants more does not wait out a long interval.
             while (wait := asked + self._snapshot_interval() - time.monotonic()) > 0:
-                if self._closed.wait(min(wait, 0.25)):
+                if self._closed.wait(min(wait, _LONGEST_SLEEP)):
                     return
             reply = fetcher.fetch(self._address.target)
 
@@ -141,7 +143,7 @@ class NetworkSource(LiveSource):
         fps = self.options.fps or SNAPSHOT_FPS
         return 1 / min(fps, self.demand.fps or fps)
 
-    def _as_due(self, connection: LiveInput, container: InputContainer) -> Iterator[Packet]:
+    def _in_real_time(self, connection: LiveInput, container: InputContainer) -> Iterator[Packet]:
         packets, kind = connection.packets, container.format.name
         if kind == "rtsp":
             return rejoined(packets)
@@ -155,7 +157,7 @@ class NetworkSource(LiveSource):
         for packet in packets:
             if packet.dts is not None and packet.track.kind == "video":
                 now = time.monotonic()
-                if zero is None or not -0.2 < zero + packet.dts - now < _MOST_EARLY:
+                if zero is None or not -_MOST_LATE < zero + packet.dts - now < _MOST_EARLY:
                     zero = now - packet.dts
                 if self._closed.wait(max(0.0, zero + packet.dts - now)):
                     return
@@ -163,8 +165,8 @@ class NetworkSource(LiveSource):
 
     def explain(self, error: av.FFmpegError | OSError, connected: bool) -> SourceError:
         relay = self._rtsp.relay
-        between = relay or self._http
-        cause = (between and between.failure) or error
+        intermediary = relay or self._http
+        cause = (intermediary and intermediary.failure) or error
         if isinstance(cause, SourceError):
             return cause
         if isinstance(cause, Unanswered):

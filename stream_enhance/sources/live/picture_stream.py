@@ -16,7 +16,8 @@ _START = re.compile(re.escape(_JPEG) + b"|" + re.escape(_PNG))
 # Inside a JPEG's coded data, FF is followed only by 00 or by a restart marker.
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
 _START_OF_IMAGE, _END_OF_IMAGE, _START_OF_SCAN = 0xD8, 0xD9, 0xDA
-_LARGEST_PICTURE = 32 << 20
+_LARGEST_PICTURE = 32 << 20  # bytes
+_READ_SIZE = 1 << 16  # bytes
 
 
 def holds_pictures(response: http.client.HTTPResponse) -> bool:
@@ -34,10 +35,10 @@ def codec_of(picture: bytes) -> str:
 def pictures_in(response: http.client.HTTPResponse) -> Iterator[bytes]:
     """Each JPEG or PNG, as soon as its last byte has come."""
     if response.headers.get_content_type().startswith("multipart/"):
-        response.length = None  # some servers state their first picture's
+        response.length = None  # some servers state only their first picture's length
     splitter = PictureSplitter()
     try:
-        while data := response.read1(1 << 16):
+        while data := response.read1(_READ_SIZE):
             yield from splitter.add(data)
     except http.client.HTTPException:
         return
@@ -49,21 +50,21 @@ class PictureSplitter:
         self._position = 0  # up to which the picture has been read; 0 while none has been found
         self._segment = 0  # where the last JPEG segment began, until it is known to be whole
         self._has_scan = False
-        self._fruitless = 0
+        self._bytes_since_picture = 0
 
     def add(self, data: bytes) -> Iterator[bytes]:
         self._buffer += data
-        self._fruitless += len(data)
+        self._bytes_since_picture += len(data)
         while self._position or self._find_start():
             end = self._png_end() if self._buffer.startswith(_PNG) else self._jpeg_end()
             if end is None:
                 break
             if self._has_scan:
-                self._fruitless = 0
+                self._bytes_since_picture = 0
                 yield bytes(self._buffer[:end])
             del self._buffer[:end]
             self._position = 0
-        if self._fruitless > _LARGEST_PICTURE:
+        if self._bytes_since_picture > _LARGEST_PICTURE:
             raise SourceError("it sends something that is not video in a known format")
 
     def _find_start(self) -> bool:

@@ -15,10 +15,11 @@ from stream_enhance.sources.live.tracks import Packet
 REWIND_SECONDS = 60.0
 REWIND_BYTES = 64 << 20
 _PACKET_OVERHEAD = 200  # bytes of Python objects for each packet
-_SHORTEST_OUTAGE = 1.0  # seconds between two connections
-# Within a connection, pictures are missing where a step is this long, and this many times the usual one.
+_SHORTEST_OUTAGE = 1.0  # seconds between two connections; across a shorter gap, the footage is continuous
+# Within a connection, pictures count as missing where the step between two is longer than both this many
+# seconds and this many times the median step.
 _SHORTEST_GAP, _USUAL_STEPS_IN_GAP = 2.0, 5
-_SOUND_OVERHANG = 1.0  # seconds after the last picture
+_SOUND_OVERHANG = 1.0  # seconds of sound that are kept after the last picture
 
 
 class Footage(NamedTuple):
@@ -30,7 +31,7 @@ class Footage(NamedTuple):
 
 @dataclass
 class _Gop:
-    """A keyframe and all that came before the next, sound included."""
+    """A group of pictures: a keyframe and all that came before the next, sound included."""
 
     start: float
     end: float
@@ -51,7 +52,7 @@ class RewindBuffer:
 
     def __init__(self, most_bytes: int = REWIND_BYTES, seconds: float = REWIND_SECONDS) -> None:
         self._most_bytes, self._seconds = most_bytes, seconds
-        self._groups: deque[_Gop] = deque()
+        self._gops: deque[_Gop] = deque()
         self._lock = threading.Lock()
         self._open = False  # whether the next packet continues the last group
         self._shift = 0.0
@@ -60,41 +61,41 @@ class RewindBuffer:
     @property
     def seconds(self) -> float:
         with self._lock:
-            return self._groups[-1].end - self._groups[0].start if self._groups else 0.0
+            return self._gops[-1].end - self._gops[0].start if self._gops else 0.0
 
     @property
     def ended(self) -> float:
         """The Unix time of its newest picture, or 0."""
         with self._lock:
-            return self._groups[-1].epoch + self._groups[-1].end if self._groups else 0.0
+            return self._gops[-1].epoch + self._gops[-1].end if self._gops else 0.0
 
     def seconds_since(self, moment: float) -> float:
         """How much it holds of what happened after that Unix time."""
         with self._lock:
-            recent = [group for group in self._groups if group.epoch + group.end >= moment]
+            recent = [gop for gop in self._gops if gop.epoch + gop.end >= moment]
             return recent[-1].end - max(recent[0].start, moment - recent[0].epoch) if recent else 0.0
 
     def add(self, packet: Packet) -> None:
-        """`packet` has been placed on a `Retimer`."""
+        """`packet` has been timed by a `Retimer`."""
         assert packet.pts is not None
-        groups, now = self._groups, time.time()
+        gops, now = self._gops, time.time()
         with self._lock:
             if packet.track.kind == "video" and packet.keyframe:
-                self._start_group(packet, packet.pts, now)
+                self._start_gop(packet, packet.pts, now)
             if not self._open:
                 return
-            group, pts = groups[-1], packet.pts + self._shift
+            gop, pts = gops[-1], packet.pts + self._shift
             size = len(packet.data) + _PACKET_OVERHEAD
-            group.packets.append(replace(packet, pts=pts))
-            group.size += size
+            gop.packets.append(replace(packet, pts=pts))
+            gop.size += size
             self.size += size
             if packet.track.kind == "video":
-                group.end, group.epoch = max(group.end, pts), min(group.epoch, now - pts)
+                gop.end, gop.epoch = max(gop.end, pts), min(gop.epoch, now - pts)
             while self.size > self._most_bytes or (
-                len(groups) > 1 and groups[1].start <= group.end - self._seconds
+                len(gops) > 1 and gops[1].start <= gop.end - self._seconds
             ):
-                self.size -= groups.popleft().size
-            self._open = bool(groups)
+                self.size -= gops.popleft().size
+            self._open = bool(gops)
 
     def interrupt(self) -> None:
         """The next packet does not follow from the last."""
@@ -102,40 +103,40 @@ class RewindBuffer:
             self._open = False
 
     def forget_since_outage(self) -> None:
-        """Give back all but what came before the last outage."""
+        """Free all but what came before the last outage."""
         with self._lock:
             self._open = False
-            while self._groups:
-                group = self._groups.pop()
-                self.size -= group.size
-                if not group.follows:
+            while self._gops:
+                gop = self._gops.pop()
+                self.size -= gop.size
+                if not gop.follows:
                     break
 
     def footage(self, seconds: float = REWIND_SECONDS) -> list[Footage]:
         """Oldest first, from the last keyframe that has at least `seconds` after it."""
         runs: list[list[_Gop]] = []
         with self._lock:
-            groups = list(self._groups)
-            old_enough = [n for n, group in enumerate(groups) if group.start <= groups[-1].end - seconds]
-            for group in groups[max(old_enough, default=0) :]:
-                if not (runs and group.follows):
+            gops = list(self._gops)
+            old_enough = [n for n, gop in enumerate(gops) if gop.start <= gops[-1].end - seconds]
+            for gop in gops[max(old_enough, default=0) :]:
+                if not (runs and gop.follows):
                     runs.append([])
-                runs[-1].append(replace(group, packets=list(group.packets)))
+                runs[-1].append(replace(gop, packets=list(gop.packets)))
         return [
-            Footage(datetime.fromtimestamp(min(group.epoch for group in run) + _time(part[0]), UTC), part)
+            Footage(datetime.fromtimestamp(min(gop.epoch for gop in run) + _time(part[0]), UTC), part)
             for run in runs
-            for part in _cut_at_gaps([packet for group in run for packet in group.packets])
+            for part in _cut_at_gaps([packet for gop in run for packet in gop.packets])
         ]
 
-    def _start_group(self, keyframe: Packet, pts: float, now: float) -> None:
-        last = self._groups[-1] if self._groups else None
+    def _start_gop(self, keyframe: Packet, pts: float, now: float) -> None:
+        last = self._gops[-1] if self._gops else None
         follows = last is not None and keyframe.track == last.packets[0].track  # a file holds one format
         if last and not self._open:  # each connection has a timeline of its own
             pause = now - last.epoch - last.end
             follows = follows and abs(pause) < _SHORTEST_OUTAGE
             self._shift = last.end + (max(pause, 0.0) if follows else 0.0) - pts
         start = pts + self._shift
-        self._groups.append(_Gop(start, start, now - start, follows))
+        self._gops.append(_Gop(start, start, now - start, follows))
         self._open = True
 
 

@@ -11,21 +11,23 @@ _MOST_SKEW = 1.0  # seconds by which sound may travel ahead of its picture, or b
 _MOST_JITTER = 0.4  # seconds, for sound that is timed by its arrival
 _AAC_FRAME = 1024  # samples
 _SHORTEST_STEP = 0.002  # seconds; no camera is that fast, so its clock stands still or counts something else
-_PACE_WINDOW = 2.0  # seconds
-_RIGHT_PACE = 0.7, 1.4  # seconds of stamps in a real second
+_CLOCK_RATE_WINDOW = 2.0  # seconds
+_PLAUSIBLE_CLOCK_RATE = 0.7, 1.4  # seconds of timestamps in a real second
+_WRONG_WINDOWS = 2  # in a row. One is not enough, since a camera may start with a burst.
+_LAG_WINDOW = 25  # pictures, of whose lags the median is taken
 
 
 class Retimer:
     """Keeps the camera's own spacing, starts at the first picture's arrival, and mends jumps.
 
     Sound keeps its place against the picture, unless the camera stamps the two from unrelated clocks.
-    Then it is placed by its arrival. So are pictures whose stamps stand still or run at a wrong pace.
+    Then it is placed by its arrival. So are pictures whose stamps stand still or run at a wrong rate.
     """
 
     def __init__(self) -> None:
-        self._picture: tuple[float, float] | None = None  # the last one's time and arrival
+        self._picture: tuple[float, float] | None = None  # the last picture's time and arrival
         self._offset = 0.0
-        self._stamps = _StampCheck()
+        self._stamps = _TimestampCheck()
         self._sound_offset: float | None = None
         self._sound_end = 0.0
 
@@ -41,7 +43,7 @@ class Retimer:
             if self._picture is None or not steady:
                 self._offset = present - packet.pts
             time = packet.pts + self._offset
-        elif packet.pts is not None and self._stamps.runs_wrongly:
+        elif packet.pts is not None and self._stamps.has_wrong_rate:
             self._offset = present - packet.pts
         self._picture = time, arrived
         return replace(packet, pts=time, dts=None)
@@ -59,40 +61,39 @@ class Retimer:
         return time
 
 
-class _StampCheck:
+class _TimestampCheck:
     """Tells whether a camera's stamps say when its pictures were taken."""
 
     def __init__(self) -> None:
         self._last: tuple[float, float] | None = None  # a stamp and its arrival
-        self._stamped = self._passed = 0.0
+        self._stamped = self._elapsed = 0.0
         self._wrong_windows = 0
 
     @property
-    def runs_wrongly(self) -> bool:
-        """One window is not enough, since a camera may start with a burst."""
-        return self._wrong_windows >= 2
+    def has_wrong_rate(self) -> bool:
+        return self._wrong_windows >= _WRONG_WINDOWS
 
     def admits(self, stamp: float, arrived: float) -> bool:
         last, self._last = self._last, (stamp, arrived)
         if last is None:
             return True
-        step, passed = stamp - last[0], arrived - last[1]
-        if max(abs(step), passed) > _LONGEST_STEP:  # a jump of the clock or a stall of the network
-            self._stamped = self._passed = 0.0
+        step, elapsed = stamp - last[0], arrived - last[1]
+        if max(abs(step), elapsed) > _LONGEST_STEP:  # a jump of the clock or a stall of the network
+            self._stamped = self._elapsed = 0.0
         else:
-            self._stamped, self._passed = self._stamped + step, self._passed + passed
-        if self._passed >= _PACE_WINDOW:
-            right = _RIGHT_PACE[0] < self._stamped / self._passed < _RIGHT_PACE[1]
+            self._stamped, self._elapsed = self._stamped + step, self._elapsed + elapsed
+        if self._elapsed >= _CLOCK_RATE_WINDOW:
+            right = _PLAUSIBLE_CLOCK_RATE[0] < self._stamped / self._elapsed < _PLAUSIBLE_CLOCK_RATE[1]
             self._wrong_windows = 0 if right else self._wrong_windows + 1
-            self._stamped = self._passed = 0.0
-        return abs(step) >= _SHORTEST_STEP and not self.runs_wrongly
+            self._stamped = self._elapsed = 0.0
+        return abs(step) >= _SHORTEST_STEP and not self.has_wrong_rate
 
 
 class ArrivalClock:
     """Tells when a moment of the timeline arrives here, going by the last pictures."""
 
     def __init__(self) -> None:
-        self._lags: deque[float] = deque(maxlen=25)
+        self._lags: deque[float] = deque(maxlen=_LAG_WINDOW)
 
     def note(self, time: float, arrived: float) -> None:
         self._lags.append(arrived - time)

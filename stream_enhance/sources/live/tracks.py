@@ -16,8 +16,10 @@ from av.container import InputContainer
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.frames.normalise import sample_aspect
 
-_TICKS = 90_000  # in a second
-TIME_BASE = Fraction(1, _TICKS)
+_TICKS_PER_SECOND = 90_000  # RTP's clock rate for video
+TIME_BASE = Fraction(1, _TICKS_PER_SECOND)
+_ASSUMED_SAMPLE_RATE = 48_000  # Hz
+_POLL_SECONDS = 0.003
 
 
 @dataclass(frozen=True)
@@ -58,13 +60,13 @@ class Packet:
         packet = av.Packet(len(self.data))  # FFmpeg's own buffer has the padding that decoders read into
         packet.update(self.data)
         packet.time_base, packet.is_keyframe = TIME_BASE, self.keyframe
-        packet.pts = None if self.pts is None else round(self.pts * _TICKS)
-        packet.duration = round(self.duration * _TICKS)
+        packet.pts = None if self.pts is None else round(self.pts * _TICKS_PER_SECOND)
+        packet.duration = round(self.duration * _TICKS_PER_SECOND)
         return packet
 
 
-class Diversion(Protocol):
-    """Pictures that are not among a connection's packets, but are handed over by another thread."""
+class PictureShortcut(Protocol):
+    """Delivers pictures on another thread, apart from an input's `packets`. See `rtsp/shortcut.py`."""
 
     fault: str | None
 
@@ -75,10 +77,12 @@ class Diversion(Protocol):
 
 
 class LiveInput(NamedTuple):
+    """An open camera: its tracks, and its packets as they arrive."""
+
     video: Track
     sound: Track | None
     packets: Iterator[Packet]
-    shortcut: Diversion | None = None
+    shortcut: PictureShortcut | None = None
 
 
 @contextlib.contextmanager
@@ -116,7 +120,7 @@ def _sound_track(stream: av.AudioStream) -> Track:
     names = context.codec.name, context.codec.canonical_name
     layout = {0: "mono", 1: "mono", 2: "stereo"}.get(context.layout.nb_channels, context.layout.name)
     # Sound that starts late in MPEG-TS has no rate yet. Its packets state their own, which decoders follow.
-    rate = context.sample_rate or 48_000
+    rate = context.sample_rate or _ASSUMED_SAMPLE_RATE
     return Track("audio", *names, context.extradata, sample_rate=rate, layout=layout)
 
 
@@ -137,6 +141,6 @@ def _copies(container: InputContainer, tracks: dict[int, Track]) -> Generator[Pa
             yield from map(copy, filter(lambda packet: packet.size, originals))
             return
         except BlockingIOError:  # AVFoundation does not wait for the next frame
-            time.sleep(0.003)
+            time.sleep(_POLL_SECONDS)
         finally:
             originals.close()  # type: ignore[attr-defined]

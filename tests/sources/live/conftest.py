@@ -16,8 +16,8 @@ def opened(request):
     """Gives a camera's pictures. Every test that uses it runs once for each way in."""
 
     @contextlib.contextmanager
-    def opening(url, guard=request.param, fps=None, **options):
-        source = NetworkSource(parse_source(url), guard, long_timeout=True, **options)
+    def opening(url, url_check=request.param, fps=None, **options):
+        source = NetworkSource(parse_source(url), url_check, long_timeout=True, **options)
         source.options = CameraOptions(fps=fps)
         with frames_of(source) as frames:
             yield (frame.image for frame in frames)

@@ -80,7 +80,7 @@ def test_an_rtsp_redirect_is_followed_only_past_the_guard(rtsp, numbers):
     connections = rtsp.connections
     for reply in (usual, odd):
         with answering(reply) as url, pytest.raises(SourceError, match="not there"):
-            numbers(url, 2, guard=forbid_the_camera)
+            numbers(url, 2, url_check=forbid_the_camera)
     assert rtsp.connections == connections
 
 
@@ -172,7 +172,7 @@ def test_rtmp(camera_clip, numbers):
 
 
 def test_the_guard_sees_redirects_and_playlist_entries_before_they_are_opened(segments, numbers):
-    def guard(url):
+    def url_check(url):
         if "forbidden" in url:
             raise ValueError("not there")
 
@@ -181,7 +181,7 @@ def test_the_guard_sees_redirects_and_playlist_entries_before_they_are_opened(se
         camera.routes["/list.m3u8"] = segments["/hls/a.m3u8"].replace(b"a0.ts", b"forbidden.ts")
         for path in ("/forbidden", "/moved", "/list.m3u8"):
             with pytest.raises(SourceError, match="not there"):
-                numbers(camera.url(path), guard=guard)
+                numbers(camera.url(path), url_check=url_check)
         assert not [path for path in camera.requests if "forbidden" in path]
 
 

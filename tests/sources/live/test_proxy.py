@@ -23,8 +23,8 @@ def camera():
         yield running
 
 
-def fetched(url, guard=None):
-    with Fetcher(parse_source(url), guard, 10).fetch(url).response as response:
+def fetched(url, url_check=None):
+    with Fetcher(parse_source(url), url_check, 10).fetch(url).response as response:
         return response.read()
 
 
@@ -43,7 +43,7 @@ def test_an_exempt_or_guarded_camera_is_reached_directly(camera, monkeypatch):
     monkeypatch.setenv("no_proxy", "")
     with pytest.raises(SourceError, match="through http_proxy"):
         fetched(camera.url("/a.jpg"))
-    assert fetched(camera.url("/a.jpg"), guard=lambda url: None) == numbered_jpeg(7)
+    assert fetched(camera.url("/a.jpg"), url_check=lambda url: None) == numbered_jpeg(7)
     monkeypatch.setenv("no_proxy", "a.test, 127.0.0.1")
     assert fetched(camera.url("/a.jpg")) == numbered_jpeg(7)
 

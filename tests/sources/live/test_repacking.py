@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_enhance.sources.live.bitstream.parameter_sets import Completer
+from stream_enhance.sources.live.bitstream.parameter_sets import KeyframeCompleter
 from stream_enhance.sources.live.bitstream.repacking import Coding, Repacker
 from stream_enhance.sources.live.tracks import Packet, Track, demuxed
 from tests.support.clips import make_clip, number_of
@@ -24,7 +24,7 @@ def packets_of(path, size=(160, 96), **options):
 
 
 def repacked(packets):
-    completer, repacker = Completer(), Repacker()
+    completer, repacker = KeyframeCompleter(), Repacker()
     return [
         repacker.repack(completer.complete(packet), number / FPS) for number, packet in enumerate(packets)
     ]
@@ -59,7 +59,7 @@ def test_b_frames_without_their_own_times_are_not_handed_on(tmp_path):
 
 def test_b_frames_are_expected_while_their_order_is_learnt_and_no_longer(tmp_path):
     def expected(packets):
-        completer, repacker = Completer(), Repacker()
+        completer, repacker = KeyframeCompleter(), Repacker()
         for number, packet in enumerate(packets):
             repacker.repack(completer.complete(packet), number / FPS)
             yield repacker.expected

@@ -2,12 +2,12 @@
 
 
 def unescaped(unit: bytes) -> bytes:
-    """Without the bytes that keep a start code from appearing in it."""
+    """Without the emulation prevention bytes, which keep a start code from appearing in it."""
     return unit.replace(b"\0\0\3", b"\0\0")
 
 
 class Bits:
-    """Past the end there are zeros."""
+    """Reads bit fields in order. Past the end there are zeros."""
 
     def __init__(self, unit: bytes) -> None:
         plain = unescaped(unit)

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from stream_enhance.sources.live.bitstream.bits import Bits
 
 START_CODE = b"\0\0\0\1"
-_B_SLICE, _INTRA_SLICES = 1, (2, 4)  # of H.264
+_B_SLICE, _INTRA_SLICES = 1, (2, 4)  # H.264's slice_type: B, and I and SI
+_SLICE_TYPES = 5  # each has a second number, higher by this, for when all the picture's slices share it
+_SEI, _RECOVERY_POINT = 6, b"\6"  # H.264's type of NAL unit, and the type of message in it
+_PROFILE_BITS, _LEVEL_BITS = 88, 8  # in H.265's profile_tier_level
 
 
 @dataclass(frozen=True)
@@ -16,11 +19,14 @@ class NalSyntax:
     header_size: int
     shift: int
     mask: int
+    """With `shift`, it takes the type from the first byte of a header."""
     slices: range
     keyframes: range
     """Slices at which decoding can start."""
     parameter_sets: tuple[int, ...]
-    """In the order that a decoder needs them. The last two are the sequence's and the picture's."""
+    """In the order that a decoder needs them: H.265's VPS, and then the SPS and the PPS."""
+    delimiter: int
+    """The access unit delimiter."""
 
     def kind(self, unit: bytes) -> int:
         return unit[0] >> self.shift & self.mask
@@ -32,6 +38,7 @@ class NalSyntax:
         return [unit for unit in parted(annex_b) if self.kind(unit) in self.parameter_sets]
 
     def starts_picture(self, slice_unit: bytes) -> bool:
+        """By the first bit after the header, which is set in a picture's first slice in both codecs."""
         return slice_unit[self.header_size : self.header_size + 1] >= b"\x80"
 
     def is_intra(self, slice_unit: bytes) -> bool:
@@ -40,8 +47,8 @@ class NalSyntax:
         return self is H264 and _slice_type(slice_unit) in _INTRA_SLICES
 
 
-H264 = NalSyntax(1, 0, 0x1F, range(1, 6), range(5, 6), (7, 8))
-H265 = NalSyntax(2, 1, 0x3F, range(32), range(16, 24), (32, 33, 34))
+H264 = NalSyntax(1, 0, 0x1F, range(1, 6), range(5, 6), (7, 8), delimiter=9)
+H265 = NalSyntax(2, 1, 0x3F, range(32), range(16, 24), (32, 33, 34), delimiter=35)
 SYNTAXES = {"h264": H264, "hevc": H265}
 """By FFmpeg's name for the codec."""
 
@@ -51,16 +58,16 @@ def is_b_slice(h264_slice: bytes) -> bool:
 
 
 def is_recovery_point(h264_unit: bytes) -> bool:
-    return H264.kind(h264_unit) == 6 and h264_unit[1:2] == b"\6"
+    return H264.kind(h264_unit) == _SEI and h264_unit[1:2] == _RECOVERY_POINT
 
 
-def reorders_pictures(h265_video_set: bytes) -> bool:
+def reorders_pictures(h265_vps: bytes) -> bool:
     """By H.265's section 7.3.2.1. Its B-slices do not tell, since cameras also use them in order."""
-    bits = Bits(h265_video_set[2:128])
-    sub_layers = bits.take(15) & 7
-    bits.take(17 + 96)  # to the end of the general profile, tier and level
+    bits = Bits(h265_vps[2:128])
+    sub_layers = bits.take(15) & 7  # vps_max_sub_layers_minus1
+    bits.take(1 + 16 + _PROFILE_BITS + _LEVEL_BITS)  # a flag, reserved bits, the general profile and level
     present = [(bits.take(1), bits.take(1)) for _ in range(8 if sub_layers else 0)][:sub_layers]
-    bits.take(sum(88 * profile + 8 * level for profile, level in present))
+    bits.take(sum(_PROFILE_BITS * profile + _LEVEL_BITS * level for profile, level in present))
     layers = sub_layers + 1 if bits.take(1) else 1
     limits = [(bits.golomb(), bits.golomb(), bits.golomb()) for _ in range(layers)]
     return any(reordered > 0 for _, reordered, _ in limits)
@@ -88,4 +95,4 @@ def sized(data: bytes, length_size: int) -> Iterator[bytes]:
 def _slice_type(h264_slice: bytes) -> int:
     bits = Bits(h264_slice[1:9])
     bits.golomb()  # the first macroblock
-    return bits.golomb() % 5
+    return bits.golomb() % _SLICE_TYPES

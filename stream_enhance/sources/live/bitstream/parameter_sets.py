@@ -8,12 +8,14 @@ from stream_enhance.sources.live.bitstream.bits import Bits
 from stream_enhance.sources.live.bitstream.nal_units import H264, SYNTAXES, NalSyntax
 from stream_enhance.sources.live.tracks import Packet, Track
 
-_MOST_PICTURE_SETS = 256  # by the standard
+_MOST_PPS = 256  # by the standard
 _LONGEST_SET = 4096  # bytes
+_SHORTEST_CONFIGURATION = 7  # bytes of an `avcC` that lists no set
+_AVCC_LENGTH_SIZE_AT, _HVCC_LENGTH_SIZE_AT = 4, 21  # the offset of lengthSizeMinusOne (ISO/IEC 14496-15)
 
 
 class ParameterSetStore:
-    """The newest of each kind, and of picture sets the newest of each number."""
+    """Keeps the newest VPS and SPS, and the newest PPS of each id."""
 
     def __init__(self, syntax: NalSyntax, units: Iterable[bytes] = ()) -> None:
         self._syntax = syntax
@@ -24,17 +26,17 @@ class ParameterSetStore:
         syntax = self._syntax
         for unit in units:
             if (kind := syntax.kind(unit)) in syntax.parameter_sets and len(unit) <= _LONGEST_SET:
-                is_pictures = kind == syntax.parameter_sets[-1]
-                number = Bits(unit[syntax.header_size :][:8]).golomb() if is_pictures else 0
-                if 0 <= number < _MOST_PICTURE_SETS:
+                is_pps = kind == syntax.parameter_sets[-1]
+                number = Bits(unit[syntax.header_size :][:8]).golomb() if is_pps else 0
+                if 0 <= number < _MOST_PPS:
                     self.by_kind.setdefault(kind, {})[number] = unit
 
 
-class Completer:
+class KeyframeCompleter:
     """Follows one connection, and gives its H.264 and H.265 as Annex B, with the sets before each keyframe.
 
-    The description's sets serve only until the stream brings its own, since VStarcam's may be invalid,
-    incomplete or out of date.
+    The sets in the track's extradata serve only until the stream brings its own, since VStarcam's may be
+    invalid, incomplete or out of date.
     """
 
     def __init__(self) -> None:
@@ -76,15 +78,17 @@ class Completer:
         if set(sets) <= set(units):
             return units
         # Delimiters would have to come first, and nothing needs them.
-        delimiter = 9 if syntax is H264 else 35
-        return [*sets, *(unit for unit in units if unit not in sets and syntax.kind(unit) != delimiter)]
+        return [
+            *sets,
+            *(unit for unit in units if unit not in sets and syntax.kind(unit) != syntax.delimiter),
+        ]
 
 
 def _configuration(extradata: bytes, syntax: NalSyntax) -> tuple[int, list[bytes]]:
     """The size of a unit's length and the parameter sets, from `avcC` or `hvcC`. Annex B has no lengths."""
-    if len(extradata) < 7 or extradata[0] != 1:
+    if len(extradata) < _SHORTEST_CONFIGURATION or extradata[0] != 1:
         return 0, nal_units.parted(extradata)
-    position = 4 if syntax is H264 else 21
+    position = _AVCC_LENGTH_SIZE_AT if syntax is H264 else _HVCC_LENGTH_SIZE_AT
 
     def take(size: int) -> bytes:
         nonlocal position
@@ -92,9 +96,7 @@ def _configuration(extradata: bytes, syntax: NalSyntax) -> tuple[int, list[bytes
         return extradata[position - size : position]
 
     def units(count: int) -> list[bytes]:
-        return [
-            unit for _ in range(min(count, _MOST_PICTURE_SETS)) if (unit := take(int.from_bytes(take(2))))
-        ]
+        return [unit for _ in range(min(count, _MOST_PPS)) if (unit := take(int.from_bytes(take(2))))]
 
     length_size = (int.from_bytes(take(1)) & 3) + 1
     if syntax is H264:

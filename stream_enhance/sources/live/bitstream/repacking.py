@@ -42,13 +42,13 @@ class CodedPicture:
 
 
 class Repacker:
-    """Follows one connection. Give it every picture as a `Completer` left it, in the order of arrival."""
+    """Follows one connection. Give it every picture from a `KeyframeCompleter`, in the order of arrival."""
 
     def __init__(self) -> None:
         self.expected: Coding | None = None
-        """That of the next keyframe, if it will probably be handed on."""
-        self._sequence_set: bytes | None = None
-        self._order = _Order()
+        """The coding of the next keyframe, if that will probably be handed on."""
+        self._sps: bytes | None = None
+        self._decode_clock = _DecodeClock()
         self._usable = self._timed = self._reorders = False
         self._keyframes = 0
 
@@ -57,7 +57,7 @@ class Repacker:
         self.expected = None
         if (syntax := SYNTAXES.get(packet.track.codec)) is None or packet.pts is None:
             return None
-        # The rest are delimiters, padding and makers' own data, at some of which browsers stop.
+        # Only slices and parameter sets are kept. Browsers stop at some delimiters, padding and makers' data.
         units = nal_units.parted(packet.data)
         slices = [unit for unit in units if syntax.is_slice(unit)]
         sets = [unit for unit in units if syntax.kind(unit) in syntax.parameter_sets]
@@ -70,12 +70,14 @@ class Repacker:
         if not keyframe:
             sets = [unit for unit in sets if syntax.kind(unit) == syntax.parameter_sets[-1]]
         bidirectional = nal_units.is_b_slice(slices[0]) if syntax is H264 else self._reorders
-        times = self._order.place(packet.pts, arrived, keyframe, bidirectional, kind == _CLEAN_RANDOM_ACCESS)
+        times = self._decode_clock.place(
+            packet.pts, arrived, keyframe, bidirectional, kind == _CLEAN_RANDOM_ACCESS
+        )
         self._timed = times is not None and (keyframe or self._timed)
         self._keyframes += keyframe
         codec: Codec = "h264" if syntax is H264 else "h265"
         if not (self._usable and self._timed and times):
-            # It takes the first group to learn how far B-frames are reordered.
+            # It takes the first GOP to learn how far B-frames are reordered.
             if self._usable and self._keyframes == 1:
                 self.expected = Coding(codec, reordered=True)
             return None
@@ -85,24 +87,24 @@ class Repacker:
 
     def _note_sets(self, syntax: NalSyntax, sets: list[bytes], keyframe: bool) -> None:
         by_kind = {syntax.kind(unit): unit for unit in sets}
-        sequence_set = by_kind.get(syntax.parameter_sets[-2], self._sequence_set)
+        sps = by_kind.get(syntax.parameter_sets[-2], self._sps)
         if keyframe:
             self._usable = len(by_kind) == len(syntax.parameter_sets)
-            if self._usable and sequence_set:
-                self._usable = _has_common_profile(syntax, sequence_set)
+            if self._usable and sps:
+                self._usable = _has_common_profile(syntax, sps)
                 self._reorders = syntax is not H264 and nal_units.reorders_pictures(by_kind[min(by_kind)])
         # New parameters may mean another size, which is known only once a picture has been decoded.
-        self._usable &= self._sequence_set in (None, sequence_set)
-        self._sequence_set = sequence_set
+        self._usable &= self._sps in (None, sps)
+        self._sps = sps
 
 
-def _has_common_profile(syntax: NalSyntax, sequence_set: bytes) -> bool:
+def _has_common_profile(syntax: NalSyntax, sps: bytes) -> bool:
     if syntax is H264:
-        return int.from_bytes(sequence_set[1:2]) in _H264_PROFILES
-    return int.from_bytes(sequence_set[3:4]) & 0x1F in _H265_PROFILES
+        return int.from_bytes(sps[1:2]) in _H264_PROFILES
+    return int.from_bytes(sps[3:4]) & 0x1F in _H265_PROFILES
 
 
-class _Order:
+class _DecodeClock:
     """Learns how far B-frames are reordered, and makes up the decoding times that RTP does not carry."""
 
     def __init__(self) -> None:
@@ -112,10 +114,10 @@ class _Order:
         self._due: list[float] = []  # a heap
 
     def place(
-        self, pts: float, arrived: float, keyframe: bool, bidirectional: bool, open_group: bool
+        self, pts: float, arrived: float, keyframe: bool, bidirectional: bool, open_gop: bool
     ) -> tuple[float, float | None] | None:
         """`time` and `shown_after`. None where the order is not what was expected at the last keyframe."""
-        if keyframe and not (open_group and len(self._due) == self._depth > 0):
+        if keyframe and not (open_gop and len(self._due) == self._depth > 0):
             gaps = sorted(later - earlier for earlier, later in itertools.pairwise(sorted(self._recent)))
             period = gaps[len(gaps) // 2] if gaps else 0.0
             self._start, self._arrived, self._delay = pts, arrived, self._depth * period

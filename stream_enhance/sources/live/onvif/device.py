@@ -25,8 +25,11 @@ from stream_enhance.sources.live.onvif import soap
 
 USUAL_PORTS = (80, 8000, 8080, 2020, 8899)
 _PATH = "/onvif/device_service"
-_TIMEOUT = 4.0
+_TIMEOUT = 4.0  # seconds
 _MOST_CHANNELS = 128
+_TILE_HEIGHT = 360  # pixels
+_MOST_SIZE_DIGITS = 6  # of a width or height that a camera states
+_LONGEST_REASON = 200  # characters of a camera's fault that are quoted
 _DEVICE = "http://www.onvif.org/ver10/device/wsdl"
 _MEDIA = "http://www.onvif.org/ver10/media/wsdl"
 _MEDIA_2 = "http://www.onvif.org/ver20/media/wsdl"
@@ -55,18 +58,20 @@ class _Profile:
     is_jpeg: bool
 
 
-def channels_of(place: str, user: str | None, password: str | None, guard: UrlCheck | None) -> list[Channel]:
+def channels_of(
+    place: str, user: str | None, password: str | None, url_check: UrlCheck | None
+) -> list[Channel]:
     """`place` is a host, a host and port, or the service's URL. Raises `SourceError` or `ValueError`."""
     address = parse_source(place if "://" in place else f"http://{place.strip()}", user, password)
     if address.scheme not in ("http", "https"):
         raise ValueError("give the camera's IP address or name, or the http:// address of its ONVIF service")
-    if guard:
-        guard(address.target)
+    if url_check:
+        url_check(address.target)
     candidates = _candidates(address, any_port="://" not in place)
     advice = "Switch ONVIF on in the camera's settings, or choose its maker to fill in the usual address"
     for candidate in candidates:
-        device = _Device(candidate, guard)
-        if device.answers(vouched_for="onvif" in urlsplit(address.target).path.lower()):
+        device = _Device(candidate, url_check)
+        if device.answers(named_by_user="onvif" in urlsplit(address.target).path.lower()):
             try:
                 return device.channels()
             except OSError as error:
@@ -90,20 +95,20 @@ class _Fault(SourceError):
 
 
 class _Device:
-    def __init__(self, address: Address, guard: UrlCheck | None) -> None:
+    def __init__(self, address: Address, url_check: UrlCheck | None) -> None:
         self._address = address
-        self._fetcher = Fetcher(address, guard, _TIMEOUT)
-        self._guard = guard
-        self._clock_lead = timedelta()
+        self._fetcher = Fetcher(address, url_check, _TIMEOUT)
+        self._url_check = url_check
+        self._clock_offset = timedelta()
         self._spoke_soap = self.wants_login = False
 
-    def answers(self, vouched_for: bool) -> bool:
+    def answers(self, named_by_user: bool) -> bool:
         """Also reads its clock, since a camera refuses a login that is dated far from its own time.
 
-        It is `vouched_for` if the user gave the ONVIF service's whole address.
+        It is `named_by_user` if the user gave the ONVIF service's whole address.
         """
         # With no login: whatever else listens at this port must not be given the password.
-        anonymous = _Device(replace(self._address, user=None, password=None), self._guard)
+        anonymous = _Device(replace(self._address, user=None, password=None), self._url_check)
         try:
             reply = anonymous._call(self._address.target, _DEVICE, "GetSystemDateAndTime")
         except _Fault:
@@ -112,7 +117,7 @@ class _Device:
             # Some cameras want a login even for the time, and say so in SOAP. A router or a printer does not.
             self.wants_login = True
             return (
-                vouched_for
+                named_by_user
                 or anonymous._spoke_soap
                 or soap.parse(anonymous._fetcher.refusal_body) is not None
             )
@@ -123,9 +128,8 @@ class _Device:
             year, month, day, hour, minute, second = (
                 int(soap.text(reply, f"UTCDateTime/{p}")) for p in parts
             )
-            self._clock_lead = datetime(year, month, day, hour, minute, second, tzinfo=UTC) - datetime.now(
-                UTC
-            )
+            camera_time = datetime(year, month, day, hour, minute, second, tzinfo=UTC)
+            self._clock_offset = camera_time - datetime.now(UTC)
         return True
 
     def channels(self) -> list[Channel]:
@@ -139,7 +143,7 @@ class _Device:
         raise failure or SourceError(f"{self._address.host} lists no video stream over ONVIF")
 
     def _media_services(self) -> list[tuple[str, str]]:
-        """The newer one first, since only it can describe H.265."""
+        """Each one's namespace and URL. Media2 comes first, since only it can describe H.265."""
         target, urls = self._address.target, {}
         with contextlib.suppress(_Fault, HttpRefusal):
             reply = self._call(target, _DEVICE, "GetServices", "<IncludeCapability>false</IncludeCapability>")
@@ -147,11 +151,13 @@ class _Device:
         if not urls.keys() & {_MEDIA, _MEDIA_2}:
             reply = self._call(target, _DEVICE, "GetCapabilities", "<Category>All</Category>")
             urls = {_MEDIA: soap.text(reply, "Media/XAddr"), _DEVICE: soap.text(reply, "Device/XAddr")}
-        # Behind a forwarded port a camera names its inner ones. Others count only if it knows the typed one.
+        # Behind a forwarded port, a camera names ports that cannot be reached from here. So its ports are
+        # used only if the one that it gives for its device service is the one that the user typed.
         knows_port = (
-            bool(urls.get(_DEVICE)) and parse_source(self._own(urls[_DEVICE])).port == self._address.port
+            bool(urls.get(_DEVICE))
+            and parse_source(self._on_typed_host(urls[_DEVICE])).port == self._address.port
         )
-        named = [(name, self._own(urls[name])) for name in (_MEDIA_2, _MEDIA) if urls.get(name)]
+        named = [(name, self._on_typed_host(urls[name])) for name in (_MEDIA_2, _MEDIA) if urls.get(name)]
         typed = urlsplit(target)
         return [
             (
@@ -171,7 +177,7 @@ class _Device:
         for element in soap.find_all(reply, "Profiles"):
             for encoder in soap.find_all(element, "VideoEncoder" if newer else "VideoEncoderConfiguration"):
                 sides = (soap.text(encoder, f"Resolution/{side}") for side in ("Width", "Height"))
-                width, height = (int(side[:6]) if side.isdecimal() else 0 for side in sides)
+                width, height = (int(side[:_MOST_SIZE_DIGITS]) if side.isdecimal() else 0 for side in sides)
                 profile = _Profile(
                     element.get("token", ""), width, height, soap.text(encoder, "Encoding") == "JPEG"
                 )
@@ -183,16 +189,18 @@ class _Device:
         main = max(profiles, key=lambda p: (p.width * p.height, not p.is_jpeg))
         smaller = [p for p in profiles if p.width * p.height < main.width * main.height]
         # Of several, the nearest to a tile of the wall.
-        sub = min(smaller, key=lambda p: (p.is_jpeg, abs(p.height - 360)), default=None)
+        sub = min(smaller, key=lambda p: (p.is_jpeg, abs(p.height - _TILE_HEIGHT)), default=None)
         substream = self._stream_url(url, namespace, sub) if sub else None
         return Channel(self._stream_url(url, namespace, main), substream, main.width, main.height)
 
     def _stream_url(self, url: str, namespace: str, profile: _Profile) -> str:
         setup = "<Protocol>RTSP</Protocol>" if namespace == _MEDIA_2 else _RTP_OVER_RTSP
         token = f"<ProfileToken>{escape(profile.token)}</ProfileToken>"
-        return self._own(soap.text(self._call(url, namespace, "GetStreamUri", setup + token), "Uri"))
+        return self._on_typed_host(
+            soap.text(self._call(url, namespace, "GetStreamUri", setup + token), "Uri")
+        )
 
-    def _own(self, url: str) -> str:
+    def _on_typed_host(self, url: str) -> str:
         """A camera may name an address that it no longer has, and the password must go to no other host."""
         with contextlib.suppress(ValueError):
             if (address := parse_source(url)).kind == "network":
@@ -218,9 +226,8 @@ class _Device:
             words = "".join(fault.itertext()).lower().replace(" ", "")
             if "notauthorized" in words or "failedauthentication" in words:
                 raise refusal(self._address)
-            raise _Fault(
-                f"{host} refused {action}: {soap.text(fault, 'Reason/Text')[:200] or 'no reason given'}"
-            )
+            reason = soap.text(fault, "Reason/Text")[:_LONGEST_REASON] or "no reason given"
+            raise _Fault(f"{host} refused {action}: {reason}")
         return reply
 
     def _security(self) -> str:
@@ -228,7 +235,7 @@ class _Device:
         if self._address.user is None:
             return ""
         nonce = secrets.token_bytes(16)
-        created = (datetime.now(UTC) + self._clock_lead).strftime("%Y-%m-%dT%H:%M:%SZ")
+        created = (datetime.now(UTC) + self._clock_offset).strftime("%Y-%m-%dT%H:%M:%SZ")
         digest = hashlib.sha1(nonce + (created + (self._address.password or "")).encode()).digest()
         return (
             f'<Security xmlns="{_WSS}-wssecurity-secext-1.0.xsd"><UsernameToken>'

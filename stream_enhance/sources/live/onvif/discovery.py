@@ -16,9 +16,11 @@ from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.live.onvif import soap
 
-_GROUP = "239.255.255.250", 3702
+_GROUP = "239.255.255.250", 3702  # WS-Discovery's multicast address
 _ROUNDS, _ROUND_SECONDS = 3, 0.8  # multicast gets lost, above all on Wi-Fi
 _MOST_CAMERAS = 1000
+_LONGEST_DATAGRAM = 0xFFFF  # bytes
+_LONGEST_NAME = 100  # characters of a camera's name or model
 # Older cameras answer only to the first type, and newer ones need answer only to the second.
 _TYPES = {
     "NetworkVideoTransmitter": "http://www.onvif.org/ver10/network/wsdl",
@@ -50,7 +52,7 @@ def discover() -> list[FoundCamera]:
             while (left := deadline - time.monotonic()) > 0 and len(found) < _MOST_CAMERAS:
                 for sock in select.select(asked, [], [], left)[0]:
                     with contextlib.suppress(OSError):
-                        message, (sender, _port) = sock.recvfrom(0xFFFF)
+                        message, (sender, _port) = sock.recvfrom(_LONGEST_DATAGRAM)
                         found |= {camera.address: camera for camera in cameras_in(message, sender)}
     return sorted(found.values(), key=lambda camera: (ip_address(camera.host), camera.address))
 
@@ -76,7 +78,8 @@ def cameras_in(message: bytes, sender: str) -> Iterator[FoundCamera]:
 def _scope(scopes: list[str], kind: str) -> str:
     prefix = f"onvif://www.onvif.org/{kind}/"
     return next(
-        (unquote(scope.removeprefix(prefix))[:100] for scope in scopes if scope.startswith(prefix)), ""
+        (unquote(scope.removeprefix(prefix))[:_LONGEST_NAME] for scope in scopes if scope.startswith(prefix)),
+        "",
     )
 
 

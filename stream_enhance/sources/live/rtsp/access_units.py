@@ -13,7 +13,7 @@ from stream_enhance.sources.live.bitstream import nal_units
 from stream_enhance.sources.live.rtsp.payloads import MOST_BYTES, NotUnpackable
 
 _FRAMES_TO_TRUST = 10
-_UNIT_OVERHEAD = 64  # bytes of Python objects
+_UNIT_OVERHEAD = 64  # bytes of Python objects for each NAL unit
 
 
 @dataclass
@@ -34,8 +34,8 @@ class Assembler:
     def __init__(self, codec: str) -> None:
         self._syntax = nal_units.SYNTAXES[codec]
         self._frame: AccessUnit | None = None
-        self._between = AccessUnit()  # what came since the last slice
-        self._marked = self._passed_on = self._spans_loss = False
+        self._non_slices = AccessUnit()  # what came since the last slice
+        self._marked = self._emitted = self._spans_loss = False
         self._marker_misled = self._has_shown_keyframe = False
         self._rightly_marked = 0
 
@@ -48,14 +48,14 @@ class Assembler:
             if self._syntax.is_slice(unit):
                 yield from self._add_slice(unit, pts)
             else:
-                self._between.add(unit)
+                self._non_slices.add(unit)
         self._marked |= marked
-        if marked and self._frame and not self._passed_on and self._trusts_marker:
-            self._passed_on = True
+        if marked and self._frame and not self._emitted and self._trusts_marker:
+            self._emitted = True
             yield self._frame
 
     def note_loss(self) -> None:
-        """Packets are missing here, so what seems a wrong marker up to the next frame is none."""
+        """Packets are missing here, so a marker that seems wrong before the next frame is excused."""
         self._spans_loss = True
 
     @property
@@ -66,25 +66,25 @@ class Assembler:
     def _add_slice(self, unit: bytes, pts: float | None) -> Iterator[AccessUnit]:
         if self._syntax.starts_picture(unit) or (self._spans_loss and self._marked):
             yield from self._finish()
-            self._frame = self._between
+            self._frame = self._non_slices
             self._frame.pts = pts
             self._frame.is_intra = not self._has_shown_keyframe and self._syntax.is_intra(unit)
-        elif self._passed_on:
+        elif self._emitted:
             raise NotUnpackable("the camera marked a picture's end too early")
         elif self._frame:
             self._marker_misled |= self._marked
         # GStreamer may repeat the parameter sets between the slices of a frame, where decoders stumble.
         if self._frame:
             self._frame.add(unit)
-            self._between = AccessUnit()
+            self._non_slices = AccessUnit()
         self._marked = False
 
     def _finish(self) -> Iterator[AccessUnit]:
-        frame, passed_on, whole = self._frame, self._passed_on, not self._spans_loss
-        self._passed_on = self._spans_loss = False
+        frame, emitted, whole = self._frame, self._emitted, not self._spans_loss
+        self._emitted = self._spans_loss = False
         if frame and whole:
             self._marker_misled |= not self._marked
             self._rightly_marked += 1
             self._has_shown_keyframe |= frame.is_intra
-        if frame and not passed_on:
+        if frame and not emitted:
             yield frame

@@ -15,10 +15,12 @@ _HARMLESS = re.compile(
 _INTERLEAVED = re.compile(
     r"packetization-mode *= *0*[2-9]|sprop-(interleaving-depth|max-don-diff|depack-buf-nalus) *= *0*[1-9]"
 )
+_PAYLOAD_TYPES = 128  # RTP has seven bits for one
+_LONGEST_QUOTE = 40  # characters of the camera's own text in a message
 
 
 class NotUnderstood(Exception):
-    """Its text says what in the description is not."""
+    """The description does not allow the shortcut. The text says why."""
 
 
 @dataclass
@@ -56,12 +58,12 @@ def plain_picture(sections: list[Section]) -> tuple[int, str]:
     attributes = [*sections[0].attributes, *pictures[0].attributes]
     for name, value in attributes:
         if not _HARMLESS.fullmatch(name):
-            raise NotUnderstood(f"the camera's description has the attribute {name[:40]!a}")
+            raise NotUnderstood(f"the camera's description has the attribute {name[:_LONGEST_QUOTE]!a}")
         if name == "fmtp" and _INTERLEAVED.search(value.lower()):
             raise NotUnderstood("the camera may send its pictures in pieces that are out of order")
     listed = re.fullmatch(r"RTP/AVP ([0-9]{1,3})", " ".join(pictures[0].formats))
     maps = [" ".join(value.upper().split()) for name, value in pictures[0].attributes if name == "rtpmap"]
     for name, codec in _CODECS.items():
-        if listed and int(listed[1]) < 128 and maps == [f"{listed[1]} {name}/90000"]:
+        if listed and int(listed[1]) < _PAYLOAD_TYPES and maps == [f"{listed[1]} {name}/90000"]:
             return int(listed[1]), codec
     raise NotUnderstood("the camera's picture is not plain H.264 or H.265")

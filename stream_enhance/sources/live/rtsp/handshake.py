@@ -7,16 +7,19 @@ from stream_enhance.sources.live.rtsp.description import Section, sections_of
 from stream_enhance.sources.live.rtsp.messages import Message
 
 _OPENING = ("OPTIONS", "DESCRIBE", "SETUP", "PLAY")
+_LAST_CHANNEL = 255  # a channel is one byte, and RTCP takes the one after RTP's
 
 
-class Way(NamedTuple):
+class SessionMode(NamedTuple):
+    """What to ask a camera for: the transport, and whether to set up its sound."""
+
     udp: bool = False
     sound: bool = True
 
 
 def channel_in(transport: str) -> int | None:
     found = re.search(r"interleaved *= *([0-9]{1,3})", transport, re.IGNORECASE)
-    return int(found[1]) if found and int(found[1]) < 255 else None
+    return int(found[1]) if found and int(found[1]) < _LAST_CHANNEL else None
 
 
 def over_tcp(channel: int) -> str:
@@ -24,12 +27,12 @@ def over_tcp(channel: int) -> str:
 
 
 class Handshake:
-    def __init__(self, way: Way) -> None:
-        self.way = way
+    def __init__(self, mode: SessionMode) -> None:
+        self.mode = mode
         self.sections: list[Section] = []
         self.has_packets = self.is_playing = False
         self.refusal: str | None = None
-        """The request and the status, if the last answer before playing was not a yes."""
+        """The request and the status, if the last answer before playing was not 200."""
         self.unanswered: str | None = None
         """The request, of those that lead to playing, whose answer is awaited."""
         self._setups = 0
@@ -37,8 +40,8 @@ class Handshake:
 
     @property
     def track(self) -> str | None:
-        """The kind that was last asked for. FFmpeg sets tracks up in the order of the description."""
-        wanted = ("video", "audio") if self.way.sound else ("video",)
+        """The kind of track in the last SETUP. FFmpeg sets tracks up in the order of the description."""
+        wanted = ("video", "audio") if self.mode.sound else ("video",)
         kinds = [section.kind for section in self.sections if section.kind in wanted]
         return kinds[self._setups - 1] if 0 < self._setups <= len(kinds) else None
 
@@ -58,9 +61,9 @@ class Handshake:
         self.is_playing |= reply.status == 200 and request.method == "PLAY"
 
     def channel_agreed(self, request: Message, reply: Message) -> int | None:
-        """For a yes to a SETUP over TCP. None where the camera means no."""
+        """The RTP channel, from a 200 to a SETUP over TCP. None if the camera has not agreed to TCP."""
         transport = reply.get("Transport")
-        # Yoosee and Escam leave out the TCP. H264DVR recorders say yes, and name UDP ports.
+        # Yoosee and Escam leave out the TCP. H264DVR recorders answer 200, but name UDP ports.
         channel = channel_in(transport)
         if channel is None and ("TCP" in transport.upper() or not re.search("port|multicast", transport)):
             channel = channel_in(request.get("Transport"))
@@ -69,14 +72,14 @@ class Handshake:
     def set_up(self) -> None:
         self._awaits_setup = False
 
-    def ways_worth_trying(self, untried: list[Way]) -> list[Way]:
+    def modes_worth_trying(self, untried: list[SessionMode]) -> list[SessionMode]:
         """After a failure, the likeliest first. Cameras refuse by any status, by silence or by hanging up."""
         if self.has_packets or not self._setups:
             return []
         has_sound = any(section.kind == "audio" for section in self.sections)
         if self._awaits_setup and self.track == "video" and self._setups == 1:
-            untried = [way for way in untried if way.udp != self.way.udp]
+            untried = [mode for mode in untried if mode.udp != self.mode.udp]
         if not has_sound:
-            return [way for way in untried if way.sound == self.way.sound]
+            return [mode for mode in untried if mode.sound == self.mode.sound]
         sound_failed = self._awaits_setup and self.track == "audio"
-        return sorted(untried, key=lambda way: sound_failed and way.udp != self.way.udp)
+        return sorted(untried, key=lambda mode: sound_failed and mode.udp != self.mode.udp)

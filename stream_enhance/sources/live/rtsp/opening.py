@@ -1,4 +1,4 @@
-"""Open an RTSP camera in the first way that it allows."""
+"""Open an RTSP camera in the first `SessionMode` that it allows."""
 
 import logging
 import time
@@ -10,7 +10,7 @@ from av.container import InputContainer
 
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.address import Address, parse_source
-from stream_enhance.sources.live.rtsp.handshake import Way
+from stream_enhance.sources.live.rtsp.handshake import SessionMode
 from stream_enhance.sources.live.rtsp.relay import RtspRelay
 from stream_enhance.sources.slow_camera import AnswerTimeout, Unanswered
 
@@ -40,20 +40,24 @@ class RtspOpener:
     unpacking: Unpacking
     check: Callable[[Address, str], None]
     relay: RtspRelay | None = None
-    """That of the last try."""
+    """The relay of the last try."""
 
     def open(self, options: dict[str, str], sound: bool, shortcut: bool) -> InputContainer:
-        """Raises `Unanswered` if any try was, or else the error of the last try."""
-        ways = [Way(udp, heard) for heard in dict.fromkeys((sound, False)) for udp in (False, True)]
-        if self.relay and self.relay.handshake.way in ways:  # it served until the shortcut was abandoned
-            ways = ways[ways.index(self.relay.handshake.way) :]
+        """Raises `Unanswered` if any try got no answer, or else the error of the last try."""
+        modes = [
+            SessionMode(udp, with_sound)
+            for with_sound in dict.fromkeys((sound, False))
+            for udp in (False, True)
+        ]
+        if self.relay and self.relay.handshake.mode in modes:  # it served until the shortcut was abandoned
+            modes = modes[modes.index(self.relay.handshake.mode) :]
         address, redirects, unanswered = self.address, 0, None
         while True:
-            way, unpacks = ways[0], shortcut and self.unpacking.fault is None
-            relay = RtspRelay(address, self.timeout, way, self._leave if unpacks else None)
+            mode, unpacks = modes[0], shortcut and self.unpacking.fault is None
+            relay = RtspRelay(address, self.timeout, mode, self._leave_shortcut if unpacks else None)
             self.relay = relay
             chosen = options | _OPTIONS | (_UNPARSED if unpacks else {})
-            chosen["allowed_media_types"] = "video+audio" if way.sound else "video"
+            chosen["allowed_media_types"] = "video+audio" if mode.sound else "video"
             try:
                 return self._opened(relay, chosen)
             except av.FFmpegError:
@@ -64,17 +68,17 @@ class RtspOpener:
                     address = self._redirected(relay.redirect)
                 elif not (unpacks and self.unpacking.fault):
                     # UDP would leave an encrypted connection.
-                    untried = [way for way in ways[1:] if address.scheme == "rtsp" or not way.udp]
-                    ways = [] if relay.failure else relay.handshake.ways_worth_trying(untried)
-                    if not ways and unanswered and not (relay.failure or relay.awaits_udp):
+                    untried = [mode for mode in modes[1:] if address.scheme == "rtsp" or not mode.udp]
+                    modes = [] if relay.failure else relay.handshake.modes_worth_trying(untried)
+                    if not modes and unanswered and not (relay.failure or relay.awaits_udp):
                         raise Unanswered(unanswered) from None
-                    if not ways:
+                    if not modes:
                         raise
 
     def _opened(self, relay: RtspRelay, options: dict[str, str]) -> InputContainer:
         started, timeouts = time.monotonic(), (max(self.timeout, self.answer_timeout.seconds), self.timeout)
         container = av.open(relay.url, "r", options=options, timeout=timeouts, metadata_errors="replace")
-        # FFmpeg may be content with the description, and then a way that brings nothing would go unnoticed.
+        # FFmpeg may be content with the description, and then a mode that brings nothing would go unnoticed.
         # This wait adds to FFmpeg's own, which leaves time for a camera that starts at its next keyframe.
         if not relay.await_packets(self.timeout):
             container.close()
@@ -82,7 +86,7 @@ class RtspOpener:
         self.answer_timeout.met(time.monotonic() - started)
         return container
 
-    def _leave(self, cause: str) -> None:
+    def _leave_shortcut(self, cause: str) -> None:
         self.unpacking.fault = cause
         log.info("%s is left to FFmpeg: %s", self.address.host, cause)
 

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from stream_enhance.sources.live.bitstream.nal_units import SYNTAXES
 
-HEADER_SIZE = 12
-_PADDED, _EXTENDED, _SOURCES = 0x20, 0x10, 0x0F
-_FIRST, _LAST = 0x80, 0x40
+HEADER_SIZE = 12  # bytes of RTP's fixed header (RFC 3550)
+_PADDED, _EXTENDED, _CSRC_COUNT = 0x20, 0x10, 0x0F  # masks for its first byte
+_WORD = 4  # bytes: the size of a CSRC and of an extension's header, and the unit of an extension's length
+_FIRST, _LAST = 0x80, 0x40  # the start and end bits of a fragmentation unit's header
 MOST_BYTES = 64 << 20  # of one NAL unit, and of one frame
 
 
@@ -14,19 +15,19 @@ class NotUnpackable(Exception):
     """The camera sends something that is better left to FFmpeg."""
 
 
-# The type of a packet with several units, and of one with a part of a unit.
+# The types of an aggregation packet (STAP-A or AP), and of a fragmentation unit (FU-A or FU).
 _PACKET_TYPES = {"h264": (24, 28), "hevc": (48, 49)}
 
 
 def payload_of(packet: bytes) -> bytes:
     flags = packet[0]
-    start = HEADER_SIZE + 4 * (flags & _SOURCES)
+    start = HEADER_SIZE + _WORD * (flags & _CSRC_COUNT)
     if flags & _EXTENDED:
-        start += 4 + 4 * int.from_bytes(packet[start + 2 : start + 4])
+        start += _WORD + _WORD * int.from_bytes(packet[start + 2 : start + 4])
     return packet[start : max(len(packet) - (packet[-1] if flags & _PADDED else 0), 0)]
 
 
-class Unpacker:
+class Depacketiser:
     """Like FFmpeg, it overlooks gaps in the sequence numbers, and leaves a lost fragment to the decoder."""
 
     def __init__(self, codec: str) -> None:

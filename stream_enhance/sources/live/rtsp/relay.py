@@ -20,7 +20,7 @@ from stream_enhance.sources.address import Address
 from stream_enhance.sources.live.fetching import camera_tls
 from stream_enhance.sources.live.login import Login
 from stream_enhance.sources.live.rtsp.description import NotUnderstood, plain_picture
-from stream_enhance.sources.live.rtsp.handshake import Handshake, Way, channel_in, over_tcp
+from stream_enhance.sources.live.rtsp.handshake import Handshake, SessionMode, channel_in, over_tcp
 from stream_enhance.sources.live.rtsp.messages import Message, NotRtsp, Splitter
 from stream_enhance.sources.live.rtsp.shortcut import Shortcut
 from stream_enhance.sources.live.rtsp.udp import UdpTrack
@@ -28,6 +28,7 @@ from stream_enhance.sources.live.rtsp.udp import UdpTrack
 log = logging.getLogger(__name__)
 
 _UNSUPPORTED_TRANSPORT = 461
+_READ_SIZE = 1 << 16  # bytes
 
 
 class RtspRelay:
@@ -37,7 +38,7 @@ class RtspRelay:
         self,
         address: Address,
         timeout: float,
-        way: Way,
+        mode: SessionMode,
         leave_shortcut: Callable[[str], None] | None,
     ) -> None:
         """With `leave_shortcut`, the picture takes the shortcut. If it cannot, that function is told why."""
@@ -46,11 +47,11 @@ class RtspRelay:
         self.failure: SourceError | None = None
         """Why it ended, where FFmpeg cannot know."""
         self.camera_hung_up = False
-        self.handshake = Handshake(way)
+        self.handshake = Handshake(mode)
         self.shortcut: Shortcut | None = None
         self._unsent: dict[socket.socket, bytes] = {}
         self._packets_or_end = threading.Event()
-        self._address, self._timeout, self._udp = address, timeout, way.udp
+        self._address, self._timeout, self._udp = address, timeout, mode.udp
         self._login = Login(address)
         self._camera = socket.create_connection((address.host, address.port), timeout)
         if address.scheme == "rtsps":
@@ -58,12 +59,12 @@ class RtspRelay:
         self._listener = socket.create_server(("127.0.0.1", 0))
         parts = urlsplit(address.target)
         # FFmpeg would name the port, even the usual one.
-        self._theirs = f"{address.scheme}://{parts.netloc}{'' if parts.port else f':{address.port}'}"
-        self._ours = f"rtsp://127.0.0.1:{self._listener.getsockname()[1]}"
-        self.url = self._ours + address.target.partition(parts.netloc)[2]
+        self._camera_base = f"{address.scheme}://{parts.netloc}{'' if parts.port else f':{address.port}'}"
+        self._relay_base = f"rtsp://127.0.0.1:{self._listener.getsockname()[1]}"
+        self.url = self._relay_base + address.target.partition(parts.netloc)[2]
         self._from_camera, self._from_ffmpeg = Splitter(), Splitter(trusted=True)
-        self._sequence = 0
-        self._asked: tuple[Message, str] | None = None  # FFmpeg's last request, and its own CSeq for it
+        self._cseq = 0
+        self._pending: tuple[Message, str] | None = None  # FFmpeg's last request, and its own CSeq for it
         self._udp_tracks: list[UdpTrack] = []
         start_thread("relay", self._run)
 
@@ -82,14 +83,14 @@ class RtspRelay:
         return self.handshake.has_packets
 
     def _run(self) -> None:
-        with contextlib.ExitStack() as self._open:
-            self._open.callback(self._packets_or_end.set)
-            self._open.enter_context(self._camera)
+        with contextlib.ExitStack() as self._exit_stack:
+            self._exit_stack.callback(self._packets_or_end.set)
+            self._exit_stack.enter_context(self._camera)
             try:
                 with self._listener:
                     self._listener.settimeout(self._timeout)
-                    self._ffmpeg = self._open.enter_context(self._listener.accept()[0])
-                self._carry()
+                    self._ffmpeg = self._exit_stack.enter_context(self._listener.accept()[0])
+                self._forward()
             except SourceError as error:
                 self.failure = error.with_traceback(None)
             except NotRtsp:
@@ -112,12 +113,12 @@ class RtspRelay:
             self._ffmpeg.setblocking(False)
             self._read_ffmpeg()
 
-    def _carry(self) -> None:
+    def _forward(self) -> None:
         # A socket with a timeout polls before each call, and every call hands the GIL over.
         self._ffmpeg.setblocking(False)
         self._camera.setblocking(False)
         self._ffmpeg.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._selector = self._open.enter_context(selectors.DefaultSelector())
+        self._selector = self._exit_stack.enter_context(selectors.DefaultSelector())
         self._watch(self._ffmpeg, self._read_ffmpeg)
         self._watch(self._camera, self._read_camera)
         while True:
@@ -132,26 +133,26 @@ class RtspRelay:
     def _read_ffmpeg(self) -> None:
         for part in self._from_ffmpeg.add(self._receive(self._ffmpeg)):
             if isinstance(part, Message):
-                self._asked = part, part.get("CSeq")
+                self._pending = part, part.get("CSeq")
                 self._prepare(part)
                 self._ask(part)
                 for track in self._udp_tracks if self.handshake.has_packets else ():
-                    track.report()
+                    track.send_keep_alive()
             elif not self._udp:
                 self._send(self._camera, part)
 
     def _prepare(self, request: Message) -> None:
-        request.first_line = request.first_line.replace(self._ours, self._theirs, 1)
+        request.first_line = request.first_line.replace(self._relay_base, self._camera_base, 1)
         self.handshake.asked(request)
         if self._udp and (channel := channel_in(request.get("Transport"))) is not None:
-            track = self._open.enter_context(contextlib.closing(UdpTrack(self._camera, channel)))
+            track = self._exit_stack.enter_context(contextlib.closing(UdpTrack(self._camera, channel)))
             self._udp_tracks.append(track)
             request.set("Transport", track.transport)
 
     def _ask(self, request: Message) -> None:
-        self._sequence += 1
+        self._cseq += 1
         request.set("CSeq", None)
-        request.headers.insert(0, ("CSeq", str(self._sequence)))
+        request.headers.insert(0, ("CSeq", str(self._cseq)))
         request.set("Authorization", self._login.authorization(request.method, request.uri, request.body))
         self._send(self._camera, bytes(request))
 
@@ -166,10 +167,10 @@ class RtspRelay:
                 self._pass_packets(part)
             elif part.status is None:  # the camera asks whether we are still there
                 self._send(self._camera, bytes(Message("RTSP/1.0 200 OK", [("CSeq", part.get("CSeq"))])))
-            elif self._asked:
-                self._take_reply(part, part.status, *self._asked)
+            elif self._pending:
+                self._take_reply(part, part.status, *self._pending)
 
-    def _take_reply(self, reply: Message, status: int, request: Message, sequence: str) -> None:
+    def _take_reply(self, reply: Message, status: int, request: Message, cseq: str) -> None:
         if status == 401:
             try:
                 self._login.challenged(reply.all("WWW-Authenticate"))
@@ -192,7 +193,7 @@ class RtspRelay:
         elif request.method == "SETUP" and status == 200 and not self._set_up(request, reply):
             status = _UNSUPPORTED_TRANSPORT
         reply.first_line = f"RTSP/1.0 {status} {'OK' if status == 200 else 'Refused'}"
-        reply.set("CSeq", sequence)
+        reply.set("CSeq", cseq)
         self._send(self._ffmpeg, bytes(reply))
 
     def _set_up(self, request: Message, reply: Message) -> bool:
@@ -229,7 +230,7 @@ class RtspRelay:
     def _receive(self, sock: socket.socket) -> bytes:
         """Never waits: what made a TLS socket readable may be a session ticket, with no data behind it."""
         try:
-            if data := sock.recv(1 << 16):
+            if data := sock.recv(_READ_SIZE):
                 return data
             raise ConnectionAbortedError
         except (ssl.SSLWantReadError, BlockingIOError):

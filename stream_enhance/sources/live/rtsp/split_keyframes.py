@@ -1,7 +1,7 @@
 """Mend the one mistake that FFmpeg's parser makes with a common server.
 
-GStreamer's may repeat the parameter sets before every slice of a keyframe, and FFmpeg takes each for a new
-frame. Only the next packet tells, so keyframes are held back until one has turned out to be whole.
+GStreamer's RTSP server may repeat the parameter sets before every slice of a keyframe, and FFmpeg takes each
+for a new frame. Only the next packet tells, so keyframes are held back until one has turned out to be whole.
 """
 
 from collections.abc import Iterator

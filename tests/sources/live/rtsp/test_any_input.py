@@ -14,14 +14,14 @@ from hypothesis import strategies as st
 from stream_enhance.frames.errors import SourceError
 from stream_enhance.scheduling import scheduler
 from stream_enhance.sources.address import parse_source
-from stream_enhance.sources.live.bitstream.parameter_sets import Completer
+from stream_enhance.sources.live.bitstream.parameter_sets import KeyframeCompleter
 from stream_enhance.sources.live.bitstream.repacking import Repacker
 from stream_enhance.sources.live.network import NetworkSource
 from stream_enhance.sources.live.rtsp import access_units, payloads
 from stream_enhance.sources.live.rtsp.description import NotUnderstood, plain_picture, sections_of
 from stream_enhance.sources.live.rtsp.messages import Message, NotRtsp, Splitter, interleaved, packets_in
 from stream_enhance.sources.live.rtsp.shortcut import Shortcut
-from stream_enhance.sources.live.rtsp.udp import Reorderer
+from stream_enhance.sources.live.rtsp.udp import ReorderBuffer
 from stream_enhance.sources.live.tracks import Packet, Track
 from tests.support.rigs.scripted_camera import ScriptedCamera, reply
 from tests.support.sources import frames_of
@@ -114,7 +114,7 @@ def test_a_description_is_plain_or_says_why_not(description):
 )
 def test_any_packets_give_frames_or_a_cause(packets, codec):
     causes, frames = [], []
-    shortcut, completer, repacker = Shortcut(0, 96, codec, causes.append), Completer(), Repacker()
+    shortcut, completer, repacker = Shortcut(0, 96, codec, causes.append), KeyframeCompleter(), Repacker()
     shortcut.divert(Track("video", codec, codec), lambda packet: frames.append(packet) or True)
     shortcut.add(b"".join(rtp(*packet) for packet in packets))
     assert causes == ([shortcut.fault] if shortcut.fault else [])
@@ -130,7 +130,7 @@ def test_any_packets_give_frames_or_a_cause(packets, codec):
     CODECS,
 )
 def test_any_parameter_sets_give_a_picture_or_none(extradata, data, codec):
-    packet = Completer().complete(Packet(Track("video", codec, codec, extradata), data, 0.0))
+    packet = KeyframeCompleter().complete(Packet(Track("video", codec, codec, extradata), data, 0.0))
     picture = Repacker().repack(packet, 0.0)
     assert picture is None or picture.keyframe
 
@@ -151,7 +151,7 @@ def test_a_frame_without_an_end_is_given_up(first, endless, monkeypatch):
 @settings(seeded, max_examples=30)
 @given(st.integers(0, 0xFFFF), st.integers(1, 0xFFFF))
 def test_udp_packets_never_pile_up(first, step):
-    order = Reorderer()
+    order = ReorderBuffer()
     for count in range(700):
         order.add(b"\x80\x60" + ((first + count * step) & 0xFFFF).to_bytes(2), 0.0)
         assert len(order._early) <= 501

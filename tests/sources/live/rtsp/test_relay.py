@@ -13,10 +13,10 @@ from stream_enhance.frames.errors import SourceError
 from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import CameraOptions, PasswordRefused
 from stream_enhance.sources.live.network import NetworkSource
-from stream_enhance.sources.live.rtsp.handshake import Way
+from stream_enhance.sources.live.rtsp.handshake import SessionMode
 from stream_enhance.sources.live.rtsp.messages import Message, Splitter, interleaved
 from stream_enhance.sources.live.rtsp.relay import RtspRelay
-from stream_enhance.sources.live.rtsp.udp import Reorderer
+from stream_enhance.sources.live.rtsp.udp import ReorderBuffer
 from tests.support.clips import number_of
 from tests.support.http_camera import HttpCamera, consecutive
 from tests.support.rigs.digest import DigestCheck
@@ -128,7 +128,7 @@ def test_the_last_packets_of_a_camera_that_hangs_up_reach_ffmpeg():
     packet = interleaved(0, bytes(12))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         address = parse_source(f"rtsp://127.0.0.1:{listener.getsockname()[1]}/cam")
-        relay = RtspRelay(address, 30, Way(udp=False, sound=False), None)
+        relay = RtspRelay(address, 30, SessionMode(udp=False, sound=False), None)
         with socket.create_connection(("127.0.0.1", urlsplit(relay.url).port), 30) as ffmpeg:
             ffmpeg.sendall(f"PLAY {relay.url} RTSP/1.0\r\nCSeq: 1\r\n\r\n".encode())
             with listener.accept()[0] as camera:
@@ -188,7 +188,7 @@ def test_replies_and_packets_are_told_apart_however_they_arrive(step):
 
 
 def test_udp_packets_are_put_in_order_and_a_lost_one_is_given_up():
-    order = Reorderer()
+    order = ReorderBuffer()
     arrivals = [
         (65534, 0),
         (0, 0),

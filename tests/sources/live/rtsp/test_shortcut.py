@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from stream_enhance.sources.live.rtsp.description import NotUnderstood, plain_picture, sections_of
 from stream_enhance.sources.live.rtsp.messages import interleaved, packets_in
-from stream_enhance.sources.live.rtsp.payloads import Unpacker, payload_of
+from stream_enhance.sources.live.rtsp.payloads import Depacketiser, payload_of
 from stream_enhance.sources.live.rtsp.shortcut import Shortcut
 from stream_enhance.sources.live.tracks import Packet, Track
 from tests.support.clips import ffmpeg
@@ -34,7 +34,7 @@ def fragments(codec, parts):
 
 
 def unpacked(codec, payloads):
-    unpacker = Unpacker(codec)
+    unpacker = Depacketiser(codec)
     return [unit for payload in payloads for unit, _ in unpacker.add(payload, 0.0)]
 
 
