@@ -3,14 +3,13 @@
 import asyncio
 import contextlib
 import socket
-import struct
 from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import Any, Protocol
 
 from stream_enhance.outputs.rtsp.messages import Refusal
+from stream_enhance.sources.live.rtsp.messages import interleaved
 
-_FRAME = struct.Struct("!cBH")
 _BURST = 32  # packets between pauses, so that a keyframe does not overflow a switch's or receiver's buffer
 _TRIES = 50  # at finding two free ports in a row
 
@@ -35,10 +34,10 @@ class Interleaved:
         self.header = f"RTP/AVP/TCP;unicast;interleaved={channels[0]}-{channels[1]}"
 
     def send(self, packets: list[bytes]) -> None:
-        self._write(b"".join([_FRAME.pack(b"$", self.channels[0], len(each)) + each for each in packets]))
+        self._write(b"".join([interleaved(self.channels[0], each) for each in packets]))
 
     def send_report(self, packet: bytes) -> None:
-        self._write(_FRAME.pack(b"$", self.channels[1], len(packet)) + packet)
+        self._write(interleaved(self.channels[1], packet))
 
     async def drain(self) -> None:
         await self._drain()

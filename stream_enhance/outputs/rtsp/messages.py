@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+from stream_enhance.sources.live.rtsp.messages import Message, Parser
+
 LONGEST_HEAD = LONGEST_BODY = 8192
 
 Header = tuple[str, str]
@@ -28,9 +30,8 @@ _REASONS = {
     505: "RTSP Version Not Supported",
     551: "Option Not Supported",
 }
-_END_OF_HEAD = re.compile(rb"\n\r?\n")
-_REQUEST_LINE = re.compile(r"([A-Z_]{1,32}) ([^\x00-\x1f\x7f]+) ([A-Z]+/[0-9.]+)")
-_HEADER = re.compile(r"([!-9;-~]+):([^\x00-\x08\x0a-\x1f\x7f]*)")
+_REQUEST_LINE = re.compile(r"[A-Z_]{1,32} [^\x00-\x1f\x7f]+ (?P<version>[A-Z]+/[0-9.]+)")
+_HEADER = re.compile(r"[!-9;-~]+:[^\x00-\x08\x0a-\x1f\x7f]*")
 _NUMBER = re.compile(r"[0-9]{1,10}")
 # A track's name follows the path, but some clients add it to the whole address.
 _TRACK = re.compile(r"/(?:trackID=([0-9]))?$")
@@ -53,55 +54,42 @@ class Request:
     """By their names in lower case."""
 
 
-class RequestReader:
-    """Follows one connection, and holds no more than one message of it."""
+class RequestReader(Parser):
+    """Follows one connection, and holds no more than one head of it."""
 
     def __init__(self) -> None:
-        self._buffer = bytearray()
-        self._to_skip = 0
+        super().__init__(LONGEST_HEAD, keeps_content=False)
 
     def feed(self, data: bytes) -> Iterator[Request]:
         """Skips bodies and the client's interleaved packets. After a `Refusal`, nothing more can be read."""
-        buffer = self._buffer
-        buffer += data
-        while buffer:
-            if self._to_skip:
-                count = min(self._to_skip, len(buffer))
-                self._to_skip -= count
-                del buffer[:count]
-            elif buffer[0] in b"\r\n":
-                del buffer[0]
-            elif buffer.startswith(b"$"):
-                if len(buffer) < 4:
-                    return
-                self._to_skip = 4 + int.from_bytes(buffer[2:4])
-            elif end := _END_OF_HEAD.search(buffer, 0, LONGEST_HEAD):
-                head = buffer[: end.start()].decode(errors="replace")
-                del buffer[: end.end()]
-                request = _request(head)
-                self._to_skip = _body_length(request)
-                yield request
-            elif len(buffer) >= LONGEST_HEAD:
-                raise Refusal(413, f"a request's headers may take {LONGEST_HEAD} bytes")
-            else:
-                return
+        return (_request(part) for part in self._parse(data) if isinstance(part, Message))
 
+    def _start_of_part(self, buffer: bytes, at: int) -> int:
+        return at + 1 if buffer[at] in b"\r\n" else at
 
-def _request(head: str) -> Request:
-    first, *lines = (line.removesuffix("\r") for line in head.split("\n"))
-    if not (start := _REQUEST_LINE.fullmatch(first)):
-        raise Refusal(400, "that is not an RTSP request")
-    headers = {}
-    for line in lines:
-        if not (header := _HEADER.fullmatch(line)):
+    def _text_of(self, line: bytes) -> str:
+        return line.removesuffix(b"\r").decode(errors="replace")
+
+    def _accept_head(self, lines: list[str], message: Message) -> int:
+        if not (start := _REQUEST_LINE.fullmatch(lines[0])):
+            raise Refusal(400, "that is not an RTSP request")
+        if not all(map(_HEADER.fullmatch, lines[1:])):
             raise Refusal(400, "a header is malformed")
-        headers[header[1].lower()] = header[2].strip()
-    numbered = bool(_NUMBER.fullmatch(headers.get("cseq", "")))
-    if start[3] != "RTSP/1.0":
-        raise Refusal(505, "this port speaks RTSP/1.0", [("CSeq", headers["cseq"])] if numbered else [])
-    if not numbered:
-        raise Refusal(400, "the header CSeq must hold a number")
-    return Request(start[1], start[2], headers)
+        request = _request(message)
+        cseq = request.headers.get("cseq", "")
+        numbered = bool(_NUMBER.fullmatch(cseq))
+        if start["version"] != "RTSP/1.0":
+            raise Refusal(505, "this port speaks RTSP/1.0", [("CSeq", cseq)] if numbered else [])
+        if not numbered:
+            raise Refusal(400, "the header CSeq must hold a number")
+        return _body_length(request)
+
+    def _too_long(self) -> Exception:
+        return Refusal(413, f"a request's headers may take {LONGEST_HEAD} bytes")
+
+
+def _request(message: Message) -> Request:
+    return Request(message.method, message.uri, {name.lower(): value for name, value in message.headers})
 
 
 def _body_length(request: Request) -> int:
