@@ -1,9 +1,9 @@
-"""Does the recorder `motion` see a walker by night, and stay quiet on an empty scene?
+"""Does the recorder `motion` see a walker by night, and stay quiet where only insects move?
 
     python -m bench.alarms
 
-A real RTSP camera plays each clip once through. One `motion` reads the camera itself, and another reads the
-service, both with the default threshold, at 640 pixels wide and ten frames a second.
+A real RTSP camera plays each clip once through. One `motion` reads the camera itself, and two read the
+service, with and without `streaks`. All have the default threshold, at 640 pixels wide and ten frames a second.
 """
 
 import contextlib
@@ -21,7 +21,7 @@ from tests.support.needs import program
 from tests.support.rtsp import RtspServer
 from tests.support.service import Service, free_port
 
-CLIPS = {"a walker": "night_fixed_yard_1080p", "nobody": "night_cctv_infrared_hevc"}
+CLIPS = {"a walker": "night_fixed_yard_1080p", "insects": "night_cctv_infrared_hevc"}
 WIDTH, FRAME_RATE = 640, 10
 # For connecting, and for `motion` to learn the noise.
 SETTLING_SECONDS = 10
@@ -55,8 +55,14 @@ def watch(what: str, clip: Path) -> None:
     with contextlib.ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         camera = stack.enter_context(RtspServer({"cam": clip}))
-        stack.enter_context(Service(f"cam={camera.url('cam')}", "--rtsp-port", port))
-        urls = {"the camera": camera.url("cam"), "the service": f"rtsp://127.0.0.1:{port}/cam"}
+        source = camera.url("cam")
+        service = stack.enter_context(Service(f"cam={source}", "--rtsp-port", port))
+        service.put("clean", source, params={"streaks": 1})
+        urls = {
+            "the camera": source,
+            "the service": f"rtsp://127.0.0.1:{port}/cam",
+            "the service with streaks=1": f"rtsp://127.0.0.1:{port}/clean",
+        }
         folders = {
             name: stack.enter_context(recorder(url, scratch / name, height)) for name, url in urls.items()
         }

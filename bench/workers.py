@@ -181,8 +181,9 @@ def one_camera(seconds: float, beside: str | None) -> None:
         verdict(
             f"beside it: {theirs:.0f} MB; {ours / theirs:.2f} times (1.33 or less)", ours <= theirs * 4 / 3
         )
-        # A published method, whose picture does not change between versions.
-        with watched(None, "--method", "dehaze") as new, watched(beside, "--method", "dehaze") as old:
+        # Without the guard, a published method gives the same picture in every version.
+        same_picture = "--method", "dehaze", "--set", "guard=false"
+        with watched(None, *same_picture) as new, watched(beside, *same_picture) as old:
             cores = cores_side_by_side([new.process.pid, old.process.pid], 2 * seconds)
             ratio, fps = cores[0] / cores[1], [service.stats("cam")["fps"] for service in (new, old)]
         text = (

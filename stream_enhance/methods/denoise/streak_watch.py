@@ -8,8 +8,8 @@ from stream_enhance.methods.scene import Scene
 # About how many cells are watched, and by how much one must be brighter than in the frames on both sides.
 _WATCHED, _SPIKE = 3000, 8 * LEVEL
 # Where streaks start and end being plain: the share of cells that have one, and that share of all that
-# change.
-_SPIKES, _SPIKES_PER_CHANGE = (0.0005, 0.003), (0.15, 0.3)
+# change. One insect at a time gives about 0.0004 and 0.17. The lights of traffic stay under 0.1 in the second.
+_SPIKES, _SPIKES_PER_CHANGE = (0.0001, 0.0005), (0.11, 0.2)
 _WATCH_SECONDS = 2.0
 
 
