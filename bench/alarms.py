@@ -3,7 +3,8 @@
     python -m bench.alarms
 
 A real RTSP camera plays each clip once through. One `motion` reads the camera itself, and two read the
-service, with and without `streaks`. All have the default threshold, at 640 pixels wide and ten frames a second.
+service, with and without `streaks`. All have the default threshold, at 640 pixels wide and ten frames a
+second.
 """
 
 import contextlib

@@ -26,6 +26,9 @@ from stream_enhance.kernels.simd.vectors import (
     store,
 )
 
+# How many scratch lines there are, and the one that `follow` uses.
+LINES, _SPARE = 6, 5
+
 
 class Constants(NamedTuple):
     """Each is a float32, in stored levels where it has a unit."""
@@ -194,7 +197,7 @@ def apply_estimate(
         apart = bottom - top if shift < 2 else 0
         for turn in range(apart + 1):
             y, partner = top + turn, bottom - apart + turn
-            weight = follow(tone, factors, NO_STEPS, shift, y, rows[0], fetched[0], lines[5])
+            weight = follow(tone, factors, NO_STEPS, shift, y, rows[0], fetched[0], lines[_SPARE])
             weights = weight, weight_of(partner, shift, fetched[0])
             luma, gains = source[0], lines[turn]
             job = luma, y, partner, width, rows[0], weights, constants, levels[0], gains, target[0]
@@ -226,7 +229,7 @@ def apply_estimate(
             row,
             rows[1],
             fetched[1],
-            lines[5],
+            lines[_SPARE],
         )
         _chroma_row(
             source,

@@ -18,6 +18,7 @@ MOST_FINE = 256 * FINE - 1
 # The int16 that stands for a whole share, and for a quarter.
 WHOLE, QUARTER_SHARE = 32767, 8192
 MARGIN = 2 * LANES
+_CACHE_LINE = 64  # bytes
 
 
 def with_margins(*shape: int, kind: type = np.int16) -> np.ndarray:
@@ -25,8 +26,8 @@ def with_margins(*shape: int, kind: type = np.int16) -> np.ndarray:
     *others, width = shape
     length = -(-width // MARGIN) * MARGIN + 2 * MARGIN
     size = math.prod(others) * length
-    memory: np.ndarray = np.zeros(size + 32, kind)
-    start = -memory.ctypes.data % 64 // memory.itemsize
+    memory: np.ndarray = np.zeros(size + _CACHE_LINE, kind)
+    start = -memory.ctypes.data % _CACHE_LINE // memory.itemsize
     return memory[start : start + size].reshape(*others, length)
 
 

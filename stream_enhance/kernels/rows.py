@@ -6,6 +6,7 @@ chroma x in [-0.5, 0.5].
 
 import numpy as np
 
+from stream_enhance.kernels.fixed_point import WHOLE
 from stream_enhance.kernels.jit import part
 from stream_enhance.kernels.simd.scalar import HALF, ONE, Array, Number, f32
 from stream_enhance.kernels.simd.vectors import (
@@ -114,7 +115,7 @@ def between(rows: Array, layer: Number, x: Number, weight: Number) -> Array:
 
 @part
 def between_shorts(rows: Array, layer: Number, x: Number, weight: Number) -> Array:
-    return load(rows[0, layer], x) + share(load(rows[2, layer], x), weight * f32(32767))
+    return load(rows[0, layer], x) + share(load(rows[2, layer], x), weight * f32(WHOLE))
 
 
 @part

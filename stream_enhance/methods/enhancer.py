@@ -25,6 +25,8 @@ from stream_enhance.methods.temporal import Smoother, Timeline
 # How many frames on each side are worth giving to `process_merged`.
 MERGED_NEIGHBOURS = 15
 _DENOISING_WORTH_NAMING = 0.25
+_LARGE_BLOCK = 31 << 20  # bytes
+_DEEP_PER_LEVEL = 65535 // 255
 
 
 class _Memory:
@@ -35,7 +37,7 @@ class _Memory:
         # glibc returns freed memory to the system beyond twice the largest block it has seen freed. Faulting
         # a frame's grids in again costs as much as enhancing it, so show it a large block. It is
         # never touched, and glibc ignores blocks from 32 MiB.
-        np.empty(31 << 20, np.uint8)
+        np.empty(_LARGE_BLOCK, np.uint8)
         self.timeline = Timeline()
         self.method = METHODS[method](Smoother(self.timeline))
         self.disturbances = Disturbances()
@@ -184,7 +186,7 @@ class Enhancer:
         method, params = self._settings
         deep = checked_array(rgb, (np.uint16,))
         if self._rest_if_idle(method, params):
-            return np.rint(deep / 257).astype(np.uint8)
+            return np.rint(deep / _DEEP_PER_LEVEL).astype(np.uint8)
         return self._process_array(deep, None, method, params, np.dtype(np.uint8))
 
     def _rest_if_idle(self, method: str, params: CommonParams) -> bool:

@@ -7,8 +7,8 @@ import numpy as np
 
 from stream_enhance.frames.planes import PlanarFrame
 from stream_enhance.kernels import apply
+from stream_enhance.kernels.fixed_point import with_margins
 from stream_enhance.kernels.rows import ROW_MARGIN
-from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.grids import mixed
 from stream_enhance.methods.scene import Scene
@@ -68,15 +68,11 @@ class Estimate:
 
 def _scratch(width: int, shift: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The `rows`, `lines` and `fetched` that the kernel works in, for two stacks of up to three maps."""
-    length = (width + (1 << shift) + ROW_MARGIN) // (2 * LANES) * (2 * LANES)
-    stacks = 2
-    count = 9 * stacks + 6
-    # Unused layers must hold no denormal numbers, which are slow.
-    memory: np.ndarray = np.zeros(count * length + 32, np.float32)
-    # A vector that straddles two cache lines costs two accesses.
-    start = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
-    lines = memory[start : start + count * length].reshape(count, length)
-    return lines[6:].reshape(stacks, 3, 3, length), lines[:6], np.full((stacks, 3), -1)
+    length, stacks = width + (1 << shift) + ROW_MARGIN, 2
+    rows, lines = (
+        with_margins(*shape, length, kind=np.float32) for shape in ((stacks, 3, 3), (apply.LINES,))
+    )
+    return rows, lines, np.full((stacks, 3), -1)
 
 
 def apply_as_published(

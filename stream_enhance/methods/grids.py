@@ -13,6 +13,8 @@ LEVEL = 1 / 255
 # The variance, in cells, of the blur from taking cell means, and from also interpolating them.
 CELL_BLUR = 1 / 12
 INTERPOLATED_BLUR = 1 / 4
+# A narrower Gaussian gives a cell's neighbours under half a percent each.
+_LEAST_SIGMA = 0.3
 
 
 def halved(layers: np.ndarray, times: int = 1, how: int = MEAN) -> np.ndarray:
@@ -52,7 +54,7 @@ def box(layers: np.ndarray, radius: int) -> np.ndarray:
 
 
 def gaussian(grid: np.ndarray, sigma: float) -> np.ndarray:
-    if sigma < 0.3:
+    if sigma < _LEAST_SIGMA:
         return grid
     return cv2.GaussianBlur(
         grid, (2 * max(1, round(2 * sigma)) + 1,) * 2, sigma, borderType=cv2.BORDER_REPLICATE

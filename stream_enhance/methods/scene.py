@@ -14,12 +14,15 @@ from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.grids import enlarged, halved, mixed
 
 _MOST_SAMPLES = 10_000
+_SMALL, _LARGE = 320_000, 3_200_000  # pixels
+# A mean of 2x2 pixels in a small picture hides more of a dip than one of 4x4 in a large one, by this factor.
+_DIP_WHEN_SMALL = 1.3
 
 
 def finest_shift(width: int, height: int) -> int:
     """Cells are 2 pixels wide on small pictures, 4 from 480p to 1080p, and 8 at 4K."""
     pixels = width * height
-    return 1 if pixels <= 320_000 else 2 if pixels <= 3_200_000 else 3
+    return 1 if pixels <= _SMALL else 2 if pixels <= _LARGE else 3
 
 
 @lru_cache(maxsize=256)
@@ -108,8 +111,9 @@ class Scene:
     @cached_property
     def sample_dip(self) -> np.ndarray:
         """The same for the grid of samples, from the finest cells, so that no pixel is read again."""
-        # A mean of 2x2 pixels in a small picture hides more than one of 4x4 in a large one.
-        return (self.extremes[0] - self.luma(self.sample_shift)) * (1.3 if self.finest == 1 else 1)
+        return (self.extremes[0] - self.luma(self.sample_shift)) * (
+            _DIP_WHEN_SMALL if self.finest == 1 else 1
+        )
 
     def peak(self, shift: int) -> np.ndarray:
         """The same for the brightest pixel; not below 0."""

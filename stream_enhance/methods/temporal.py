@@ -16,12 +16,21 @@ _UNTIMED_STEP = 1 / 30
 # After a longer gap, or a step back, the past says nothing about this frame.
 _LONGEST_GAP = 10.0
 _THUMBNAIL_CELLS = 300
-# While the light changes quickly, estimates follow with this time constant, and for this long after.
-_HURRIED_SMOOTHING = 0.08
-_HURRY_FOR = 0.4
-_SUDDEN_HURRY = 0.1
+# Added to luma before its logarithm, so that noise near black is no change.
+_PEDESTAL = np.float32(0.03)
+# A transient is a quick change of the light. It starts and is full at these drifts of log luma.
+_TRANSIENT_DRIFT = 0.1, 0.25
+# Seconds: the estimates' time constant in a full transient, and that of the transient's own decay. It also
+# falls by the last amount each second, so that it ends.
+_TRANSIENT_SMOOTHING, _TRANSIENT_DECAY, _TRANSIENT_FALL = 0.08, 0.4, 0.25
+_SUDDEN_TRANSIENT = 0.1
+# A median change of log luma under the first is no cut, and one over the second is. Between them, it is a
+# cut if the two frames correlate by less than the third.
+_NO_CUT, _SURE_CUT, _LEAST_CORRELATION = 0.08, 0.4, 0.6
 _WAIT = 0.25  # seconds
 _SETTLED_RATE = 0.06
+# A slow value follows at this power of the rate: a tenth of the usual rate, but all of it at a cut.
+_SLOW_POWER = 1.7
 # A measurement is repeated before the smoothed value has gone this share of the way to the last one.
 _STALE_AFTER = 0.2
 _MOST_FRAMES_UNMEASURED = 6
@@ -46,7 +55,7 @@ class Timeline:
         self._time: float | None = None
         self._thumbnail: np.ndarray | None = None
         self._settled = np.empty(0)
-        self._hurry = 0.0
+        self._transient = 0.0  # up to 1
         self._resting = self._leeway = np.empty(0)
         self._rested = 0.0
 
@@ -63,7 +72,7 @@ class Timeline:
     @property
     def sudden(self) -> bool:
         """The light is changing quickly, and not just since a frame that is long past."""
-        return self._hurry > _SUDDEN_HURRY and not self.after_a_wait
+        return self._transient > _SUDDEN_TRANSIENT and not self.after_a_wait
 
     @property
     def after_a_wait(self) -> bool:
@@ -86,10 +95,10 @@ class Timeline:
         small = scene.measured(scene.shift_for(_THUMBNAIL_CELLS))[0]
         self.clock += 0 if self.cut else self.step
         self._watch_steadiness(small)
-        if self.steady and self._hurry <= 0:
+        if self.steady and self._transient <= 0:
             self._set_rate(smoothing)
         else:
-            self._compare(np.log(np.abs(small.ravel()) + np.float32(0.03)), smoothing)
+            self._compare(np.log(np.abs(small.ravel()) + _PEDESTAL), smoothing)
 
     def _watch_steadiness(self, cells: np.ndarray) -> None:
         kept = 0 if self.cut else np.count_nonzero(np.abs(cells - self._resting) < self._leeway)
@@ -103,18 +112,17 @@ class Timeline:
         ranked = np.sort(thumbnail)
         self.cut = self.cut or previous is None or _is_cut(previous, thumbnail)
         if self.cut:
-            self.step, self.rate, self._settled, self._hurry = _UNTIMED_STEP, 1.0, ranked, 0.0
+            self.step, self.rate, self._settled, self._transient = _UNTIMED_STEP, 1.0, ranked, 0.0
             return
         # Ranked cells ignore motion, and their median ignores a headlight.
         drift = _median(np.abs(ranked - self._settled))
-        self._hurry = max(
-            ramp(drift, 0.1, 0.25), self._hurry * math.exp(-self.step / _HURRY_FOR) - self.step / 4
-        )
+        decayed = self._transient * math.exp(-self.step / _TRANSIENT_DECAY) - self.step * _TRANSIENT_FALL
+        self._transient = max(ramp(drift, *_TRANSIENT_DRIFT), decayed)
         self._set_rate(smoothing)
         self._settled = self._settled + self.rate * (ranked - self._settled)
 
     def _set_rate(self, smoothing: float) -> None:
-        speed = (1 / smoothing if smoothing else math.inf) + max(self._hurry, 0) / _HURRIED_SMOOTHING
+        speed = (1 / smoothing if smoothing else math.inf) + max(self._transient, 0) / _TRANSIENT_SMOOTHING
         self.rate = max(1 - math.exp(-self.step * speed), 1e-6)
 
 
@@ -125,11 +133,11 @@ def _median(values: np.ndarray) -> float:
 def _is_cut(before: np.ndarray, after: np.ndarray) -> bool:
     """Most of the picture changed at once, by a lot or into something unlike itself."""
     change = _median(np.abs(after - before))
-    if change < 0.08:
+    if change < _NO_CUT:
         return False
     before, after = before - before.mean(), after - after.mean()
-    likeness = float(before @ after) / (math.sqrt(float(before @ before) * float(after @ after)) + 1e-6)
-    return change > 0.4 or likeness < 0.6
+    correlation = float(before @ after) / (math.sqrt(float(before @ before) * float(after @ after)) + 1e-6)
+    return change > _SURE_CUT or correlation < _LEAST_CORRELATION
 
 
 class Smoother:
@@ -156,16 +164,16 @@ class Smoother:
 
     def rate(self, slowly: bool = False) -> float:
         """The timeline's, over all the frames since values were last asked for."""
-        return 1 - (1 - self.timeline.rate ** (1.7 if slowly else 1)) ** self._frames_due
+        return 1 - (1 - self.timeline.rate ** (_SLOW_POWER if slowly else 1)) ** self._frames_due
 
     @property
     def is_fresh(self) -> bool:
         return not self._previous
 
-    def recent(self, name: str, measure: Callable[[], Measurement], patience: int = 1) -> Measurement:
+    def recent(self, name: str, measure: Callable[[], Measurement], period: int = 1) -> Measurement:
         """A measurement from the last few frames. They take turns, so every frame costs about the same.
 
-        A costly one can be given `patience`, and is then repeated that many times more rarely.
+        A costly one can be given a `period`, which multiplies the time between its turns.
         """
         key, turn, timeline = f"measured {name}", len(self._current) // 2, self.timeline
         if timeline.steady and timeline.rate < 1:
@@ -173,8 +181,8 @@ class Smoother:
                 timeline.clock + turn * _UNTIMED_STEP
             ) % _UNMEASURED_WHEN_STEADY < timeline.clock - self._asked
         else:
-            period = max(int(patience * _STALE_AFTER / timeline.rate), 1)
-            due = (self._frame + turn) % min(period, patience * _MOST_FRAMES_UNMEASURED) < self._frames_due
+            frames = max(int(period * _STALE_AFTER / timeline.rate), 1)
+            due = (self._frame + turn) % min(frames, period * _MOST_FRAMES_UNMEASURED) < self._frames_due
         due = due or key not in self._previous
         self._current[key] = measure() if due else self._previous[key]
         return self._current[key]

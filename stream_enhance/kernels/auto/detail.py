@@ -13,6 +13,8 @@ _GAIN_PER_CONTRAST, _GAIN_PER_DEPTH, _MOST_FOR_DEPTH = f32(255 / 2), f32(10), f3
 # The darkest part of a cell may lose the first share of its luma. A bright cell may use the second of
 # its room.
 _MOST_LOST, _HEADROOM_USED = f32(0.35), f32(0.3)
+# Of values that are spread evenly over a range of 1.
+_EVEN_VARIANCE = f32(1 / 12)
 
 
 class Bounds(NamedTuple):
@@ -27,7 +29,7 @@ def luma_moments(treatment: Array, contrast: Array, out: Array) -> None:
     """The mean of each cell's luma and of its square, supposing that it is spread evenly over its range."""
     for x in range(contrast.shape[0]):
         luma, spread = treatment[0, x], contrast[x] * treatment[3, x]
-        out[0, x], out[1, x] = luma, luma * luma + spread * spread * f32(1 / 12)
+        out[0, x], out[1, x] = luma, luma * luma + spread * spread * _EVEN_VARIANCE
 
 
 @loop

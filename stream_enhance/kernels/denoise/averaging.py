@@ -39,6 +39,8 @@ _PER_BLOCK = (WHOLE + 1) // BLOCK**2
 _CHANGE_UNIT = 32
 # A line through the root of 1 + variance: how much the history's own noise widens a difference.
 WIDENING = 0.43
+# Far past the excess at which a block keeps nothing, and small enough that its square fits an int32.
+_MOST_EXCESS = f32(1000)
 
 
 class Maps(NamedTuple):
@@ -165,7 +167,7 @@ def weigh(
                 ratio = floats(load(mismatch, x)) * reciprocal(
                     floats(by_brightness(table, load(brightness, x)))
                 )
-                excess = clamp(ratio - ONE - variance * f32(WIDENING), ZERO, f32(1000))
+                excess = clamp(ratio - ONE - variance * f32(WIDENING), ZERO, _MOST_EXCESS)
                 wider = load(above, (x + MARGIN) >> 1)
                 inherited = greater(
                     share(zip_low(wider, wider), from_coarser), share(load(of_luma, x), from_luma)

@@ -21,6 +21,8 @@ TAPER = np.sin(np.pi * (np.arange(LANES) + 0.5) / LANES).astype(np.float32)
 _CELLS = f32(_ROWS * TAPER.sum())
 # Vectors that differ by less than this many cells are not both worth trying.
 _ALIKE = f32(0.2)
+# A vector far from its neighbours' has its error raised by this share, or half of it at this many cells.
+_MOST_PENALTY, _HALF_PENALTY_AT = f32(0.4), TWO
 
 
 class Search(NamedTuple):
@@ -101,7 +103,7 @@ def _refined(
 def _strayed(dx: Number, dy: Number) -> Number:
     """A factor on the error of a vector this far from its neighbours': in a plain area any vector fits."""
     distance = abs(dx) + abs(dy)
-    return ONE + f32(0.4) * distance / (distance + TWO)
+    return ONE + _MOST_PENALTY * distance / (distance + _HALF_PENALTY_AT)
 
 
 @part

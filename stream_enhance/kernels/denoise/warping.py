@@ -12,6 +12,8 @@ from stream_enhance.kernels.simd.vectors import LANES, clamp, load, prefetch, sh
 
 # The share of a tile's rounding error that its next move makes up for. The rest has been averaged away.
 _OWED = f32(0.85)
+# Of Keys's cubic. Catmull-Rom has -0.5, and this is sharper since it is applied again and again.
+_KEYS_PARAMETER = -0.6
 
 
 class Tiling(NamedTuple):
@@ -22,8 +24,8 @@ class Tiling(NamedTuple):
 
 @part
 def _cubic_weights(fraction: Number) -> tuple:
-    """Of the first, third and fourth of four values. Sharper than Catmull-Rom, since it is applied often."""
-    rest, lobe = ONE - fraction, f32(-0.6 * WHOLE)
+    """Of the first, third and fourth of four values."""
+    rest, lobe = ONE - fraction, f32(_KEYS_PARAMETER * WHOLE)
     first, fourth = lobe * fraction * rest * rest, lobe * fraction * fraction * rest
     return first, f32(WHOLE) * fraction * fraction * (f32(3) - fraction - fraction) - first, fourth
 

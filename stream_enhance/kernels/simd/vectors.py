@@ -258,6 +258,7 @@ def shorts(_typing: Any, vector: Any) -> Any:
 _TRADED = [*range(4), *range(8, 12), *range(4, 8), *range(12, 16)]
 
 
+# An int16 in the upper half of an int32 is this many times as large.
 RAISED = 65536
 
 

@@ -23,7 +23,8 @@ from stream_enhance.kernels.simd.vectors import (
 # A curve has this many straight segments, which meet at knots.
 SEGMENTS = 8
 # The layers that describe a cell, and those of the votes.
-BRIGHTNESS, DARKEST, BRIGHTEST, RESULT, GAIN = range(5)
+CELL_LAYERS = 5
+BRIGHTNESS, DARKEST, BRIGHTEST, RESULT, GAIN = range(CELL_LAYERS)
 WEIGHT, WEIGHTED_RESULT, COVERED = range(3)
 # `reference/tone.py` gives the reasons for these.
 _REACH, _DISTANT_WEIGHT, _HALF_OCCUPIED = f32(0.4), f32(0.002), f32(0.005)

@@ -16,6 +16,7 @@ from stream_enhance.kernels.simd.atomic import fetch_add
 from stream_enhance.kernels.simd.scalar import Array, Number, f32
 from stream_enhance.kernels.simd.vectors import (
     LANES,
+    RAISED,
     clamp,
     exceeds,
     greater,
@@ -37,6 +38,9 @@ from stream_enhance.kernels.tone.curves import SEGMENTS
 
 # The int16 that stands for a chroma gain of 1.
 UNIT_GAIN = 2048
+# Colour that is not trusted loses a quarter for each step of gain above 1, until a quarter is left.
+_FADING = UNIT_GAIN // 4
+_LIFT_BITS = 5  # below the point
 # Keeps a ratio finite on black.
 _PEDESTAL = FINE // 4
 # Colour is trusted in full this far above the luma at which trust begins.
@@ -215,8 +219,8 @@ def _lift_rows(
         luma_share = load(lines[_LUMA_SHARE], at)
         upper_lift, lower_lift = share(upper_lift, luma_share), share(lower_lift, luma_share)
         store(lines[_LIFTS], at, upper_lift + lower_lift)
-        store(upper_out, x, levels_for(upper_out, (upper >> 1) + share(upper_lift, strength), 5))
-        store(lower_out, x, levels_for(lower_out, (lower >> 1) + share(lower_lift, strength), 5))
+        store(upper_out, x, levels_for(upper_out, (upper >> 1) + share(upper_lift, strength), _LIFT_BITS))
+        store(lower_out, x, levels_for(lower_out, (lower >> 1) + share(lower_lift, strength), _LIFT_BITS))
 
 
 @part
@@ -256,7 +260,7 @@ def _colour_rows(
             raised(after)
             * reciprocal(raised(before))
             * raised(between_shorts(maps, 0, x, weight))
-            * f32(1 / 65536)
+            * f32(1 / RAISED)
         )
         gain = _in_gamut(
             gain, luma, luma + lift, load(lines[_EXCESS], at), load(lines[_DEFICIT], at), rule.ceiling
@@ -265,7 +269,7 @@ def _colour_rows(
         u, v = load(lines[_U], at) - 128 * FINE, load(lines[_V], at) - 128 * FINE
         evidence = luma + (greater(magnitude(u) + magnitude(v) - _ROUNDING, 0) >> 1) - rule.colourless
         trust = clamp(evidence, 0, _TRUST_RANGE - 1) * ((WHOLE + 1) // _TRUST_RANGE)
-        faded = lesser(clamp(UNIT_GAIN * 5 // 4 - (gain >> 2), UNIT_GAIN // 4, UNIT_GAIN), gain)
+        faded = lesser(clamp(UNIT_GAIN + _FADING - (gain >> 2), _FADING, UNIT_GAIN), gain)
         own = UNIT_GAIN + share(faded - share(faded, trust) - UNIT_GAIN, rule.strength)
         gain = share(share(gain, trust), rule.strength)
         # In quarters of a level.

@@ -14,6 +14,8 @@ from stream_enhance.methods.temporal import Smoother
 
 # As shares of the mean luma, where each begins and is full: a cell's usual contrast, and its own colour.
 _DULL_FOG, _DULL_INFRARED, _ONE_HUE = (0.16, 0.05), (0.35, 0.2), (0.006, 0.0035)
+# The mean lumas over which a grey picture starts, and stops, being taken for infrared.
+_INFRARED_FROM, _INFRARED_UNTIL = (0.09, 0.15), (0.5, 0.42)
 # The further gain on differences from the surroundings, where those are quite flat.
 _MOST_ADDED = 2.0
 # It falls to a quarter where they deviate by this share of the mean luma. So a strong edge gets no halo.
@@ -47,7 +49,7 @@ def dullness(thumbnail: np.ndarray) -> Dullness:
     colour = float(np.abs(rgb - rgb.mean((1, 2), keepdims=True) / mean * luma).mean()) / mean
     contrast = float(percentiles((thumbnail[4] - thumbnail[3]).ravel(), [50])[0]) / mean
     # Near black a codec leaves no colour in any picture, and a bright grey one is no night.
-    grey = ramp(colour, *_ONE_HUE) * ramp(mean, 0.09, 0.15) * ramp(mean, 0.5, 0.42)
+    grey = ramp(colour, *_ONE_HUE) * ramp(mean, *_INFRARED_FROM) * ramp(mean, *_INFRARED_UNTIL)
     return Dullness(ramp(contrast, *_DULL_FOG), grey * ramp(contrast, *_DULL_INFRARED))
 
 
@@ -55,7 +57,7 @@ def dullness(thumbnail: np.ndarray) -> Dullness:
 def _bowls(height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
     """The terms of a quadratic over a grid, each without its mean, and the matrix that fits them."""
     y, x = np.meshgrid(np.linspace(-1, 1, height), np.linspace(-1, 1, width), indexing="ij")
-    terms = np.array([x, y, x * x, y * y, x * y], np.float32).reshape(5, -1)
+    terms = np.array([x, y, x * x, y * y, x * y], np.float32).reshape(-1, height * width)
     terms -= terms.mean(1, keepdims=True)
     return terms, np.linalg.pinv(terms.T)
 
@@ -85,7 +87,7 @@ def add_detail(
 
     `exposure` is the gain that is still to come. `lamps` is 1 where the bright things in view are lamps.
     """
-    layers, contrast = treatment.layers.reshape(5, -1), scene.contrast.ravel()
+    layers, contrast = treatment.flat, scene.contrast.ravel()
     moments = np.empty((2, *treatment.gain.shape), np.float32)
     luma_moments(layers, contrast, moments.reshape(2, -1))
     mean, square = box(halved(moments, _COARSER), _RADIUS)

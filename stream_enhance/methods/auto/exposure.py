@@ -33,6 +33,8 @@ _TARGET_IN_SHADE = 68 * LEVEL
 _SHADE_BY_SHARE, _SHADE_BY_LUMA = (0.245, 0.19), (54 * LEVEL, 42 * LEVEL)
 # The lit parts as a share of the brightest. Up to the first the bright things are lamps, and it is night.
 _BROAD = 0.45, 0.85
+# The brightest counts as at least this multiple of the mean, since an even picture has nothing lit.
+_LEAST_TOP_PER_MEAN = 1.5
 # Where a plain gain would take the brightest things: from having no lamps in view to having plain ones.
 _LAMPS = 0.75, 1.55
 # The curve without lamps, which is like a longer exposure.
@@ -74,7 +76,7 @@ class Tones(NamedTuple):
     @property
     def breadth(self) -> float:
         """From 0, where the bright things are lamps, to 1, where they are a sky or a wall."""
-        return ramp((self.lit + LEVEL) / max(self.top, 1.5 * self.mean), *_BROAD)
+        return ramp((self.lit + LEVEL) / max(self.top, _LEAST_TOP_PER_MEAN * self.mean), *_BROAD)
 
 
 class Targets(NamedTuple):

@@ -25,6 +25,8 @@ HAZIEST = 97
 DIMMEST_LIGHT = 0.05
 # The darkest things should end under this share of the light, as far as this much more gain takes them.
 _BLACK, _MOST_FURTHER_GAIN = 0.05, 1.5
+# The percentile of depth below the light that stands for those things.
+_DEEPEST = 99.5
 # The mean lumas at which fog starts and ends being dim. What is dark in dim fog is dark itself, not veiled.
 _DIM = 0.62, 0.45
 # No cell is darkened to under this luma, in bright and in dim fog.
@@ -82,7 +84,7 @@ def remove_haze(
 
     def survey() -> list[float]:
         """The further gain that would bring the darkest things to black, and how dim it is."""
-        depth = percentiles(scene.metered((veil.light - luma - scene.sample_dip) * gains), [99.5])[0]
+        depth = percentiles(scene.metered((veil.light - luma - scene.sample_dip) * gains), [_DEEPEST])[0]
         return [
             min(max((1 - _BLACK) * veil.light / max(depth, LEVEL), 1), _MOST_FURTHER_GAIN),
             ramp(float(scene.metered(luma).mean()), *_DIM),
@@ -105,15 +107,13 @@ def lift(treatment: Treatment, scene: Scene, veil: Veil, gains: np.ndarray) -> N
     """out = gain * (in - light) + light, with the `gains` as far as each cell bears them."""
     luma = treatment.result[0]
     limit_gain(luma.ravel(), scene.contrast.ravel(), veil, gains.ravel())
-    lift_veil(gains.ravel(), veil, treatment.layers.reshape(5, -1))
+    lift_veil(gains.ravel(), veil, treatment.flat)
 
 
 def _dark_channel(treatment: Treatment, scene: Scene) -> np.ndarray:
     """Smoothed along the edges of the luma, by a guided filter."""
     luma, dark = treatment.result[0], np.empty_like(treatment.gain)
-    darkest_channel(
-        treatment.layers.reshape(5, -1), scene.sample_dip.ravel(), scene.matrix.to_rgb, dark.ravel()
-    )
+    darkest_channel(treatment.flat, scene.sample_dip.ravel(), scene.matrix.to_rgb, dark.ravel())
     base, slope = guided(luma, eroded(dark, 1), 1, EDGE**2)
     return base + slope * luma
 

@@ -31,6 +31,8 @@ from stream_enhance.methods.temporal import Smoother
 _WORTH_NAMING = 0.05
 # The darkness from which a picture is called a night. It then needs 1.7 times its light.
 _NIGHT = 0.5
+# The haze from which it is called fog.
+_FOG = 0.75
 # The likelihoods at which a condition starts to be treated, and is treated in full.
 _TREATED_BETWEEN = Likelihoods(haze=(0.46, 0.6), cast=(0.4, 0.65))
 # The mean luma that fog by day is brought up to, once its veil is off.
@@ -42,8 +44,8 @@ _DETAIL_IN_INFRARED, _MOST_DETAIL = 1.2, 1.6
 # A change under the first cannot be seen, and would only end passthrough. From the second it is made in full.
 # On a picture whose mean is under the last, a smaller change shows as much.
 _VISIBLE, _DIM = (2 * LEVEL, 5 * LEVEL), 30 * LEVEL
-# What `brighten=2` multiplies a night's gain by.
-# The room above the shoulder shrinks with this power of that.
+# What `brighten=2` multiplies a night's gain by, and the power of that by which the room above the shoulder
+# shrinks.
 _MOST_BOOST, _SHOULDER_PER_BOOST = 3.0, 1 / 3
 _UNGUARDED_CAP = 30.0
 # Of the contrast that the curve's shoulder would take from lit things, the share that they keep.
@@ -56,6 +58,13 @@ _VIVID_GAIN, _CHROMA_FALL = 5.5, 0.4
 # A strong colour counts as brighter than its luma, by this share of the way to its largest channel.
 # That sets in between these gains.
 _COLOUR_IN_BRIGHTNESS, _COLOUR_COUNTS = 0.25, (1.0, 1.5)
+# For `_plausibility`, chosen by trial: where each sign starts, and where it is full.
+_SOME_CONTRAST, _SOME_COLOUR = (5 * LEVEL, 15 * LEVEL), (2 * LEVEL, 6 * LEVEL)
+_TOO_DARK_TO_JUDGE = 0.17, 0.1  # the mean
+_GLOWING = 0.6, 0.9  # the brightest pixel
+_UNLIFTED_BLACK = 0.55, 0.4  # the darkest cells, as a share of the mean
+_GREY_FROM, _GREY_UNTIL = (0.12, 0.24), (0.45, 0.33)  # the darkest pixels, as a share of the brightest cells
+_LIKELIER_WHEN_GREY = 0.35
 
 
 class AutoParams(CommonParams):
@@ -123,7 +132,7 @@ class Auto(Method):
         return _MOST_BOOST ** max(params.brighten - 1, 0)
 
     def treatment(self, scene: Scene, params: AutoParams, cap: float) -> Treatment | None:
-        reading, latest = self.smooth.recent("model", lambda: _read(scene), patience=2)
+        reading, latest = self.smooth.recent("model", lambda: _read(scene), period=2)
         # Weather changes slowly, and a scene on the verge of haze must not swing in and out of it.
         haze, cast, *dull = self.smooth.follow("weather", latest, slowly=True).tolist()
         tones = measure_tones("input", scene, None, self.smooth)
@@ -209,7 +218,7 @@ def _brighten(treatment: Treatment, scene: Scene, curve: Curve, highlights: floa
     follows = float(np.interp(curve.shoulder, *_CHROMA_FOLLOWS))
     treatment.chroma_follows = follows * max(curve.gain / _VIVID_GAIN, 1) ** -_CHROMA_FALL
     kept = float(np.interp(highlights, (0, 1, 2), (0, _CONTRAST_KEPT, 1)))
-    expose(curve, kept, treatment.colour_rule(scene), treatment.layers.reshape(5, -1))
+    expose(curve, kept, treatment.colour_rule(scene), treatment.flat)
 
 
 def _conditions(tones: Tones, targets: Targets, likelihoods: Likelihoods) -> Conditions:
@@ -252,16 +261,15 @@ def _plausibility(cells: np.ndarray) -> Likelihoods:
     # In the dark a codec wipes out detail as haze does. Only glowing lamps or lifted blacks tell them apart.
     green = cells[1].ravel()
     mean = float(green.mean())
-    black, lamps = percentiles(green, [1])[0] / (mean + LEVEL), ramp(float(cells[4].max()), 0.6, 0.9)
-    doubt = ramp(mean, 0.17, 0.1) * (1 - lamps) * ramp(float(black), 0.55, 0.4)
+    black, lamps = percentiles(green, [1])[0] / (mean + LEVEL), ramp(float(cells[4].max()), *_GLOWING)
+    doubt = ramp(mean, *_TOO_DARK_TO_JUDGE) * (1 - lamps) * ramp(float(black), *_UNLIFTED_BLACK)
     # Where the darkest things are grey, a doubtful verdict of haze is more likely right. But bare ground has
     # no dark things at all, and under infrared nothing is black.
     darkest = float(percentiles(cells[3].ravel(), [2])[0] / (percentiles(green, [99])[0] + LEVEL))
-    veiled = 1 + 0.35 * ramp(darkest, 0.12, 0.24) * ramp(darkest, 0.45, 0.33) * ramp(colour, 0, LEVEL)
-    something = ramp(contrast, 5 * LEVEL, 15 * LEVEL)
-    return Likelihoods(
-        haze=something * (1 - doubt) * veiled, cast=something * ramp(colour, 2 * LEVEL, 6 * LEVEL)
-    )
+    grey = ramp(darkest, *_GREY_FROM) * ramp(darkest, *_GREY_UNTIL) * ramp(colour, 0, LEVEL)
+    veiled = 1 + _LIKELIER_WHEN_GREY * grey
+    something = ramp(contrast, *_SOME_CONTRAST)
+    return Likelihoods(haze=something * (1 - doubt) * veiled, cast=something * ramp(colour, *_SOME_COLOUR))
 
 
 def _change(treatment: Treatment, scene: Scene) -> float:
@@ -275,7 +283,7 @@ def _in_words(seen: Conditions, dull: Dullness) -> str:
     light = "night" if seen.darkness > _NIGHT else "dim light" if seen.darkness > _WORTH_NAMING else ""
     if seen.shade > 0.5 and seen.darkness <= _NIGHT:
         light = "deep shadows"
-    air = "fog" if seen.haze > 0.75 else "haze" if seen.haze > _WORTH_NAMING else ""
+    air = "fog" if seen.haze > _FOG else "haze" if seen.haze > _WORTH_NAMING else ""
     air = air or ("little contrast" if dull.infrared > _WORTH_NAMING else "")
     found = [word for word in (light, air, "a colour cast" if seen.cast > _WORTH_NAMING else "") if word]
     return " with ".join([found[0], " and ".join(found[1:])] if found[1:] else found) or "a good picture"

@@ -47,6 +47,7 @@ class Features(NamedTuple):
 
 
 def features(cells: np.ndarray) -> Features:
+    """The numbers here only centre and scale the layers. A change to any of them needs a new fit."""
     cells = np.maximum(cells, 0)
     rgb, darkest, brightest = cells[:3], cells[3], cells[4]
     luma = (rgb * LUMA[:, None, None]).sum(0)

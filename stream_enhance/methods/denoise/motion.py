@@ -16,7 +16,16 @@ Effort = Literal["full", "near motion", "none"]
 _LEVELS = 3
 # In a steady scene, a block far from any motion takes only one in this many of its turns.
 _TURNS_AT_REST = 4
-_STEADY_ERROR, _STEADY_SIGNIFICANCE = 0.6, 0.8
+# Fields of `Search`, chosen by trial. The thorough one follows the faintest motion. Before a fixed camera, a
+# faint match is more likely noise than motion.
+_STIFFNESS = 0.067
+_THOROUGH, _QUICK, _STEADY = (
+    {"least_error": (levels * LEVEL) ** 2, "significance": significance}
+    for levels, significance in ((0.125, 0.95), (0.3, 0.85), (0.6, 0.8))
+)
+# A block's height in cells, and a tile's in pixels. Small pictures can afford them twice as close, and need
+# that for things a few pixels high.
+_HEIGHTS, _HEIGHTS_WHEN_SMALL = (8, 16), (4, 8)
 _STANDING_STILL = np.zeros((1, 1, 2), np.float32)
 # Seconds between frames. In a longer time, whatever passes a fixed camera changes too much to be averaged.
 _LONGEST_STEP = 0.085
@@ -31,19 +40,9 @@ class Motion:
 
     def __init__(self, scene: Scene, thorough: bool) -> None:
         self._shift = scene.finest
-        # Small pictures can afford blocks twice as close, and need them for things a few pixels high.
-        small = scene.shift <= 2
-        self._search = Search(
-            block_height=4 if small else 8,
-            stiffness=0.067,
-            least_error=((0.125 if thorough else 0.3) * LEVEL) ** 2,
-            significance=0.95 if thorough else 0.85,
-        )
-        # Before a fixed camera, a faint match is more likely noise than motion.
-        self._steady_search = self._search._replace(
-            least_error=(_STEADY_ERROR * LEVEL) ** 2, significance=_STEADY_SIGNIFICANCE
-        )
-        self.tile_height = 8 if small else 16
+        block_height, self.tile_height = _HEIGHTS_WHEN_SMALL if scene.shift <= 2 else _HEIGHTS
+        self._search = Search(block_height, _STIFFNESS, **(_THOROUGH if thorough else _QUICK))
+        self._steady_search = Search(block_height, _STIFFNESS, **_STEADY)
         self.tiles = -(-scene.picture.height // self.tile_height), -(-scene.picture.width // LANES)
         self._turns = 1 if thorough else 2
         self._turn = 0

@@ -22,6 +22,16 @@ _PROFILE_RANGE, _FEWEST_SAMPLES = (0.5, 2.5), 12
 _BRIGHTNESS_EDGES = np.convolve(BRIGHTNESSES, [0.5, 0.5], "valid")
 # Noise starts and ends being worth removing for its own sake: in one frame, and from frame to frame.
 _SHOWS_IN_SPACE, _SHOWS_IN_TIME = (0.6 * LEVEL, 1.0 * LEVEL), (1.7 * LEVEL, 2.7 * LEVEL)
+# The deviations at which noise starts to dither the levels, and does so in full.
+_GRAIN = 0.15 * LEVEL, 0.5 * LEVEL
+# The gain that 8 bits bear without dither, and what full dither adds to that.
+_MOST_GAIN, _MORE_GAIN_IN_GRAIN = 10, 50
+# Gain stops where the noise would reach this share of white, but not below the second.
+_MOST_AMPLIFIED, _GAIN_IN_ANY_NOISE = 0.2, 2.0
+# So many pixels each way are compared between two frames.
+_COMPARED = 32
+# For Gaussian noise, the median size of the difference of two frames is 0.954 deviations.
+_DEVIATION_PER_MEDIAN_CHANGE = 1.05
 
 
 class Noise(NamedTuple):
@@ -29,7 +39,7 @@ class Noise(NamedTuple):
 
     scales: np.ndarray  # luma and chroma x MEASURED_LEVELS: of what each level of a pyramid adds
     profile: np.ndarray  # for each of BRIGHTNESSES, the noise there as a share of that
-    unrest: float  # of luma from frame to frame; 0 in a single picture
+    temporal: float  # of luma from frame to frame; 0 in a single picture
 
     @property
     def luma(self) -> float:
@@ -38,17 +48,20 @@ class Noise(NamedTuple):
     @property
     def grain(self) -> float:
         """From 0 to 1. Grain dithers the levels and averages away; without any, gain shows their steps."""
-        return ramp(self.luma, 0.15 * LEVEL, 0.5 * LEVEL)
+        return ramp(self.luma, *_GRAIN)
 
     @property
     def most_gain(self) -> float:
-        return min(10 + 50 * self.grain, max(0.2 / max(self.luma, 1e-6), 2.0))
+        return min(
+            _MOST_GAIN + _MORE_GAIN_IN_GRAIN * self.grain,
+            max(_MOST_AMPLIFIED / max(self.luma, 1e-6), _GAIN_IN_ANY_NOISE),
+        )
 
     def shows(self, gain: float) -> float:
-        """From 0 to 1. Texture is as rough but stands still, and motion is as restless but smooth."""
+        """From 0 to 1. Texture is as rough but stands still, and motion is changes as much but is smooth."""
         # The contrast that comes with a gain masks some of the noise that it brings.
         roughness, gain = float(self.scales[0].max()), gain**0.5
-        return min(ramp(gain * roughness, *_SHOWS_IN_SPACE), ramp(gain * self.unrest, *_SHOWS_IN_TIME))
+        return min(ramp(gain * roughness, *_SHOWS_IN_SPACE), ramp(gain * self.temporal, *_SHOWS_IN_TIME))
 
 
 def nearest_brightness(stored_luma: np.ndarray) -> np.ndarray:
@@ -91,39 +104,42 @@ def _spectrum(scene: Scene, index: int) -> np.ndarray:
 
 
 def _some_pixels(scene: Scene) -> np.ndarray:
-    steps = np.arange(1, 64, 2)
-    return scene.pixels(0, steps * scene.picture.height // 64, steps * scene.picture.width // 64).ravel()
+    middles, picture = np.arange(1, 2 * _COMPARED, 2), scene.picture
+    rows, columns = (middles * side // (2 * _COMPARED) for side in (picture.height, picture.width))
+    return scene.pixels(0, rows, columns).ravel()
 
 
 class NoiseMeter:
     def __init__(self, smooth: Smoother) -> None:
         self._smooth = smooth
         self._pixels: np.ndarray | None = None  # of a frame that was measured, to compare the next one with
-        self._unrest = 0.0
+        self._temporal = 0.0
 
     def measure(self, scene: Scene) -> Noise:
         smooth, before, self._pixels = self._smooth, self._pixels, None
         is_first = smooth.timeline.cut
         if is_first:
-            self._unrest = 0.0
+            self._temporal = 0.0
         elif before is not None:
             now = _some_pixels(scene)
             # Between two keyframes the light may have faded, and that is no noise.
             change = now - before * ((abs(now.sum()) + LEVEL) / (abs(before.sum()) + LEVEL))
-            self._unrest = 1.05 * float(percentiles(np.abs(change), [50])[0])
+            self._temporal = _DEVIATION_PER_MEDIAN_CHANGE * float(percentiles(np.abs(change), [50])[0])
 
         def luma() -> np.ndarray:
             self._pixels = _some_pixels(scene)
             return _spectrum(scene, 0)
 
-        of_luma = smooth.follow("luma's noise", smooth.recent("luma's noise", luma, patience=2))
+        of_luma = smooth.follow("luma's noise", smooth.recent("luma's noise", luma, period=2))
         of_chroma = smooth.follow(
-            "chroma's noise", smooth.recent("chroma's noise", lambda: _spectrum(scene, 1), 2)
+            "chroma's noise", smooth.recent("chroma's noise", lambda: _spectrum(scene, 1), period=2)
         )
         scales = np.array([of_luma[:MEASURED_LEVELS], of_chroma])
         if is_first:
             return Noise(scales, of_luma[MEASURED_LEVELS:], 0.0)
         # It starts from its first measurement, so that noise is removed from the second frame on.
         return Noise(
-            scales, of_luma[MEASURED_LEVELS:], float(smooth.follow("unrest", np.array(self._unrest)))
+            scales,
+            of_luma[MEASURED_LEVELS:],
+            float(smooth.follow("temporal noise", np.array(self._temporal))),
         )

@@ -8,9 +8,10 @@ from stream_enhance.methods.scene import Scene
 # About how many cells are watched, and by how much one must be brighter than in the frames on both sides.
 _WATCHED, _SPIKE = 3000, 8 * LEVEL
 # Where streaks start and end being plain: the share of cells that have one, and that share of all that
-# change. One insect at a time gives about 0.0004 and 0.17. The lights of traffic stay under 0.1 in the second.
+# change. One insect at a time gives about 0.0004 and 0.17. In traffic, the second stays under 0.1.
 _SPIKES, _SPIKES_PER_CHANGE = (0.0001, 0.0005), (0.11, 0.2)
-_WATCH_SECONDS = 2.0
+# The time constant of both shares. However slow the camera, no frame counts for more than the second.
+_WATCH_SECONDS, _MOST_RATE = 2.0, 0.1
 
 
 class StreakWatch:
@@ -32,7 +33,7 @@ class StreakWatch:
                 np.maximum(rise, fall) < -_SPIKE
             )
             changes = np.count_nonzero(np.abs(rise) > _SPIKE / 2)
-            rate = min(step / _WATCH_SECONDS, 0.1)
+            rate = min(step / _WATCH_SECONDS, _MOST_RATE)
             self._spikes += rate * (spikes / middle.size - self._spikes)
             self._changes += rate * (changes / middle.size - self._changes)
         return ramp(self._spikes, *_SPIKES) * ramp(self._spikes / (self._changes + 1e-6), *_SPIKES_PER_CHANGE)

@@ -12,11 +12,14 @@ from stream_enhance.methods.scene import Scene
 
 # From this gain, a cell counts as amplified in full.
 _AMPLIFIED = 1.5
+# A picture is denoised in full when this share of it is amplified.
+_MOSTLY = 0.7
 # Noise that the gain leaves under the first of these cannot be seen in a bright picture.
 _NOISE_SHOWS = 0.75 * LEVEL, 1.5 * LEVEL
 # The most denoising that such a picture gets, and the lumas of its darker third at which it stops being
 # bright.
 _MOST_WHEN_BRIGHT, _DIM = 0.3, (0.38, 0.3)
+_DARKER_THIRD = 33  # a percentile
 
 
 class Amplification(NamedTuple):
@@ -34,7 +37,7 @@ def amplification(treatment: Treatment, scene: Scene) -> Amplification:
         mean=float(gains.mean()),
         by_brightness=(np.bincount(nearest, gains, count) + 1) / (np.bincount(nearest, None, count) + 1),
         extent=float(np.clip((gains - 1) / (_AMPLIFIED - 1), 0, 1).mean()),
-        dimness=ramp(float(percentiles(luma, [33])[0]), *_DIM),
+        dimness=ramp(float(percentiles(luma, [_DARKER_THIRD])[0]), *_DIM),
     )
 
 
@@ -43,4 +46,4 @@ def need_to_denoise(noise: Noise, gains: Amplification) -> float:
     # A bright picture has little noise, and what looks like noise in it is mostly texture.
     when_bright = _MOST_WHEN_BRIGHT * ramp(gains.mean * noise.luma, *_NOISE_SHOWS)
     visible = when_bright + (1 - when_bright) * gains.dimness
-    return max(min(ramp(gains.extent, 0, 0.7), visible), noise.shows(gains.mean))
+    return max(min(ramp(gains.extent, 0, _MOSTLY), visible), noise.shows(gains.mean))

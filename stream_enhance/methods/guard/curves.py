@@ -8,6 +8,7 @@ from stream_enhance.kernels.fixed_point import FINE
 from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.kernels.tone.curves import (
     BRIGHTNESS,
+    CELL_LAYERS,
     RESULT,
     SEGMENTS,
     collect_votes,
@@ -30,6 +31,8 @@ _KNOT_MIX = np.array([0.3, 0.4, 0.3])
 # at both ends, for the noise on a flat picture.
 _IN_USE, _SPARE = (2, 30, 90), 6 * LEVEL
 _HIGHEST_KNOT = 0.93
+# Knots crowd no closer to black than this gain asks for.
+_MOST_GAIN = 60
 # Closer together near black, where a high gain needs them.
 _CANDIDATES = np.linspace(0, 1, 100) ** 3
 # The int16 for a bend of 1, which turns 128ths of a level into 32nds. The difference of two bends must fit
@@ -42,7 +45,7 @@ _MOST_COLOUR = 16000
 def knots_for(brightness: np.ndarray, result: np.ndarray) -> np.ndarray:
     """The levels at which the curves may bend, from 0 to 1."""
     low, shadows, high = percentiles(brightness, _IN_USE).tolist()
-    gain = min(max(float(percentiles(result, _IN_USE)[1]) / max(shadows, LEVEL), 1), 60)
+    gain = min(max(float(percentiles(result, _IN_USE)[1]) / max(shadows, LEVEL), 1), _MOST_GAIN)
     x = _CANDIDATES
     in_use = np.clip((x - low + _SPARE) / (high - low + 2 * _SPARE), 0, 1)
     mixed = _KNOT_MIX @ [x, gain * x / (1 + (gain - 1) * x), in_use]
@@ -59,7 +62,7 @@ class ToneMapper:
         self._smooth = smooth
         rows, columns = scene.shape(scene.sample_shift)
         padded = -(-columns // (2 * LANES)) * 2 * LANES
-        self._cells = np.zeros((5, rows, padded), np.float32)
+        self._cells = np.zeros((CELL_LAYERS, rows, padded), np.float32)
         self._latest = np.zeros((3, SEGMENTS, (rows + 1) // 2, padded // 2), np.float32)
         self._votes: np.ndarray | None = None
         self._work = np.zeros((4, SEGMENTS + 1, LANES), np.float32)

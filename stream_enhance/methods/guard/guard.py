@@ -31,7 +31,7 @@ from stream_enhance.methods.temporal import Smoother
 # Under the guard, methods estimate on no more cells than this: it smooths away anything finer.
 MOST_CELLS = 40_000
 # Parts of a frame for each thread. More of them even out the load, but each starts by widening the maps anew.
-_BATCHES = 10
+_BATCHES, _FEWEST_BATCH_ROWS = 10, 8
 # Up to this many levels above black, faint colour is not believed. Grain dithers colour, so it lowers that.
 _COLOURLESS, _COLOURLESS_IN_GRAIN = 3.0, 0.5
 # The gains at which a codec's tint on black starts and ends being taken off.
@@ -132,7 +132,7 @@ class Guard:
         layout = source.planes, target, source.width, source.subsampled, int(FINE * source.levels[0, 0])
         kernel = partial(apply_curves, *layout, plan.curves, plan.colouring, smoothed, stale)
         taken = np.zeros(1, np.int64)
-        batch = rows if threads == 1 else max(rows // (_BATCHES * threads), 8)
+        batch = rows if threads == 1 else max(rows // (_BATCHES * threads), _FEWEST_BATCH_ROWS)
         scene.bands.together(*(partial(kernel, spare, taken, batch) for spare in self._scratch))
 
     def _make_plan(

@@ -51,7 +51,7 @@ class StillParts:
         """None where it is best to make everything."""
         shift = self._shift
         self._untried -= 1
-        # A small picture is cheap. Hurried estimates would show the seams between parts of different ages.
+        # A small picture is cheap. Quick estimates would show seams between parts of different ages.
         if self._untried > 0 or shift <= 2 or not timeline.settled:
             self._shown = None
             return None
