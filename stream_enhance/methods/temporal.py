@@ -47,6 +47,7 @@ class Timeline:
 
     def __init__(self) -> None:
         self.step = _UNTIMED_STEP
+        self.mean_step = _UNTIMED_STEP  # of the last two, which a rate limit can make unequal
         self.gap = _UNTIMED_STEP  # the same, but as it really was also at a cut
         self.clock = 0.0  # the sum of the steps
         self.cut = True
@@ -90,7 +91,8 @@ class Timeline:
 
     def advance(self, scene: Scene, time: float | None, smoothing: float) -> None:
         self.cut = self.step_to(time) is None
-        self.step = self.gap = self._gap_to(time)
+        before, self.gap = self.step, self._gap_to(time)
+        self.step, self.mean_step = self.gap, (before + self.gap) / 2
         self._time = time
         small = scene.measured(scene.shift_for(_THUMBNAIL_CELLS))[0]
         self.clock += 0 if self.cut else self.step
@@ -177,9 +179,8 @@ class Smoother:
         """
         key, turn, timeline = f"measured {name}", len(self._current) // 2, self.timeline
         if timeline.steady and timeline.rate < 1:
-            due = (
-                timeline.clock + turn * _UNTIMED_STEP
-            ) % _UNMEASURED_WHEN_STEADY < timeline.clock - self._asked
+            seconds = period * _UNMEASURED_WHEN_STEADY
+            due = (timeline.clock + turn * _UNTIMED_STEP) % seconds < timeline.clock - self._asked
         else:
             frames = max(int(period * _STALE_AFTER / timeline.rate), 1)
             due = (self._frame + turn) % min(frames, period * _MOST_FRAMES_UNMEASURED) < self._frames_due

@@ -65,6 +65,8 @@ def warm_up(progress: Callable[[str], None] | None = None) -> None:
         enhancer, large = Enhancer(detail=2), frame.reformat(1280, 720)
         for _ in range(5):
             enhancer.process(large)
+        # And only one that moves has its history moved.
+        enhancer.process(av.VideoFrame.from_ndarray(np.roll(large.to_ndarray(), 8, axis=1), format="yuv420p"))
         # No small drawn picture is sure to be taken for fog, or to flicker.
         _dehaze_once(frame)
         source = from_frame(frame)

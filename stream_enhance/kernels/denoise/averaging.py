@@ -15,7 +15,16 @@ from stream_enhance.kernels.denoise.pyramid import (
     steps_of,
     width_at,
 )
-from stream_enhance.kernels.fixed_point import MARGIN, MOST_FINE, QUARTER_SHARE, WHOLE, extend, fine, within
+from stream_enhance.kernels.fixed_point import (
+    FINE,
+    MARGIN,
+    MOST_FINE,
+    QUARTER_SHARE,
+    WHOLE,
+    extend,
+    fine,
+    within,
+)
 from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.simd.scalar import ONE, ZERO, Array, Number, f32
 from stream_enhance.kernels.simd.vectors import (
@@ -38,7 +47,7 @@ _PER_BLOCK = (WHOLE + 1) // BLOCK**2
 # Changes are stored in this many parts of a frame's variance.
 _CHANGE_UNIT = 32
 # A line through the root of 1 + variance: how much the history's own noise widens a difference.
-WIDENING = 0.43
+_WIDENING = 0.43
 # Far past the excess at which a block keeps nothing, and small enough that its square fits an int32.
 _MOST_EXCESS = f32(1000)
 
@@ -136,6 +145,16 @@ def compare_coarser(differences: Array, width: Number, mismatch: Array, levels: 
 
 
 @loop
+def sample_mismatch(mismatch: Array, variance: Array, luma: Array, step: Number, out: Array) -> None:
+    """Of every `step`th block, in stored levels: the mismatch less the history's noise, and the luma."""
+    for row in range(out.shape[1]):
+        for column in range(out.shape[2]):
+            y, x = row * step, MARGIN + column * step
+            out[0, row, column] = mismatch[y, x] / (FINE + FINE * _WIDENING / WHOLE * variance[y, x])
+            out[1, row, column] = luma[y, x] / FINE
+
+
+@loop
 def weigh(
     maps: Maps,
     width: Number,
@@ -167,7 +186,7 @@ def weigh(
                 ratio = floats(load(mismatch, x)) * reciprocal(
                     floats(by_brightness(table, load(brightness, x)))
                 )
-                excess = clamp(ratio - ONE - variance * f32(WIDENING), ZERO, _MOST_EXCESS)
+                excess = clamp(ratio - ONE - variance * f32(_WIDENING), ZERO, _MOST_EXCESS)
                 wider = load(above, (x + MARGIN) >> 1)
                 inherited = greater(
                     share(zip_low(wider, wider), from_coarser), share(load(of_luma, x), from_luma)

@@ -20,7 +20,9 @@ from stream_enhance.methods.scene import Scene
 # For luma, and for chroma.
 WEIGHINGS = Weighing(1.3, 0.05, 0.0, 0.04), Weighing(1.5, 0.14, 0.12, 0.02)
 SMOOTHINGS = Smoothing(0.03, 0.4, 4.6), Smoothing(0.016, 1.0, 0.0)
-# Until it has been, no brightness is taken to have more than this multiple of the usual noise.
+# Which of those each plane has.
+_KINDS = 0, 1, 1
+# Until it has been measured, no brightness is taken to have more than this multiple of the usual noise.
 _MOST_UNMEASURED = 1.4
 # Each move blurs the history a little, so one that moves all over ages faster by this multiple.
 _AGEING_IN_MOTION = 5.0
@@ -30,6 +32,8 @@ _FIRST_FRAMES, _MEASURING_RATE = 2, 0.5
 # A picture has been redrawn if its mismatch is this multiple of the usual one. The next multiple of it is
 # then tolerated, up to this many levels.
 _REDRAWN, _REDRAWN_TOLERANCE, _MOST_REDRAWN = 2.0, 2.0, 3.0
+# A single pixel may then be moved by this multiple of what is tolerated of a block.
+_REDRAWN_PIXEL = 4
 # Larger pictures have detail to spare and less time, so their history moves by whole pixels.
 _MOST_THOROUGH_PIXELS = 1_000_000
 
@@ -66,8 +70,10 @@ class Denoiser:
         luma, *chroma = self.histories
         flow = self._motion.follow(scene, effort)
         luma.follow(flow)
-        self._moving = np.count_nonzero(flow) / flow.size
-        flow = cv2.resize(flow, chroma[0].tiles[::-1]) / (1 << self.chroma_shift)
+        self._moving = 0.0
+        if flow is not None:
+            self._moving = np.count_nonzero(flow) / flow.size
+            flow = cv2.resize(flow, chroma[0].tiles[::-1]) / (1 << self.chroma_shift)
         for history in chroma:
             history.follow(flow)
 
@@ -77,23 +83,25 @@ class Denoiser:
         for plane, halved in zip(picture.planes[1:], self._halved, strict=True):
             halve_plane(plane, picture.plane_width(1), self._lines, halved)
         self.planes = picture.planes[0], *self._halved
-        pairs = list(zip(self.histories, self.planes, strict=True))
-        for history, plane in pairs:
-            if self.frames:
-                history.compare(plane, scene.bands)
-            else:
+        if self.frames:
+            self._average(scene, demand, ageing * (1 + _AGEING_IN_MOTION * self._moving), is_steady)
+        else:
+            for history, plane in zip(self.histories, self.planes, strict=True):
                 history.start(plane)
+            self._limits = limits_for(scene, demand, self._mismatch)
+        self.frames += 1
+
+    def _average(self, scene: Scene, demand: Demand, ageing: float, is_steady: bool) -> None:
+        for history, plane in zip(self.histories, self.planes, strict=True):
+            history.compare(plane, scene.bands)
         # The noise is measured as often as the picture is planned anew.
         if demand is not self._demand or self.frames <= _FIRST_FRAMES:
-            if self.frames:
-                self._measure()
+            self._measure()
             self._demand, self._limits = demand, limits_for(scene, demand, self._mismatch)
-        limits = self._at_a_keyframe(self._limits) if is_steady and self.frames else self._limits
-        ageing *= 1 + _AGEING_IN_MOTION * self._moving
-        for kind, (history, plane) in zip((0, 1, 1), pairs if self.frames else (), strict=False):
+        limits = self._at_a_keyframe(self._limits) if is_steady else self._limits
+        for kind, history, plane in zip(_KINDS, self.histories, self.planes, strict=True):
             weighing = WEIGHINGS[kind]._replace(ageing=ageing * WEIGHINGS[kind].ageing)
             history.merge(plane, limits.mismatch[kind], weighing, limits.pixels[kind], scene.bands)
-        self.frames += 1
 
     def smoothed(self) -> Smoothed:
         """The spatial half for the frame that was added, which the last pass over the pixels finishes."""
@@ -117,7 +125,8 @@ class Denoiser:
         mismatch = limits.mismatch.copy()
         mismatch[0] = np.maximum(mismatch[0], redrawn[:, None])
         return limits._replace(
-            mismatch=mismatch, pixels=[max(limits.pixels[0], round(4 * redrawn[0])), limits.pixels[1]]
+            mismatch=mismatch,
+            pixels=[max(limits.pixels[0], round(_REDRAWN_PIXEL * redrawn[0])), limits.pixels[1]],
         )
 
     def _measure(self) -> None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from stream_enhance.kernels.denoise.averaging import (
-    WIDENING,
     Maps,
     Weighing,
     compare,
     compare_coarser,
     gather_corrections,
     merge,
+    sample_mismatch,
     weigh,
 )
 from stream_enhance.kernels.denoise.pyramid import BLOCK_SHIFT, LEVELS, fill_pyramid
@@ -69,8 +69,11 @@ class History:
         finest[:, :MARGIN], finest[:, MARGIN + self.width :] = self.average[:, :1], self.average[:, -1:]
         fill_pyramid(self.pyramid, self.width, 1)
 
-    def follow(self, flow: np.ndarray) -> None:
-        """Move to where things are in this frame. `flow` has a vector for each tile."""
+    def follow(self, flow: np.ndarray | None) -> None:
+        """Move to where things are in this frame. `flow` has a vector for each tile, unless none moves."""
+        if flow is None:
+            self._spans[:] = 0
+            return
         warp(
             flow, self._owed, self._tiling, self.pyramid[0], self._scratch, self._differences[0], self._spans
         )
@@ -84,16 +87,16 @@ class History:
         )
         compare_coarser(self._differences, self.width, self.maps.mismatch, self.levels, self._lines)
 
-    def mismatches(self, level: int) -> tuple[np.ndarray, np.ndarray]:
+    def mismatches(self, level: int) -> np.ndarray:
         """For some blocks, in stored levels: the mismatch that a clean history would have, and the luma."""
         rows, columns = len(self.maps.mismatch[level]), -(-self.width >> level + BLOCK_SHIFT)
         # An odd step does not keep to one place in a codec's blocks.
         step = int((rows * columns / _SAMPLES) ** 0.5) | 1
-        mismatch, variance, luma = (
-            grids[level][::step, MARGIN : MARGIN + columns : step].ravel()
-            for grids in (self.maps.mismatch, self.maps.variance, self._brightness)
+        found = np.empty((2, -(-rows // step), -(-columns // step)), np.float32)
+        sample_mismatch(
+            self.maps.mismatch[level], self.maps.variance[level], self._brightness[level], step, found
         )
-        return mismatch / (FINE + FINE * WIDENING / WHOLE * variance), luma / FINE
+        return found.reshape(2, -1)
 
     def merge(
         self, plane: np.ndarray, expected: np.ndarray, weighing: Weighing, limit: int, bands: Bands

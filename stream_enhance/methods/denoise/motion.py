@@ -32,7 +32,7 @@ _LONGEST_STEP = 0.085
 
 
 def effort_for(timeline: Timeline) -> Effort:
-    return "full" if not timeline.steady else "near motion" if timeline.step < _LONGEST_STEP else "none"
+    return "full" if not timeline.steady else "near motion" if timeline.mean_step < _LONGEST_STEP else "none"
 
 
 class Motion:
@@ -49,11 +49,11 @@ class Motion:
         self._before: list[np.ndarray] = []
         self._fields: list[np.ndarray] = []
 
-    def follow(self, scene: Scene, effort: Effort = "full") -> np.ndarray:
-        """Rows x columns of tiles x 2: how many pixels right and down each was. All 0 for the first frame."""
+    def follow(self, scene: Scene, effort: Effort = "full") -> np.ndarray | None:
+        """Rows x columns of tiles x 2: how many pixels right and down each was. None if none has moved."""
         if effort == "none":
             self._before = []
-            return np.zeros((*self.tiles, 2), np.float32)
+            return None
         coarse = (scene.measured(self._shift + level)[0] for level in range(_LEVELS - 1, 0, -1))
         grids, block_height = [*coarse, scene.finest_luma], self._search.block_height
         now = [
@@ -65,7 +65,7 @@ class Motion:
                 np.zeros((2, -(-height // block_height), -(-width // BLOCK_WIDTH), 2), np.float32)
                 for height, width in (grid.shape for grid in grids)
             ]
-            return np.zeros((*self.tiles, 2), np.float32)
+            return None
         coarser = _STANDING_STILL
         self._turn += 1
         search, resting = (
@@ -77,6 +77,8 @@ class Motion:
         if self._turns > 1:
             # A lone vector is mostly a codec's noise, and would widen the span of tiles that is copied.
             moves = cv2.medianBlur(moves, 3)
+        if not moves.any():
+            return None
         across, down = (BLOCK_WIDTH << self._shift) / LANES, (block_height << self._shift) / self.tile_height
         tiles = cv2.resize(moves * (1 << self._shift), None, fx=across, fy=down)
         return np.ascontiguousarray(tiles[: self.tiles[0], : self.tiles[1]])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stream_enhance.kernels.denoise.streaks import count_spikes
 from stream_enhance.methods.grids import LEVEL, ramp
 from stream_enhance.methods.scene import Scene
 
@@ -18,22 +19,17 @@ class StreakWatch:
     """Follows frames of one size."""
 
     def __init__(self) -> None:
-        self._recent: list[np.ndarray] = []
+        self._recent: np.ndarray | None = None
         self._spikes = self._changes = 0.0
 
     def seen(self, scene: Scene, step: float) -> float:
         """From 0 to 1."""
-        every = max(round((scene.finest_luma.size / _WATCHED) ** 0.5), 1)
-        self._recent = [*self._recent[-2:], scene.finest_luma[::every, ::every].copy()]
-        if len(self._recent) == 3:
-            before, middle, after = self._recent
-            rise, fall = middle - before, middle - after
-            # Noise makes as many dips as spikes.
-            spikes = np.count_nonzero(np.minimum(rise, fall) > _SPIKE) - np.count_nonzero(
-                np.maximum(rise, fall) < -_SPIKE
-            )
-            changes = np.count_nonzero(np.abs(rise) > _SPIKE / 2)
-            rate = min(step / _WATCH_SECONDS, _MOST_RATE)
-            self._spikes += rate * (spikes / middle.size - self._spikes)
-            self._changes += rate * (changes / middle.size - self._changes)
+        luma = scene.finest_luma
+        every = max(round((luma.size / _WATCHED) ** 0.5), 1)
+        if self._recent is None:
+            self._recent = np.array([luma[::every, ::every]] * 2)
+        spikes, changes = count_spikes(luma, every, _SPIKE, self._recent)
+        rate, watched = min(step / _WATCH_SECONDS, _MOST_RATE), self._recent.size / 2
+        self._spikes += rate * (spikes / watched - self._spikes)
+        self._changes += rate * (changes / watched - self._changes)
         return ramp(self._spikes, *_SPIKES) * ramp(self._spikes / (self._changes + 1e-6), *_SPIKES_PER_CHANGE)

@@ -88,6 +88,12 @@ def test_streaks_are_noticed_and_are_removed_only_when_asked():
     assert results[0][1][-1]["streaks_seen"] > 0.5
 
 
+def test_real_insects_before_an_infrared_lamp_are_noticed():
+    enhancer = Enhancer()
+    clip = frames("night_cctv_infrared_hevc", 200)
+    assert max(enhancer.process(frame) and enhancer.report["streaks_seen"] for frame in clip) > 0.5
+
+
 @pytest.mark.parametrize("clip", ["night_dashcam_city_720p", "night_traffic_glare", "night_fixed_yard_1080p"])
 def test_lights_and_people_that_move_are_not_taken_for_streaks(clip):
     enhancer = Enhancer()
