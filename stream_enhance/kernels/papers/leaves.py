@@ -6,14 +6,17 @@ from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.simd.scalar import Array, Number
 from stream_enhance.kernels.simd.vectors import LANES, floats, load, store
 
-GENERATIONS = 12
+GENERATIONS = 12  # the paper gives no number
+_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
+_RANDOM_BITS = 31  # that are taken from the top of the generator's state, since its low bits repeat soon
+_CHANCE_STEPS = 1_000_000  # the resolution of the chance of a mutation
 
 
 @loop
 def column_moments(plane: Array, width: Number, edges: Array, out: Array) -> None:
     """Add each column's sum (out[0]) and sum of squares (out[1]) between each two row `edges`.
 
-    The values are taken from the band's first row, which keeps a small variance exact in float32.
+    The values are relative to the band's first row, which keeps a small variance exact in float32.
     """
     for band in range(edges.shape[0] - 1):
         first, sums, squares = plane[edges[band]], out[0, band], out[1, band]
@@ -26,10 +29,10 @@ def column_moments(plane: Array, width: Number, edges: Array, out: Array) -> Non
 
 
 @part
-def _below(state: Array, limit: Number) -> Number:
+def _random_below(state: Array, limit: Number) -> Number:
     """The next random number under `limit`, from Knuth's 64-bit linear congruential generator."""
-    state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(state[0] >> np.uint64(33)) * limit >> 31
+    state[0] = state[0] * _MULTIPLIER + _INCREMENT
+    return np.int64(state[0] >> np.uint64(64 - _RANDOM_BITS)) * limit >> _RANDOM_BITS
 
 
 @loop
@@ -41,29 +44,31 @@ def genetic_search(
     `state` seeds the run, and `populations` is 2 x leaves of scratch.
     """
     leaves = fitness.shape[0]
-    size = leaves - (leaves >> 2)
+    population = leaves - (leaves >> 2)  # three quarters; the paper says only that it is fewer than all
     parents, children = populations[0], populations[1]
     for leaf in range(leaves):
-        place = _below(state, leaf + 1)
+        place = _random_below(state, leaf + 1)
         parents[leaf] = parents[place]
         parents[place] = leaf
     best = parents[0]
     for generation in range(GENERATIONS + 1):
-        for index in range(size):
+        for index in range(population):
             if fitness[parents[index]] > fitness[best]:
                 best = parents[index]
             if generation == GENERATIONS:
                 continue
-            child, genes = 0, _below(state, leaves)
+            # Uniform crossover: a random mask takes each bit from one of two tournaments' winners.
+            child, mask = 0, _random_below(state, leaves)
             for _ in range(2):
-                winner = parents[_below(state, size)]
+                winner = parents[_random_below(state, population)]
                 for _ in range(tournament - 1):
-                    rival = parents[_below(state, size)]
+                    rival = parents[_random_below(state, population)]
                     winner = rival if fitness[rival] > fitness[winner] else winner
-                child |= winner & genes
-                genes = ~genes
-            if _below(state, 1_000_000) < mutation * 1_000_000:
-                y, x = child // side + _below(state, 3) - 1, child % side + _below(state, 3) - 1
+                child |= winner & mask
+                mask = ~mask
+            if _random_below(state, _CHANCE_STEPS) < mutation * _CHANCE_STEPS:
+                y = child // side + _random_below(state, 3) - 1
+                x = child % side + _random_below(state, 3) - 1
                 child = y * side + x if 0 <= y < side and 0 <= x < side else child
             children[index] = child
         parents, children = children, parents

@@ -1,4 +1,4 @@
-"""The domain transform's recursive filter."""
+"""The recursive filter of the domain transform (Gastal and Oliveira 2011)."""
 
 from stream_enhance.kernels.jit import loop
 from stream_enhance.kernels.simd.scalar import Array
@@ -11,7 +11,7 @@ def filter_columns(grid: Array, feedback: Array) -> None:
     for step in range(2 * links):
         link = step if step < links else 2 * links - 1 - step
         row = grid[link + 1] if step < links else grid[link]
-        done = grid[link] if step < links else grid[link + 1]
-        pull = feedback[link]
+        previous = grid[link] if step < links else grid[link + 1]
+        weight = feedback[link]
         for x in range(row.shape[0]):
-            row[x] += pull[x] * (done[x] - row[x])
+            row[x] += weight[x] * (previous[x] - row[x])

@@ -9,6 +9,8 @@ from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.simd.scalar import HALF, ONE, ZERO, Array, Number, f32
 from stream_enhance.kernels.simd.vectors import clamp
 
+_BELOW_TOP = f32(1e-3)  # levels by which a position stays under the last, so that there is a level above it
+
 
 @loop
 def splat(guide: Array, values: Array, table: Array) -> None:
@@ -21,7 +23,7 @@ def splat(guide: Array, values: Array, table: Array) -> None:
         weights, sums = table[0, down], table[1, down]
         for x in range(width):
             tile = np.uint32((f32(x) + HALF) * across)
-            position = clamp(guide[y, x] * top, ZERO, top - f32(1e-3))
+            position = clamp(guide[y, x] * top, ZERO, top - _BELOW_TOP)
             level = np.uint32(position)
             upper = position - f32(level)
             weights[tile, level] += ONE - upper
@@ -47,7 +49,7 @@ def read_table(table: Array, guide: Array, strip: Array, out: Array) -> None:
                 strip[tile, level] = first + down * (table[lower, tile, level] - first)
         for x in range(width):
             left, right, across = _between_tiles(x, f32(tiles_across) / f32(width), tiles_across)
-            position = clamp(guide[y, x] * top, ZERO, top - f32(1e-3))
+            position = clamp(guide[y, x] * top, ZERO, top - _BELOW_TOP)
             below = np.uint32(position)
             above = np.uint32(below + 1)
             low = strip[left, below] + across * (strip[right, below] - strip[left, below])

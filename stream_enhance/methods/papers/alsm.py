@@ -8,13 +8,16 @@ import numpy as np
 from stream_enhance.kernels.papers.superpixels import COUNT, SQUARE, VALUE, assign
 from stream_enhance.methods.base import CommonParams, Method, setting
 from stream_enhance.methods.estimate import Estimate
-from stream_enhance.methods.papers.airlight import darkest
+from stream_enhance.methods.grids import LEVEL
+from stream_enhance.methods.papers.airlight import HAZIEST_PERCENT, inverted_airlight_candidates
 from stream_enhance.methods.papers.dehaze import refined
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
 
+# SLIC's m: the difference in value, from 0 to 1, that weighs as much as one superpixel's width of distance.
 _COMPACTNESS = 0.1
-_FIRST_ROUNDS = 4
+_FIRST_ITERATIONS = 4  # of SLIC, for centres that start on a regular grid
+_GOLDEN_RATIO = 0.618  # as the paper's equation 17 has it
 # Fewer cells to a side leave a superpixel no shape of its own.
 _FEWEST_CELLS = 3
 
@@ -26,7 +29,7 @@ class AlsmParams(CommonParams):
 
 
 class Superpixels:
-    """SLIC that carries its centres from frame to frame, so that one round a frame is enough."""
+    """SLIC that carries its centres from frame to frame, so that one iteration a frame is enough."""
 
     def __init__(self, grid: np.ndarray, side: float) -> None:
         self.layout = grid.shape, side
@@ -35,14 +38,14 @@ class Superpixels:
         columns = (np.arange(across) + 0.5) * grid.shape[1] / across - 0.5
         values = cv2.resize(grid, (across, down), interpolation=cv2.INTER_AREA)
         self._centres = np.dstack((*np.meshgrid(rows, columns, indexing="ij"), values)).astype(np.float32)
-        for _ in range(_FIRST_ROUNDS):
+        for _ in range(_FIRST_ITERATIONS):
             self.segment(grid)
 
     def segment(self, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each cell's label, and each label's mean and standard deviation."""
         labels = np.empty(grid.shape, np.intp)
         centres = self._centres.reshape(-1, 3)
-        sums = np.zeros((len(centres), 5), np.float32)
+        sums = np.zeros((len(centres), COUNT + 1), np.float32)
         assign(grid, self._centres, _COMPACTNESS, labels, sums)
         sums = sums.T.copy()
         means = sums[:COUNT] / np.maximum(sums[COUNT], 1)
@@ -65,14 +68,17 @@ class Alsm(Method):
 
     def estimate(self, scene: Scene, params: AlsmParams) -> Estimate:
         shift = scene.shift
-        light = self.smooth("light", lambda: 1 - darkest(scene, 0.1).mean(1))
-        absorbed = np.maximum(1 - (scene.rgb(shift) / np.maximum(light, 1 / 255)[:, None, None]).max(0), 0)
+        light = self.smooth("light", lambda: 1 - inverted_airlight_candidates(scene, HAZIEST_PERCENT).mean(1))
+        # S of equation 10.
+        absorbed = np.maximum(1 - (scene.rgb(shift) / np.maximum(light, LEVEL)[:, None, None]).max(0), 0)
         pixels = math.sqrt(params.superpixel)
         side = max(pixels / (1 << shift), _FEWEST_CELLS)
         superpixels = self._superpixels
         if superpixels is None or superpixels.layout != (absorbed.shape, side) or self.smooth.timeline.cut:
             superpixels = self._superpixels = Superpixels(absorbed, side)
         labels, mean, deviation = superpixels.segment(absorbed)
-        transmission = 1 - math.exp(-(0.618**params.effect)) * (mean + np.cos(math.pi * mean) * deviation)
+        # Equation 17, applied to S: as printed, it darkens the picture.
+        mean_and_deviation = mean + np.cos(math.pi * mean) * deviation
+        transmission = 1 - math.exp(-(_GOLDEN_RATIO**params.effect)) * mean_and_deviation
         lines, coarse = refined(scene, transmission.take(labels), shift, pixels)
         return Estimate(lines, coarse, params.t0, 1 - light)

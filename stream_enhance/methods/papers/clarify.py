@@ -30,7 +30,7 @@ class Clarify(Method):
 
     def estimate(self, scene: Scene, params: ClarifyParams) -> Estimate:
         if params.guard:
-            # The guard would smooth away what this method's many steps find on a finer grid than its own.
+            # The guard works on the coarser grid of samples, so it would smooth away what a finer one adds.
             scene.shift = scene.sample_shift
         shift, coarse = scene.shift, scene.sample_shift
         rgb = scene.rgb(shift)

@@ -7,13 +7,15 @@ import numpy as np
 from stream_enhance.kernels.papers.transmission import gamma_prior
 from stream_enhance.methods.base import CommonParams, Method, setting
 from stream_enhance.methods.estimate import Estimate
-from stream_enhance.methods.grids import INTERPOLATED_BLUR, gaussian, mixed, percentiles
-from stream_enhance.methods.papers.airlight import darkest
+from stream_enhance.methods.grids import INTERPOLATED_BLUR, LEVEL, gaussian, mixed, percentiles
+from stream_enhance.methods.papers.airlight import inverted_airlight_candidates
 from stream_enhance.methods.scene import Scene
 
-_BLUR_SIGMA = 1.4  # of the paper's 7x7 Gaussian
+_BLUR_SIGMA = 1.4  # pixels, of the paper's 7x7 Gaussian
+_HAZIEST_PERCENT = 1  # the authors' program takes the light as the median of this much of the dark channel
+_BATCH = 1024  # cells that `gamma_prior` works on at a time
 # A picture with less range than this is flat, and stretching it would show only its rounding.
-_LEAST_RANGE = 1 / 255
+_LEAST_RANGE = LEVEL
 
 
 class GcpParams(CommonParams):
@@ -41,12 +43,15 @@ class Gcp(Method):
             inside = scene.inside(mixed(yuv, scene.matrix.to_rgb, 0.0, scene.brightest), shift)
             return np.array([inside.min((1, 2)), inside.max((1, 2))])
 
-        light = self.smooth("light", lambda: percentiles(darkest(scene, 1), [50])[:, 0])
+        def airlight() -> np.ndarray:
+            return percentiles(inverted_airlight_candidates(scene, _HAZIEST_PERCENT), [50])[:, 0]
+
+        light = self.smooth("light", airlight)
         low, high = self.smooth("range", channel_range)
         lines = np.empty((1, *yuv.shape[1:]), np.float32)
         spans = low, np.maximum(high, low + _LEAST_RANGE)
-        spare = np.empty((4, 1024), np.float32)
-        gamma_prior(yuv.reshape(3, -1), scene.matrix.to_rgb, *spans, params.gamma_max, spare, lines.ravel())
+        scratch = np.empty((4, _BATCH), np.float32)
+        gamma_prior(yuv.reshape(3, -1), scene.matrix.to_rgb, *spans, params.gamma_max, scratch, lines.ravel())
         estimate = Estimate(lines, shift, params.t0, light)
 
         def ends() -> np.ndarray:

@@ -12,6 +12,11 @@ from stream_enhance.methods.scene import Scene
 
 # A guided filter's two 5x5 means together blur by this many pixels.
 _FILTER_SIGMA = 2.0
+# A 5x5 window's variance, over the mean squared step between pixels. On a ramp it is 4. It is taken as twice
+# that, since edges are sharper than ramps, and cells have averaged fine texture away.
+_VARIANCE_PER_STEP = 8
+# In the paper's listing, the exponent falls along atan(100 mean - 5): half-way at a mean value of 0.05.
+_ATAN_SLOPE, _ATAN_OFFSET = 100, 5
 
 
 class ImbeamParams(CommonParams):
@@ -35,7 +40,7 @@ def reverse_guided(
     epsilon: float,
     regulariser: float,
 ) -> np.ndarray:
-    """The lines of t = GF(value)^power + regulariser, for the 5x5 guided filter at full size.
+    """`Estimate.lines` for t = GF(value)^power + regulariser, with GF the 5x5 guided filter at full size.
 
     `blurred` is the variance, in cells, of the blur that the use of a grid brings by itself.
     """
@@ -43,9 +48,7 @@ def reverse_guided(
     sigma = math.sqrt(max((_FILTER_SIGMA / cell) ** 2 - blurred, 0))
     mean, luma = gaussian(value, sigma), gaussian(luma, sigma)
     lines = np.empty((2, *value.shape), np.float32)
-    # On a ramp, a 5x5 window's variance is 4 / cell^2 times the mean squared step between cells. Edges
-    # are sharper than ramps, and fine texture has been averaged away.
-    reverse_filter(mean, luma, 8 / cell**2, power, epsilon, regulariser, lines)
+    reverse_filter(mean, luma, _VARIANCE_PER_STEP / cell**2, power, epsilon, regulariser, lines)
     return lines
 
 
@@ -58,7 +61,7 @@ class Imbeam(Method):
     def estimate(self, scene: Scene, params: ImbeamParams) -> Estimate:
         shift = scene.shift
         mean = self.smooth.number("mean", lambda: scene.metered(scene.rgb_samples).max(0).mean())
-        power = 1 - params.softening * (0.5 + math.atan(100 * mean - 5) / math.pi)
+        power = 1 - params.softening * (0.5 + math.atan(_ATAN_SLOPE * mean - _ATAN_OFFSET) / math.pi)
         value = np.empty(scene.shape(shift), np.float32)
         largest_channel(scene.yuv(shift).reshape(3, -1), scene.matrix.to_rgb, value.ravel())
         lines = reverse_guided(

@@ -6,14 +6,22 @@ from stream_enhance.kernels.papers.leaves import column_moments, genetic_search
 from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.methods.base import CommonParams, Method, setting
 from stream_enhance.methods.estimate import Estimate
-from stream_enhance.methods.grids import dilated, eroded
-from stream_enhance.methods.papers.airlight import in_cells
+from stream_enhance.methods.grids import LEVEL, dilated, eroded
+from stream_enhance.methods.papers.airlight import radius_in_cells
 from stream_enhance.methods.papers.dehaze import refined
 from stream_enhance.methods.scene import Scene
 from stream_enhance.methods.temporal import Smoother
 
 # More leaves than this to a side would make one run of the search cost more than a frame.
 _MOST_LEAVES = 64
+_LEAST_VARIANCE = 1e-3  # in squared 8-bit levels; it keeps the fitness of a flat leaf finite
+# The paper's widths in pixels of the dark channel's patch, by the inverted picture's mean in 8-bit levels.
+_BRIGHT_LEVEL, _MIDDLE_LEVEL = 180, 80
+_BRIGHT_PATCH, _MIDDLE_PATCH, _DARK_PATCH = 9, 7, 3
+# The paper gives neither the weights of its equation 20 nor the guided filter's radius, so these are ours.
+_EDGE_WEIGHT = 0.05  # how much more a patch's edge weighs than its centre
+_RADII_IN_SHORT_SIDE = 25
+_LEAST_RADIUS = 4  # pixels
 
 
 class QuadtreeParams(CommonParams):
@@ -48,7 +56,8 @@ def leaves(scene: Scene, size: int) -> tuple[np.ndarray, np.ndarray]:
     mean, square = np.add.reduceat(per_column, columns[:-1], axis=2) / (heights * np.diff(columns))
     zero, span = picture.levels[0]
     inverted = 1 - (mean - zero) / span
-    return inverted, 255 * inverted / (np.maximum(square - mean * mean, 0) * (255 / span) ** 2 + 1e-3)
+    variance = np.maximum(square - mean * mean, 0) * (255 / span) ** 2
+    return inverted, 255 * inverted / (variance + _LEAST_VARIANCE)
 
 
 def search(fitness: np.ndarray, params: QuadtreeParams, run: int) -> int:
@@ -58,6 +67,12 @@ def search(fitness: np.ndarray, params: QuadtreeParams, run: int) -> int:
     return genetic_search(
         fitness.ravel(), len(fitness), params.tournament, params.mutation, state, populations
     )
+
+
+def _patch_for(brightness: float) -> int:
+    if brightness > _BRIGHT_LEVEL:
+        return _BRIGHT_PATCH
+    return _MIDDLE_PATCH if brightness >= _MIDDLE_LEVEL else _DARK_PATCH
 
 
 class Quadtree(Method):
@@ -73,7 +88,7 @@ class Quadtree(Method):
         self._run = 0
 
     def _search(self, scene: Scene, params: QuadtreeParams) -> float:
-        """Video renews one run at a time, which spreads the cost evenly."""
+        """The mean of the runs. On video only one is repeated at a time, which spreads the cost evenly."""
         means, fitness = leaves(scene, params.leaf)
         self._run = (self._run + 1) % params.runs
         if params != self._searched_with or self.smooth.timeline.cut:
@@ -85,14 +100,13 @@ class Quadtree(Method):
 
     def estimate(self, scene: Scene, params: QuadtreeParams) -> Estimate:
         shift = scene.shift
-        light = max(self.smooth.number("light", lambda: self._search(scene, params)), 1 / 255)
-        level = 255 * self.smooth.number("level", lambda: 1 - scene.metered(scene.yuv_samples[0]).mean())
-        patch = 9 if level > 180 else 7 if level >= 80 else 3
-        radius = in_cells(patch, shift)
+        light = max(self.smooth.number("light", lambda: self._search(scene, params)), LEVEL)
+        brightness = 255 * self.smooth.number("level", lambda: 1 - scene.metered(scene.yuv_samples[0]).mean())
+        radius = radius_in_cells(_patch_for(brightness), shift)
         dark = least = np.maximum(1 - scene.rgb(shift).max(0) - scene.peak(shift), 0)
         for ring in range(1, radius + 1):
-            dark = np.minimum(dark, (1 + 0.05 * ring / radius) * eroded(least, ring))
+            dark = np.minimum(dark, (1 + _EDGE_WEIGHT * ring / radius) * eroded(least, ring))
         transmission = 1 - dilated(eroded(dark, radius), radius) * (params.omega / light)
         side = min(scene.picture.width, scene.picture.height)
-        lines, coarse = refined(scene, transmission, shift, max(4, side // 25))
+        lines, coarse = refined(scene, transmission, shift, max(_LEAST_RADIUS, side // _RADII_IN_SHORT_SIDE))
         return Estimate(lines, coarse, params.t0, np.full(3, 1 - light, np.float32))
