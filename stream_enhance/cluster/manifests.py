@@ -79,7 +79,7 @@ def render_manifests(template: Template, site: Site) -> Rendering:
     manifests += _http_routes(site, owners, page) if site.gateway else [_ingress(site, owners, page)]
     if site.rtsp_port:
         manifests += [_rtsp_service(site, camera, workload) for camera, workload in sorted(owners.items())]
-    keys = [TOKEN_KEY, *(key for key in variables(cameras) if _is_required(key, cameras))]
+    keys = [TOKEN_KEY, *variables(cameras, required=True)]
     return Rendering(manifests, {key: passwords.found.get(key) for key in keys}, totals)
 
 
@@ -113,11 +113,6 @@ def _check_camera(name: str, settings: dict[str, Any]) -> None:
         raise ValueError(
             f"{name} is a file or USB camera, which a pod cannot reach: give it a network address"
         )
-
-
-def _is_required(key: str, config: Any) -> bool:
-    """Whether the variable is used anywhere without a default."""
-    return f"${{{key}}}" in repr(config)
 
 
 def _object(site: Site, api: str, kind: str, name: str, **body: Any) -> Manifest:
@@ -189,7 +184,7 @@ def _container(site: Site, config: dict[str, Any], cost: PodCost) -> Manifest:
         return {"httpGet": {"path": path, "port": "http"}, **timing}
 
     env = [from_secret(TOKEN_KEY, True), *(from_secret(key, False) for key in _OPTIONAL_KEYS)]
-    env += [from_secret(key, _is_required(key, config)) for key in variables(config)]
+    env += [from_secret(key, key in variables(config, required=True)) for key in variables(config)]
     # The default is a worker for each core of the node, which the pod's memory does not allow for.
     env.append({"name": "STREAM_ENHANCE_WORKERS", "value": str(cost.workers)})
     if site.host:

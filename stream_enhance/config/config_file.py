@@ -61,13 +61,17 @@ def load_template(path: Path | str) -> Template:
         return Template({name: _template(entry) for name, entry in entries.items()}, wall)
 
 
-def variables(value: Any) -> list[str]:
-    """The names of the variables that a text, or anything nested in a mapping or list, uses."""
+def variables(value: Any, required: bool = False) -> list[str]:
+    """The names of the variables that a text, or anything nested in a mapping or list, uses.
+
+    With `required`, only those that it uses somewhere without a default.
+    """
     if isinstance(value, str):
-        found = [match["name"] for match in _VARIABLE.finditer(value) if match["name"]]
+        uses = (match.group("name", "default") for match in _VARIABLE.finditer(value))
+        found = [name for name, default in uses if name and (default is None or not required)]
     elif isinstance(value, Mapping | list):
         parts = value.values() if isinstance(value, Mapping) else value
-        found = [name for part in parts for name in variables(part)]
+        found = [name for part in parts for name in variables(part, required)]
     else:
         found = []
     return list(dict.fromkeys(found))

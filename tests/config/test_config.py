@@ -142,6 +142,7 @@ def test_a_template_keeps_variables_and_checks_the_rest(tmp_path):
     assert streams["yard"] == {"source": "rtsp://camera.test/yard"}
     assert (gate["password"], gate["fps"], gate["params"]) == ("${PASSWORD}", 12.5, {"strength": 0.8})
     assert variables(streams) == ["HOST", "PASSWORD", "HEIGHT"]
+    assert variables(["${A:-} $${A} ${B:-1}", {"key": "${B}"}], required=True) == ["B"]
     path.write_text(SAMPLE.replace("0.8", "8"), encoding="utf-8")
     with pytest.raises(ConfigError, match="line 4: strength"):
         load_template(path)
