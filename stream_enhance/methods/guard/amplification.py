@@ -10,6 +10,8 @@ from stream_enhance.methods.grids import LEVEL, percentiles, ramp
 from stream_enhance.methods.guard.treatment import Treatment
 from stream_enhance.methods.scene import Scene
 
+# A smaller need to denoise would cost the denoiser's whole time, and change nothing that can be seen.
+NEGLIGIBLE = 0.05
 # From this gain, a cell counts as amplified in full.
 _AMPLIFIED = 1.5
 # A picture is denoised in full when this share of it is amplified.
@@ -46,4 +48,5 @@ def need_to_denoise(noise: Noise, gains: Amplification) -> float:
     # A bright picture has little noise, and what looks like noise in it is mostly texture.
     when_bright = _MOST_WHEN_BRIGHT * ramp(gains.mean * noise.luma, *_NOISE_SHOWS)
     visible = when_bright + (1 - when_bright) * gains.dimness
-    return max(min(ramp(gains.extent, 0, _MOSTLY), visible), noise.shows(gains.mean))
+    need = max(min(ramp(gains.extent, 0, _MOSTLY), visible), noise.shows(gains.mean))
+    return need if need > NEGLIGIBLE else 0.0
