@@ -21,7 +21,7 @@ from stream_enhance.methods.grids import mixed
 from stream_enhance.methods.guard.guard import MOST_CELLS
 from stream_enhance.methods.guard.treatment import untreated
 from stream_enhance.methods.scene import Scene
-from stream_enhance.methods.temporal import Smoother, Timeline
+from stream_enhance.methods.temporal import SceneDynamics, Smoother
 
 # At this size the package's cells are the thumbnail's.
 _SIZE = 8 * WIDTH, 8 * HEIGHT
@@ -39,7 +39,7 @@ def _pictures(folder: Path) -> list[np.ndarray]:
 
 
 def _by_package(name: str, rgb: np.ndarray, given: Settings, maps: Maps) -> np.ndarray:
-    scene, smooth = Scene(from_rgb(rgb), Bands(1), MOST_CELLS), Smoother(Timeline())
+    scene, smooth = Scene(from_rgb(rgb), Bands(1), MOST_CELLS), Smoother(SceneDynamics())
     treatment = untreated(scene)
     if name == "cast":
         cast.remove_cast(treatment, scene, 1.0, given, smooth)

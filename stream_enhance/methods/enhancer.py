@@ -20,7 +20,7 @@ from stream_enhance.methods.estimate import apply_as_published
 from stream_enhance.methods.guard.guard import MOST_CELLS, Guard
 from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS, validate
 from stream_enhance.methods.scene import Scene
-from stream_enhance.methods.temporal import Smoother, Timeline
+from stream_enhance.methods.temporal import SceneDynamics, Smoother
 
 # How many frames on each side are worth giving to `process_merged`.
 MERGED_NEIGHBOURS = 15
@@ -38,8 +38,8 @@ class _Memory:
         # a frame's grids in again costs as much as enhancing it, so show it a large block. It is
         # never touched, and glibc ignores blocks from 32 MiB.
         np.empty(_LARGE_BLOCK, np.uint8)
-        self.timeline = Timeline()
-        self.method = METHODS[method](Smoother(self.timeline))
+        self.dynamics = SceneDynamics()
+        self.method = METHODS[method](Smoother(self.dynamics))
         self.disturbances = Disturbances()
         self.guard: Guard | None = None
         self.params: CommonParams | None = None
@@ -238,8 +238,8 @@ class Enhancer:
         scene = Scene(source, self._bands, MOST_CELLS if params.guard else math.inf)
         scene.unreduced = unreduced
         if params.guard:
-            scene = memory.disturbances.removed(scene, params, memory.timeline.step_to(time))
-        memory.timeline.advance(scene, time, params.smoothing)
+            scene = memory.disturbances.removed(scene, params, memory.dynamics.step_to(time))
+        memory.dynamics.advance(scene, time, params.smoothing)
         if not params.guard:
             memory.guard, target = None, source.blank()
             apply_as_published(

@@ -42,7 +42,7 @@ _STEADY_CHANGE, _ROUNDING = 0.03, 0.8 / 255
 _UNMEASURED_WHEN_STEADY = 2.0
 
 
-class Timeline:
+class SceneDynamics:
     """Tells each frame's time since the last, and whether the scene was cut or its light changed."""
 
     def __init__(self) -> None:
@@ -143,12 +143,12 @@ def _is_cut(before: np.ndarray, after: np.ndarray) -> bool:
 
 
 class Smoother:
-    """Named values that follow their measurements at the timeline's rate."""
+    """Named values that follow their measurements at the scene's rate."""
 
-    def __init__(self, timeline: Timeline) -> None:
-        self.timeline = timeline
+    def __init__(self, dynamics: SceneDynamics) -> None:
+        self.dynamics = dynamics
         self._frame, self._frames_due, self._was_held = 0, 1, False
-        self._asked = 0.0  # the timeline's clock at the last frame that was not held
+        self._asked = 0.0  # the scene's clock at the last frame that was not held
         self._previous: dict[str, Any] = {}
         self._current: dict[str, Any] = {}
 
@@ -156,7 +156,7 @@ class Smoother:
         """A value that the last frame did not ask for is stale, and starts anew."""
         self._frame += 1
         if not self._was_held:
-            self._frames_due, self._asked = 0, self.timeline.clock
+            self._frames_due, self._asked = 0, self.dynamics.clock
         self._frames_due, self._was_held = self._frames_due + 1, False
         self._previous, self._current = {} if forget else self._current, {}
 
@@ -165,8 +165,8 @@ class Smoother:
         self._current, self._was_held = self._previous, True
 
     def rate(self, slowly: bool = False) -> float:
-        """The timeline's, over all the frames since values were last asked for."""
-        return 1 - (1 - self.timeline.rate ** (_SLOW_POWER if slowly else 1)) ** self._frames_due
+        """The scene's, over all the frames since values were last asked for."""
+        return 1 - (1 - self.dynamics.rate ** (_SLOW_POWER if slowly else 1)) ** self._frames_due
 
     @property
     def is_fresh(self) -> bool:
@@ -177,12 +177,12 @@ class Smoother:
 
         A costly one can be given a `period`, which multiplies the time between its turns.
         """
-        key, turn, timeline = f"measured {name}", len(self._current) // 2, self.timeline
-        if timeline.steady and timeline.rate < 1:
+        key, turn, dynamics = f"measured {name}", len(self._current) // 2, self.dynamics
+        if dynamics.steady and dynamics.rate < 1:
             seconds = period * _UNMEASURED_WHEN_STEADY
-            due = (timeline.clock + turn * _UNTIMED_STEP) % seconds < timeline.clock - self._asked
+            due = (dynamics.clock + turn * _UNTIMED_STEP) % seconds < dynamics.clock - self._asked
         else:
-            frames = max(int(period * _STALE_AFTER / timeline.rate), 1)
+            frames = max(int(period * _STALE_AFTER / dynamics.rate), 1)
             due = (self._frame + turn) % min(frames, period * _MOST_FRAMES_UNMEASURED) < self._frames_due
         due = due or key not in self._previous
         self._current[key] = measure() if due else self._previous[key]

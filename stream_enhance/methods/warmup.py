@@ -16,7 +16,7 @@ from stream_enhance.methods.enhancer import Enhancer
 from stream_enhance.methods.guard.treatment import untreated
 from stream_enhance.methods.registry import METHODS
 from stream_enhance.methods.scene import Scene
-from stream_enhance.methods.temporal import Smoother, Timeline
+from stream_enhance.methods.temporal import SceneDynamics, Smoother
 
 
 class _Announcer(event.Listener):
@@ -40,7 +40,7 @@ def _dehaze_once(frame: av.VideoFrame) -> None:
     given = Settings(*[1.0] * len(Settings._fields))
     maps = Maps(*np.zeros((len(Maps._fields), 1, 1), np.float32))
     treatment = untreated(scene)
-    veil, gains = haze.prescribed(treatment, scene, 1.0, given, maps, Smoother(Timeline()))
+    veil, gains = haze.prescribed(treatment, scene, 1.0, given, maps, Smoother(SceneDynamics()))
     haze.lift(treatment, scene, veil, gains)
 
 

@@ -8,7 +8,7 @@ from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.guard import plan
 from stream_enhance.methods.registry import METHODS
 from stream_enhance.methods.scene import Scene
-from stream_enhance.methods.temporal import Smoother, Timeline
+from stream_enhance.methods.temporal import SceneDynamics, Smoother
 from tests.support.pictures import frames
 
 pytestmark = pytest.mark.quick
@@ -69,13 +69,13 @@ def test_nothing_of_the_past_remains_after(how):
 
 
 def test_a_steady_scene_is_measured_rarely_and_a_change_of_light_ends_that_at_once():
-    timeline, measured = Timeline(), []
-    smooth, night = Smoother(timeline), street(18, 70)
+    dynamics, measured = SceneDynamics(), []
+    smooth, night = Smoother(dynamics), street(18, 70)
     for number in range(240):
         luma = night * (1.2 if number >= 210 else 1)
         luma[100:130, number : number + 12] = 120
         smooth.next_frame(forget=False)
-        timeline.advance(Scene(from_frame(to_frame(luma)), Bands(1)), number / 30, 1)
+        dynamics.advance(Scene(from_frame(to_frame(luma)), Bands(1)), number / 30, 1)
         smooth.recent("anything", lambda number=number: measured.append(number))
     start, steady, changed = np.histogram(measured, [0, 30, 210, 216])[0]
     assert start >= 5 and steady <= 4 and changed >= 1
@@ -83,11 +83,11 @@ def test_a_steady_scene_is_measured_rarely_and_a_change_of_light_ends_that_at_on
 
 def test_frames_that_are_held_change_neither_the_smoothing_nor_how_often_it_measures():
     def followed(every):
-        timeline, measured = Timeline(), []
-        smooth, scene = Smoother(timeline), Scene(from_frame(to_frame(street(18, 70))), Bands(1))
+        dynamics, measured = SceneDynamics(), []
+        smooth, scene = Smoother(dynamics), Scene(from_frame(to_frame(street(18, 70))), Bands(1))
         for number in range(301):
             smooth.next_frame(forget=False)
-            timeline.advance(scene, number / 30, 1)
+            dynamics.advance(scene, number / 30, 1)
             if number > 30 and number % every:
                 smooth.hold()
                 continue

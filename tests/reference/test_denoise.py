@@ -12,7 +12,7 @@ from stream_enhance.kernels.fixed_point import FINE, MARGIN, WHOLE
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.denoise.denoiser import SMOOTHINGS, WEIGHINGS, Denoiser
 from stream_enhance.methods.denoise.noise import Noise
-from stream_enhance.methods.denoise.sizes import Demand
+from stream_enhance.methods.denoise.sizes import DenoiseRequest
 from stream_enhance.methods.guard.guard import Guard
 from stream_enhance.methods.scene import Scene
 from stream_enhance.reference import denoise as plain
@@ -42,12 +42,12 @@ def assert_close(ours, theirs, tolerance):
 def test_both_halves_of_every_plane_agree(size):
     assert plain.BRIGHTNESSES == pyramid.BRIGHTNESSES
     noise = Noise(np.array([[2.5, 1.2, 0.6], [0.5, 0.25, 0.12]]) / 219, np.array([0.8, 1, 1.2, 1.4]), 0.01)
-    demand = Demand(noise, np.array([4, 3, 2, 1.0]), 1.0)
+    request = DenoiseRequest(noise, np.array([4, 3, 2, 1.0]), 1.0)
     scenes = [Scene(from_frame(frame), Bands(1)) for frame in frames_with_a_walker(size, 5)]
     denoiser, states = Denoiser(scenes[0]), {}
     for scene in scenes:
         denoiser.follow(scene, "none")
-        denoiser.add(scene, demand, 1.0)
+        denoiser.add(scene, request, 1.0)
         limits, (luma, *chroma) = denoiser._limits, (plane_of(scene.picture.frame, i) for i in range(3))
         planes = luma, *(plain.block_means(each, 2) for each in chroma)
         brightness, changes = plain.pyramid(states[0][0] if states else luma, 7)[2:], None

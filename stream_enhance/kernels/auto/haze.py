@@ -18,7 +18,7 @@ _KEPT_UNDER_FLOOR = f32(0.8)
 _MOST_HUE_REMOVED = f32(0.05)
 
 
-class Veil(NamedTuple):
+class VeilModel(NamedTuple):
     air: float  # the luma of the haziest part
     light: float  # the atmospheric light
     light_u: float
@@ -47,7 +47,7 @@ def darkest_channel(treatment: Array, dip: Array, to_rgb: Array, out: Array) -> 
 
 
 @loop
-def limit_gain(luma: Array, contrast: Array, veil: Veil, gains: Array) -> None:
+def limit_gain(luma: Array, contrast: Array, veil: VeilModel, gains: Array) -> None:
     """To what leaves the sky smooth, headlights apart from their glare, and each cell above black."""
     air, light, floor = f32(veil.air), f32(veil.light), f32(veil.floor)
     further, headroom = f32(veil.further_gain), f32(veil.headroom)
@@ -65,7 +65,7 @@ def limit_gain(luma: Array, contrast: Array, veil: Veil, gains: Array) -> None:
 
 
 @loop
-def lift_veil(gains: Array, veil: Veil, treatment: Array) -> None:
+def lift_veil(gains: Array, veil: VeilModel, treatment: Array) -> None:
     """gain * (in - light) + light, for a treatment's Y, U, V, gain and chroma gain."""
     light, light_u, light_v = f32(veil.light), f32(veil.light_u), f32(veil.light_v)
     tint_u, tint_v, hue_u, hue_v = f32(veil.tint_u), f32(veil.tint_v), f32(veil.hue_u), f32(veil.hue_v)

@@ -52,7 +52,7 @@ _WIDENING = 0.43
 _MOST_EXCESS = f32(1000)
 
 
-class Maps(NamedTuple):
+class BlockMaps(NamedTuple):
     """Each is a tuple with a grid for each level, and a value for each block."""
 
     mismatch: tuple  # the mean size of the history's difference from the frame
@@ -156,7 +156,7 @@ def sample_mismatch(mismatch: Array, variance: Array, luma: Array, step: Number,
 
 @loop
 def weigh(
-    maps: Maps,
+    maps: BlockMaps,
     width: Number,
     levels: Number,
     expected: Array,

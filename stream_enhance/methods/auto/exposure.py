@@ -13,7 +13,7 @@ from stream_enhance.kernels.auto.exposure import Curve, gain_for
 from stream_enhance.methods.grids import LEVEL, percentiles, ramp
 from stream_enhance.methods.guard.treatment import Treatment
 from stream_enhance.methods.scene import Scene
-from stream_enhance.methods.temporal import Smoother, Timeline
+from stream_enhance.methods.temporal import SceneDynamics, Smoother
 
 # The middles of equal shares of the picture, and which of them end the shadows and begin the lit parts.
 _SHARES = (np.arange(40) + 0.5) / 40
@@ -167,15 +167,15 @@ class DipFilter:
     """When something white passes, a camera dims its own picture for a moment. That is no reason to start."""
 
     def __init__(self) -> None:
-        self._until = -1.0  # on the timeline's clock
+        self._until = -1.0  # on the scene's clock
 
-    def applied(self, targets: Targets, tones: Tones, timeline: Timeline) -> Targets:
+    def applied(self, targets: Targets, tones: Tones, dynamics: SceneDynamics) -> Targets:
         """The targets, held back while a picture that was bright enough has only just dipped."""
-        if timeline.cut:
+        if dynamics.cut:
             self._until = -1.0
         if not targets.darkness(tones):
-            if timeline.sudden:
-                self._until = timeline.clock + _WAIT
+            if dynamics.sudden:
+                self._until = dynamics.clock + _WAIT
             return targets
-        share = max(ramp(timeline.clock - self._until, 0, 1), ramp(tones.mean / targets.mean, *_TOO_DEEP))
+        share = max(ramp(dynamics.clock - self._until, 0, 1), ramp(tones.mean / targets.mean, *_TOO_DEEP))
         return Targets(tones.mean + share * (targets.mean - tones.mean), share * targets.shade)

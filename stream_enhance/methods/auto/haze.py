@@ -7,7 +7,7 @@ import numpy as np
 
 from stream_enhance.kernels.auto.haze import (
     MOST_GAIN,
-    Veil,
+    VeilModel,
     darkest_channel,
     lift_veil,
     limit_gain,
@@ -38,7 +38,7 @@ _HEADROOM = 0.25
 class Prescribed(NamedTuple):
     """What the model asks for, before any safeguard."""
 
-    veil: Veil
+    veil: VeilModel
     gains: np.ndarray
 
 
@@ -52,7 +52,7 @@ def prescribed(
     transmission = scene.spread(1 - (maps.floor_share + maps.veil_base) * amount)
     transmission -= scene.spread(maps.veil_share * (amount / air)) * dark
     per_chroma = 1 / (math.hypot(air_u, air_v) + LEVEL / 2)
-    veil = Veil(
+    veil = VeilModel(
         air=air,
         light=air * given.light,
         light_u=air_u * given.light_colour,
@@ -103,7 +103,7 @@ def remove_haze(
         treatment.layers[[1, 2, 4]] += lamps * (colour - treatment.layers[[1, 2, 4]])
 
 
-def lift(treatment: Treatment, scene: Scene, veil: Veil, gains: np.ndarray) -> None:
+def lift(treatment: Treatment, scene: Scene, veil: VeilModel, gains: np.ndarray) -> None:
     """out = gain * (in - light) + light, with the `gains` as far as each cell bears them."""
     luma = treatment.result[0]
     limit_gain(luma.ravel(), scene.contrast.ravel(), veil, gains.ravel())

@@ -136,7 +136,7 @@ class Auto(Method):
         # Weather changes slowly, and a scene on the verge of haze must not swing in and out of it.
         haze, cast, *dull = self.smooth.follow("weather", latest, slowly=True).tolist()
         tones = measure_tones("input", scene, None, self.smooth)
-        targets = self._dips.applied(targets_for(tones), tones, self.smooth.timeline)
+        targets = self._dips.applied(targets_for(tones), tones, self.smooth.dynamics)
         seen = _conditions(tones, targets, Likelihoods(haze, cast))
         amounts = _amounts(seen, Dullness(*dull), tones, params)
         words = _in_words(seen, Dullness(*dull))

@@ -13,7 +13,7 @@ from stream_enhance.kernels.fixed_point import FINE, with_margins
 from stream_enhance.methods.denoise.history import History
 from stream_enhance.methods.denoise.motion import Effort, Motion
 from stream_enhance.methods.denoise.noise import profile_of
-from stream_enhance.methods.denoise.sizes import Demand, Limits, Mismatch, limits_for
+from stream_enhance.methods.denoise.sizes import DenoiseRequest, Mismatch, NoiseLimits, limits_for
 from stream_enhance.methods.grids import percentiles
 from stream_enhance.methods.scene import Scene
 
@@ -61,9 +61,9 @@ class Denoiser:
         self.frames = 0
         self._moving = 0.0  # the share of the picture
         self._mismatch = Mismatch(np.zeros((2, LEVELS)), np.full(len(BRIGHTNESSES), _MOST_UNMEASURED))
-        self._demand: Demand | None = None
+        self._request: DenoiseRequest | None = None
         self._turns = itertools.cycle(range(2 * LEVELS))
-        self._limits: Limits
+        self._limits: NoiseLimits
 
     def follow(self, scene: Scene, effort: Effort = "full") -> None:
         """Move the history to where things are in this frame."""
@@ -77,27 +77,27 @@ class Denoiser:
         for history in chroma:
             history.follow(flow)
 
-    def add(self, scene: Scene, demand: Demand, ageing: float, is_steady: bool = False) -> None:
+    def add(self, scene: Scene, request: DenoiseRequest, ageing: float, is_steady: bool = False) -> None:
         """Take in the frame that was followed. `ageing` is 1 for the usual memory."""
         picture = scene.picture
         for plane, halved in zip(picture.planes[1:], self._halved, strict=True):
             halve_plane(plane, picture.plane_width(1), self._lines, halved)
         self.planes = picture.planes[0], *self._halved
         if self.frames:
-            self._average(scene, demand, ageing * (1 + _AGEING_IN_MOTION * self._moving), is_steady)
+            self._average(scene, request, ageing * (1 + _AGEING_IN_MOTION * self._moving), is_steady)
         else:
             for history, plane in zip(self.histories, self.planes, strict=True):
                 history.start(plane)
-            self._limits = limits_for(scene, demand, self._mismatch)
+            self._limits = limits_for(scene, request, self._mismatch)
         self.frames += 1
 
-    def _average(self, scene: Scene, demand: Demand, ageing: float, is_steady: bool) -> None:
+    def _average(self, scene: Scene, request: DenoiseRequest, ageing: float, is_steady: bool) -> None:
         for history, plane in zip(self.histories, self.planes, strict=True):
             history.compare(plane, scene.bands)
         # The noise is measured as often as the picture is planned anew.
-        if demand is not self._demand or self.frames <= _FIRST_FRAMES:
+        if request is not self._request or self.frames <= _FIRST_FRAMES:
             self._measure()
-            self._demand, self._limits = demand, limits_for(scene, demand, self._mismatch)
+            self._request, self._limits = request, limits_for(scene, request, self._mismatch)
         limits = self._at_a_keyframe(self._limits) if is_steady else self._limits
         for kind, history, plane in zip(_KINDS, self.histories, self.planes, strict=True):
             weighing = WEIGHINGS[kind]._replace(ageing=ageing * WEIGHINGS[kind].ageing)
@@ -109,7 +109,7 @@ class Denoiser:
         finished = tuple(history.smoothed(steps[1], SMOOTHINGS[1]) for history in chroma)
         return Smoothed(*luma.smooth_coarser(steps[0], SMOOTHINGS[0]), finished, self._limits.own_colour)
 
-    def _at_a_keyframe(self, limits: Limits) -> Limits:
+    def _at_a_keyframe(self, limits: NoiseLimits) -> NoiseLimits:
         """A keyframe redraws all of a still picture a little differently. Blended in, it does not pulse."""
         luma = self.histories[0]
         if _median_mismatch(luma, 0) < max(

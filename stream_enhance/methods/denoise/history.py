@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_enhance.kernels.denoise.averaging import (
-    Maps,
+    BlockMaps,
     Weighing,
     compare,
     compare_coarser,
@@ -37,7 +37,7 @@ class History:
         # The finest is the history after it has moved. The others end up holding corrections.
         self._differences = tuple(with_margins(*shape) for shape in shapes)
         *maps, self._limits = (tuple(with_margins(*each) for each in shapes[BLOCK_SHIFT:]) for _ in range(4))
-        self.maps = Maps(*maps)
+        self.maps = BlockMaps(*maps)
         # The luma's, at the size of each of our maps. The last is repeated where we have fewer levels.
         guide, levels = luma or self, [min(level + shift, LEVELS - 1) for level in range(LEVELS)]
         self._brightness = tuple(guide.pyramid[level + BLOCK_SHIFT] for level in levels)

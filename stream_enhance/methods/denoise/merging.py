@@ -10,7 +10,7 @@ from stream_enhance.kernels.denoise.pyramid import BLOCK_SHIFT
 from stream_enhance.kernels.fixed_point import FINE, MARGIN, MOST_FINE, WHOLE
 from stream_enhance.methods.denoise.denoiser import Denoiser
 from stream_enhance.methods.denoise.history import History
-from stream_enhance.methods.denoise.sizes import Demand
+from stream_enhance.methods.denoise.sizes import DenoiseRequest
 from stream_enhance.methods.scene import Scene
 
 # A recording can afford a longer memory than live video, since errors on one side are halved by the other.
@@ -24,7 +24,7 @@ class Neighbours(NamedTuple):
     after: Iterable[Scene]
 
 
-def merged(scene: Scene, neighbours: Neighbours, demand: Demand) -> Denoiser:
+def merged(scene: Scene, neighbours: Neighbours, request: DenoiseRequest) -> Denoiser:
     """The history that leads up to the frame and the one that leads back to it, joined by their worth.
 
     Small steps from frame to frame can be followed where one leap to a distant neighbour could not.
@@ -34,7 +34,7 @@ def merged(scene: Scene, neighbours: Neighbours, demand: Demand) -> Denoiser:
         for frames in (side, [scene]):
             for each in frames:
                 denoiser.follow(each)
-                denoiser.add(each, demand, _AGEING)
+                denoiser.add(each, request, _AGEING)
     # The longer side has measured the noise better.
     kept, other = sorted(sides, key=lambda denoiser: -denoiser.frames)
     for ours, theirs, plane in zip(kept.histories, other.histories, kept.planes, strict=True):

@@ -9,7 +9,7 @@ from stream_enhance.kernels.denoise.flow import BLOCK_WIDTH, BORDER, TAPER, Sear
 from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.methods.grids import LEVEL
 from stream_enhance.methods.scene import Scene
-from stream_enhance.methods.temporal import Timeline
+from stream_enhance.methods.temporal import SceneDynamics
 
 Effort = Literal["full", "near motion", "none"]
 
@@ -31,8 +31,8 @@ _STANDING_STILL = np.zeros((1, 1, 2), np.float32)
 _LONGEST_STEP = 0.085
 
 
-def effort_for(timeline: Timeline) -> Effort:
-    return "full" if not timeline.steady else "near motion" if timeline.mean_step < _LONGEST_STEP else "none"
+def effort_for(dynamics: SceneDynamics) -> Effort:
+    return "full" if not dynamics.steady else "near motion" if dynamics.mean_step < _LONGEST_STEP else "none"
 
 
 class Motion:

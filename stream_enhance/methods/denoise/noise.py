@@ -117,7 +117,7 @@ class NoiseMeter:
 
     def measure(self, scene: Scene) -> Noise:
         smooth, before, self._pixels = self._smooth, self._pixels, None
-        is_first = smooth.timeline.cut
+        is_first = smooth.dynamics.cut
         if is_first:
             self._temporal = 0.0
         elif before is not None:

@@ -43,7 +43,7 @@ _PIXEL_LIMIT = 10.0
 _OWN_COLOUR = 6.0
 
 
-class Demand(NamedTuple):
+class DenoiseRequest(NamedTuple):
     """What is known of a frame's noise before it is compared with the history, and how much is to go."""
 
     noise: Noise
@@ -58,7 +58,7 @@ class Mismatch(NamedTuple):
     profile: np.ndarray  # its share at each of BRIGHTNESSES
 
 
-class Limits(NamedTuple):
+class NoiseLimits(NamedTuple):
     """In 64ths of a level."""
 
     mismatch: np.ndarray  # up to which a block is averaged in full
@@ -69,13 +69,13 @@ class Limits(NamedTuple):
     own_colour: int
 
 
-def limits_for(scene: Scene, demand: Demand, mismatch: Mismatch) -> Limits:
-    noise, picture = demand.noise, scene.picture
+def limits_for(scene: Scene, request: DenoiseRequest, mismatch: Mismatch) -> NoiseLimits:
+    noise, picture = request.noise, scene.picture
     luma, chroma = (noise.scales * picture.levels[:, 1:]).tolist()
     bands = np.array([_continued(luma), _continued(chroma[1:])])
     # A level holds the noise of all coarser ones too.
     shown = np.sqrt(np.square(bands[:, ::-1]).cumsum(1))[:, ::-1]
-    profile, supposed = np.minimum(noise.profile, mismatch.profile), np.interp(demand.gains, *_SUPPOSED)
+    profile, supposed = np.minimum(noise.profile, mismatch.profile), np.interp(request.gains, *_SUPPOSED)
     least = _LEAST * supposed
     moving = np.minimum(mismatch.sizes, _MOST_MISMATCH * shown)[..., None]
     # A codec can freeze noise, which then has no mismatch.
@@ -90,16 +90,16 @@ def limits_for(scene: Scene, demand: Demand, mismatch: Mismatch) -> Limits:
     )
 
     steps = np.empty((2, LEVELS, 2, len(profile)), np.float32)
-    steps[:, :, 0] = in_space * (_EDGE * demand.force)
+    steps[:, :, 0] = in_space * (_EDGE * request.force)
     widest = 2 * _WIDEST_CONTOUR * min(picture.width, picture.height)
     contours = np.interp(
-        demand.gains, _CONTOUR_GAINS, (0, FINE * _CONTOUR * (1 - noise.grain) * demand.force)
+        request.gains, _CONTOUR_GAINS, (0, FINE * _CONTOUR * (1 - noise.grain) * request.force)
     )
     cells = np.array([[1], [2 << picture.subsampled]]) << _LEVELS
     steps[:, :, 1] = np.minimum(np.maximum(widest / cells - 1, 0), 1)[..., None] * contours
     finest = in_time[:, 0].max(1).tolist()
-    own_colour = _OWN_COLOUR * demand.force * (float(in_space[1, 0].max()) + FINE * chroma[0])
-    return Limits(
+    own_colour = _OWN_COLOUR * request.force * (float(in_space[1, 0].max()) + FINE * chroma[0])
+    return NoiseLimits(
         np.clip(_TOLERANCE * in_time + 0.5, 1, WHOLE).astype(np.int16),
         [round(min(_PIXEL_LIMIT * each, MOST_LIMIT)) for each in finest],
         np.minimum(steps + 0.5, WHOLE).astype(np.int16),

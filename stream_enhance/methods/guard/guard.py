@@ -15,7 +15,7 @@ from stream_enhance.methods.denoise.denoiser import NOT_DENOISED, Denoiser
 from stream_enhance.methods.denoise.merging import Neighbours, merged
 from stream_enhance.methods.denoise.motion import effort_for
 from stream_enhance.methods.denoise.noise import Noise, NoiseMeter
-from stream_enhance.methods.denoise.sizes import Demand
+from stream_enhance.methods.denoise.sizes import DenoiseRequest
 from stream_enhance.methods.grids import LEVEL, ramp
 from stream_enhance.methods.guard.amplification import NEGLIGIBLE, amplification, need_to_denoise
 from stream_enhance.methods.guard.colour import black_offset
@@ -58,15 +58,15 @@ class Guard:
 
     def run(self, method: Method, scene: Scene, params: CommonParams) -> PlanarFrame | None:
         """The enhanced picture, or None if it is best left alone."""
-        timeline = self._smooth.timeline
-        if timeline.cut:
+        dynamics = self._smooth.dynamics
+        if dynamics.cut:
             self._denoiser = None
         plan = self._eased(self._plan_and_follow(method, scene, params), params)
-        if plan is None or not plan.demand.force:
+        if plan is None or not plan.request.force:
             self._denoiser = None
         if plan is None:
             return None
-        if not plan.demand.force:
+        if not plan.request.force:
             target = scene.picture.blank()
             self._apply(plan, scene, NOT_DENOISED, target.planes, EVERYTHING)
             return target
@@ -78,10 +78,13 @@ class Guard:
         denoiser = self._denoiser
         # The span of time that is averaged is the inverse root of the ageing.
         denoiser.add(
-            scene, plan.demand, _USUAL_RATE * timeline.step / max(plan.demand.force**3, 1e-6), timeline.steady
+            scene,
+            plan.request,
+            _USUAL_RATE * dynamics.step / max(plan.request.force**3, 1e-6),
+            dynamics.steady,
         )
         make = partial(self._apply, plan, scene, denoiser.smoothed())
-        return self._still_parts.fill(scene, denoiser, make, timeline)
+        return self._still_parts.fill(scene, denoiser, make, dynamics)
 
     def run_merged(
         self, method: Method, scene: Scene, params: CommonParams, neighbours: Neighbours
@@ -91,22 +94,22 @@ class Guard:
         assert plan
         self._denoiser = self._plan = None
         target = scene.picture.blank()
-        smoothed = merged(scene, neighbours, plan.demand).smoothed()
+        smoothed = merged(scene, neighbours, plan.request).smoothed()
         self._apply(plan, scene, smoothed, target.planes, EVERYTHING)
         return target
 
     def _plan_and_follow(self, method: Method, scene: Scene, params: CommonParams) -> Plan | None:
         """Neither can be shared out, but with two threads they go side by side."""
-        timeline = self._smooth.timeline
-        self._plan_age += timeline.step
+        dynamics = self._smooth.dynamics
+        self._plan_age += dynamics.step
 
         def renew_plan() -> None:
-            if self._plan and not self._smooth.is_fresh and self._plan.serves(timeline, self._plan_age):
+            if self._plan and not self._smooth.is_fresh and self._plan.serves(dynamics, self._plan_age):
                 return self._smooth.hold()
             self._plan, self._plan_age = self._make_plan(method, scene, params), 0.0
 
         if self._denoiser:
-            scene.bands.together(renew_plan, partial(self._denoiser.follow, scene, effort_for(timeline)))
+            scene.bands.together(renew_plan, partial(self._denoiser.follow, scene, effort_for(dynamics)))
         else:
             renew_plan()
         return self._plan
@@ -114,7 +117,7 @@ class Guard:
     def _eased(self, plan: Plan | None, params: CommonParams) -> Plan | None:
         # New settings, which make the estimates start afresh, show at once.
         smoothing = 0 if self._smooth.is_fresh else params.smoothing
-        share = self._ease_in.share(bool(plan and plan.treats), self._smooth.timeline, smoothing)
+        share = self._ease_in.share(bool(plan and plan.treats), self._smooth.dynamics, smoothing)
         if plan is None or share == 1:
             return plan
         return plan._replace(
@@ -154,8 +157,8 @@ class Guard:
         denoising = params.strength * need_to_denoise(noise, gains) if params.denoise else 0.0
         colouring = self._colouring(treatment, scene, noise, gain, params.strength * treatment.share)
         self.report = {"gain": gain, "noise": noise.luma / LEVEL, "denoising": denoising}
-        demand = Demand(noise, gains.by_brightness, 2 * params.denoise * denoising)
-        return Plan(curves, colouring, demand, treatment.only_brightens, treats)
+        request = DenoiseRequest(noise, gains.by_brightness, 2 * params.denoise * denoising)
+        return Plan(curves, colouring, request, treatment.only_brightens, treats)
 
     def _colouring(
         self, treatment: Treatment, scene: Scene, noise: Noise, gain: float, strength: float

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from stream_enhance.kernels.tone.pixels import Colouring, Curves
-from stream_enhance.methods.denoise.sizes import Demand
-from stream_enhance.methods.temporal import Timeline
+from stream_enhance.methods.denoise.sizes import DenoiseRequest
+from stream_enhance.methods.temporal import SceneDynamics
 
 # While camera and light are steady, a plan is reused for this many seconds.
 _LASTS = 0.045
@@ -16,10 +16,10 @@ _STEADY_FRAMES, _STEADY_LASTS = 2, 0.3
 class Plan(NamedTuple):
     curves: Curves
     colouring: Colouring
-    demand: Demand
+    request: DenoiseRequest
     only_brightens: bool
     treats: bool  # it does more than denoise
 
-    def serves(self, timeline: Timeline, age: float) -> bool:
-        lasts = min((_STEADY_FRAMES + 0.5) * timeline.step, _STEADY_LASTS) if self.only_brightens else _LASTS
-        return timeline.steady and age < lasts
+    def serves(self, dynamics: SceneDynamics, age: float) -> bool:
+        lasts = min((_STEADY_FRAMES + 0.5) * dynamics.step, _STEADY_LASTS) if self.only_brightens else _LASTS
+        return dynamics.steady and age < lasts

@@ -16,7 +16,7 @@ from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.kernels.tone.pixels import EVERYTHING, Stale
 from stream_enhance.methods.denoise.denoiser import Denoiser
 from stream_enhance.methods.scene import Scene
-from stream_enhance.methods.temporal import Timeline
+from stream_enhance.methods.temporal import SceneDynamics
 
 # Every part is made anew within these seconds, however little it has changed.
 _OLDEST = 0.099
@@ -32,10 +32,10 @@ class StillParts:
         self._untried = 0
 
     def fill(
-        self, scene: Scene, denoiser: Denoiser, make: Callable[[Planes, Stale], None], timeline: Timeline
+        self, scene: Scene, denoiser: Denoiser, make: Callable[[Planes, Stale], None], dynamics: SceneDynamics
     ) -> PlanarFrame:
         """`make` writes the stale parts of the planes that it is given."""
-        stale, target = self._stale(scene, denoiser, timeline), scene.picture.blank()
+        stale, target = self._stale(scene, denoiser, dynamics), scene.picture.blank()
         if stale is None:
             self._kept = None
             make(target.planes, EVERYTHING)
@@ -47,12 +47,12 @@ class StillParts:
             plane[:] = kept
         return target
 
-    def _stale(self, scene: Scene, denoiser: Denoiser, timeline: Timeline) -> Stale | None:
+    def _stale(self, scene: Scene, denoiser: Denoiser, dynamics: SceneDynamics) -> Stale | None:
         """None where it is best to make everything."""
         shift = self._shift
         self._untried -= 1
         # A small picture is cheap. Quick estimates would show seams between parts of different ages.
-        if self._untried > 0 or shift <= 2 or not timeline.settled:
+        if self._untried > 0 or shift <= 2 or not dynamics.settled:
             self._shown = None
             return None
         shifts = 0, denoiser.chroma_shift, denoiser.chroma_shift
@@ -65,7 +65,7 @@ class StillParts:
         rows, width = scene.shape(shift)
         runs = np.zeros((rows, -(-width // LANES)), np.bool_)
         # A sweep down the rows goes by the clock, so it passes none over however unevenly frames come.
-        first, end = (int(time / _OLDEST * rows) for time in (timeline.clock - timeline.step, timeline.clock))
+        first, end = (int(time / _OLDEST * rows) for time in (dynamics.clock - dynamics.step, dynamics.clock))
         runs[np.arange(first, end) % rows] = True
         mark_stale(cells, self._shown, runs)
         if np.count_nonzero(runs) > _MOST_STALE * runs.size:

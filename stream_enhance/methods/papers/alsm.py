@@ -74,7 +74,7 @@ class Alsm(Method):
         pixels = math.sqrt(params.superpixel)
         side = max(pixels / (1 << shift), _FEWEST_CELLS)
         superpixels = self._superpixels
-        if superpixels is None or superpixels.layout != (absorbed.shape, side) or self.smooth.timeline.cut:
+        if superpixels is None or superpixels.layout != (absorbed.shape, side) or self.smooth.dynamics.cut:
             superpixels = self._superpixels = Superpixels(absorbed, side)
         labels, mean, deviation = superpixels.segment(absorbed)
         # Equation 17, applied to S: as printed, it darkens the picture.

@@ -91,7 +91,7 @@ class Quadtree(Method):
         """The mean of the runs. On video only one is repeated at a time, which spreads the cost evenly."""
         means, fitness = leaves(scene, params.leaf)
         self._run = (self._run + 1) % params.runs
-        if params != self._searched_with or self.smooth.timeline.cut:
+        if params != self._searched_with or self.smooth.dynamics.cut:
             self._searched_with = params
             self._found = [means.flat[search(fitness, params, run)] for run in range(params.runs)]
         else:

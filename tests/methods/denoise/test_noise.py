@@ -11,7 +11,7 @@ from stream_enhance.frames.planes import from_frame
 from stream_enhance.methods.bands import Bands
 from stream_enhance.methods.denoise.noise import NoiseMeter
 from stream_enhance.methods.scene import Scene
-from stream_enhance.methods.temporal import Smoother, Timeline
+from stream_enhance.methods.temporal import SceneDynamics, Smoother
 from tests.support.needs import footage
 from tests.support.pictures import frames
 
@@ -19,7 +19,7 @@ UNTREATED = {"brighten": 0, "dehaze": 0, "detail": 0, "balance": 0}
 
 
 def measured(frame):
-    return NoiseMeter(Smoother(Timeline())).measure(Scene(from_frame(frame), Bands(1)))
+    return NoiseMeter(Smoother(SceneDynamics())).measure(Scene(from_frame(frame), Bands(1)))
 
 
 def grain(random, shape, deviation, blur):
