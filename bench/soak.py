@@ -22,12 +22,13 @@ import psutil
 from bench.rig import camera_clip, http_viewer, megabytes, summed, verdict, webrtc_viewer
 from bench.rtsp_readers import rtsp_reader
 from stream_enhance.methods.registry import METHODS
+from stream_enhance.streams.workers.blame import SUSPECT_SECONDS
 from tests.support.rtsp import RtspServer
 from tests.support.rtsp_client import rtsp_service
 from tests.support.service import Service
 from tests.support.waiting import wait_for
 
-ROUND_SECONDS = 30
+ROUND_SECONDS, READING_SECONDS = 30, 4
 CAMERAS = ("steady", "killed")
 NAMES = (*CAMERAS, "file", "demo")
 ROUTES = (
@@ -91,7 +92,7 @@ def save_clip(service: Service, name: str) -> float:
 def reading(service: Service) -> tuple[float, int, int]:
     for name in NAMES:
         service.http.patch(f"/streams/{name}", json={"method": "auto"})
-    time.sleep(4)
+    time.sleep(READING_SECONDS)
     pid = service.process.pid
     return (
         megabytes(pid),
@@ -118,9 +119,12 @@ def main() -> None:
             recorder = wall.enter_context(rtsp_reader(f"{service.rtsp}/killed?audio=true&height=180&fps=5"))
             started = time.monotonic()
             for number in range(1, rounds + 1):
-                if number % 2 == 0:
-                    replacements.append(kill_worker(service))
+                calm = time.monotonic() + SUSPECT_SECONDS - READING_SECONDS
                 returns.append(outage(service, killed, chance.uniform(1, 4)))
+                if number % 2 == 0:
+                    # Any sooner, the stream that was changed last would be blamed, and soon set aside.
+                    time.sleep(max(calm - time.monotonic(), 0))
+                    replacements.append(kill_worker(service))
                 churn(service, chance, methods, started + number * ROUND_SECONDS - 5)
                 clips += [save_clip(service, name) for name in CAMERAS]
                 readings.append(reading(service))

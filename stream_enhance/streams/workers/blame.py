@@ -7,7 +7,7 @@ _CRASHES_TO_SET_ASIDE = 3
 _FORGET_SECONDS = 600.0  # of running well, after which a stream's crashes are forgotten
 _FIRST_PAUSE, _LONGEST_PAUSE = 30.0, 600.0  # seconds for which it is set aside, doubling each time
 _MOST_DOUBLINGS = 10  # keeps the power from overflowing
-_SUSPECT_SECONDS = 15.0  # after it started, in which a stream is blamed for a death that names none
+SUSPECT_SECONDS = 15.0  # after it started, in which a stream is blamed for a death that names none
 _STAGGER_SECONDS = 5.0  # between streams that open one at a time: enough to connect and decode a keyframe
 
 
@@ -58,7 +58,7 @@ class Blame:
 
 
 def _last_started(streams: Mapping[int, CrashRecord], now: float) -> int | None:
-    recent = [key for key, record in streams.items() if 0 <= now - record.started < _SUSPECT_SECONDS]
+    recent = [key for key, record in streams.items() if 0 <= now - record.started < SUSPECT_SECONDS]
     return max(recent, key=lambda key: (streams[key].started, streams[key].count), default=None)
 
 
