@@ -261,7 +261,7 @@ def test_being_stopped_leaves_no_file(tmp_path):
         [*COMMAND, "enhance", tmp_path / "in", tmp_path / "out/a.mp4", "-m", "off"]
     ) as process:
         try:
-            wait_for(lambda: names(tmp_path / "out"), "a partial file", timeout=90)
+            wait_for(lambda: names(tmp_path / "out"), "a partial file")
         finally:
             process.terminate()
     assert (process.returncode, names(tmp_path / "out")) == (143, [])

@@ -87,7 +87,7 @@ def test_one_process_dies_the_others_play_on_and_its_cameras_return(tmp_path):
                     ".tile[data-live=true]", "all => all.map(tile => tile.dataset.name)"
                 )
 
-            wait_for(lambda: sorted(tiles()) == sorted(names), f"live tiles of {names}", timeout=120)
+            wait_for(lambda: sorted(tiles()) == sorted(names), f"live tiles of {names}")
             for name in names:
                 before = http.get(f"/streams/{name}").json()["stats"]["frames_in"]
                 wait_for(lambda: http.get(f"/streams/{name}").json()["stats"]["frames_in"] > before + 2)  # noqa: B023

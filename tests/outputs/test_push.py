@@ -4,6 +4,7 @@ import socket
 import subprocess
 
 import av
+import psutil
 import pytest
 
 from tests.support.clips import ffmpeg, heard, number_of, seen
@@ -74,11 +75,17 @@ def test_a_server_that_never_answers_holds_up_nothing(live):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         live.put("cam", "demo", height=90, push=f"rtsp://127.0.0.1:{silent.getsockname()[1]}/in")
         silent.settimeout(60)
-        connection, _ = silent.accept()
+        connection, address = silent.accept()
         with connection:
             assert connection.recv(100).startswith(b"OPTIONS")
-            assert live.snapshot("cam").shape[0] == 90
-            assert live.stream("cam")["push_error"] is None, "the answers came only after the push gave up"
+            family = psutil.Process(live.process.pid).children(recursive=True)
+            (pusher,) = (each for each in family if address in [own.laddr for own in each.net_connections()])
+            pusher.suspend()  # so that no answer can be owed to its giving up
+            try:
+                assert live.snapshot("cam").shape[0] == 90
+                assert live.stream("cam")["push_error"] is None
+            finally:
+                pusher.resume()
 
 
 @pytest.fixture(scope="module")
@@ -116,7 +123,7 @@ def test_a_verified_push_speaks_only_to_the_right_server(trusting, scheme, serve
         status = service.put("cam", camera.url("/"), method="off", push=push, push_verify=verify)
         assert bool(status["push_warning"]) != verify
         if cause:
-            assert cause in wait_for(lambda: service.stream("cam")["push_error"], "the push to fail", 15)
+            assert cause in wait_for(lambda: service.stream("cam")["push_error"], "the push to fail")
         server.settimeout(0.01 if cause else 30)
         reached = False
         with contextlib.suppress(TimeoutError), server.accept()[0]:

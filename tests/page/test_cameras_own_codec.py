@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.browser import playing
 from tests.support.clips import ffmpeg
+from tests.support.forgiving import FORGIVING
 from tests.support.lights import lights_clip
 from tests.support.rigs.namespace import private_network
 from tests.support.rigs.other_browsers import firefox
@@ -46,7 +47,7 @@ def in_firefox(clips, tmp_path):
     with (
         private_network(),
         RtspServer(clips) as camera,
-        Service(*(f"{name}={camera.url(name)}" for name in clips)) as service,
+        Service(*(f"{name}={camera.url(name)}" for name in clips), wrapper=FORGIVING) as service,
         firefox(tmp_path) as call,
     ):
 
@@ -57,7 +58,7 @@ def in_firefox(clips, tmp_path):
             call("url", url=f"{service.url}/sign-in")
             run("localStorage['stream-enhance.transport'] = 'mp4'")
             call("url", url=f"{service.url}/#/stream/{name}")
-            wait_for(lambda: run("return Boolean(video)"), "the picture", 90)
+            wait_for(lambda: run("return Boolean(video)"), "the picture")
             run(NOTE_TYPES + "video.id = 'first'")
 
         yield service, show, run
@@ -66,7 +67,7 @@ def in_firefox(clips, tmp_path):
 def play_on(run):
     """Past all that the browser has received so far."""
     end = run("return video.buffered.end(video.buffered.length - 1)")
-    wait_for(lambda: run("return video.currentTime") > end, "the video to play on", 60)
+    wait_for(lambda: run("return video.currentTime") > end, "the video to play on")
     assert run("return [video.id, video.error]") == ["first", None], "it had to reconnect"
 
 
@@ -75,7 +76,7 @@ def test_firefox_plays_an_h265_camera_through_ten_changes_of_light(in_firefox):
     show("lights")
     shown = []
     for count in range(1, 11):
-        wait_for(lambda: len(run("return types")) >= count, "a change", 90)  # noqa: B023
+        wait_for(lambda: len(run("return types")) >= count, "a change")  # noqa: B023
         play_on(run)
         shown.append(run("return video.getVideoPlaybackQuality().totalVideoFrames"))
     codecs = [each.split('"')[1][:4] for each in run("return types")]
@@ -87,7 +88,7 @@ def test_firefox_shows_a_full_range_cameras_shadows(in_firefox):
     service, show, run = in_firefox
     service.http.patch("/streams/full", json={"method": "off"}).raise_for_status()
     show("full")
-    wait_for(lambda: run("return video.currentTime") > 4, "the time for passthrough to start", 60)
+    wait_for(lambda: run("return video.currentTime") > 4, "the time for passthrough to start")
     assert run(LEVELS) == pytest.approx(SHADOWS, abs=2)
 
 
@@ -106,7 +107,7 @@ def test_in_chromium_they_are_the_same_on_both_sides_of_a_change(live, clips, ne
             live.put("cam", camera.url("full"), method="off", fps=fps)
             wait_for(lambda: live.stats("cam")["passthrough"] == direct, "the change")  # noqa: B023
             later = run("return video.currentTime") + 2
-            wait_for(lambda: run("return video.currentTime") > later, "the video to play on", 60)  # noqa: B023
+            wait_for(lambda: run("return video.currentTime") > later, "the video to play on")  # noqa: B023
             assert run(LEVELS) == pytest.approx(SHADOWS, abs=2), direct
 
 

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.support.browser import PHONE, drop, fits_the_width, on_screen, playing
+from tests.support.browser import PHONE, drop, fits_the_width, hide_the_notice, on_screen, playing
 from tests.support.clips import make_clip, tags_of
 from tests.support.service import Service
 from tests.support.waiting import wait_for
@@ -122,6 +122,7 @@ def test_from_a_dropped_card_to_a_plate_with_its_date(service, media, card, new_
 
     page.get_by_role("radio", name="Enhanced").click()
     playing(page, view="enhanced")
+    hide_the_notice(page)
     page.mouse.dblclick(*point(page, *PLATE))
     crop = wait_for_crop(page, PLATE[0] * 2 / 3, PLATE[1] * 2 / 3, 1 / 3)
     single = np.asarray(Image.open(download(page, lambda: page.keyboard.press("s")).path()))
@@ -132,9 +133,9 @@ def test_from_a_dropped_card_to_a_plate_with_its_date(service, media, card, new_
     assert still.suggested_filename == "2024-02-04_22-15-03.0_2024_0204_221502_001R_merged.jpg"
     assert merged.shape == (120, 214, 3)
     assert 1 - likeness(merged, crop) < 0.7 * (1 - likeness(single, crop))
-    for notice in reversed(page.locator("#tray").get_by_role("button").all()):
-        notice.click()  # they lie over the picture
-    assert likeness(on_screen(page.locator(".frame")), crop) > 0.85
+    # The notices lie over the picture, and some go by themselves.
+    page.locator("#tray").get_by_role("button").evaluate_all("all => all.forEach((each) => each.click())")
+    wait_for(lambda: likeness(on_screen(page.locator(".frame")), crop) > 0.85, "the plate on the screen")
 
     page.get_by_role("button", name="Mark start").click()
     page.get_by_role("switch", name="Merge every frame").check()
@@ -154,7 +155,8 @@ def test_from_a_dropped_card_to_a_plate_with_its_date(service, media, card, new_
     expect(page.locator(".job[data-state=done]")).to_have_text(re.compile("road.*unchanged"))
 
     page.goto(f"{service.url}/#/recordings")
-    assert page.locator(".card", has_text="road.mp4").get_by_role("button").count() == 0
+    expect(road := page.locator(".card", has_text="road.mp4")).to_be_visible()
+    assert road.get_by_role("button").count() == 0
     for answer, left in (("Keep", 6), ("Delete", 2)):
         page.get_by_role("button", name=re.compile("Delete the drive .*22:15")).click()
         page.get_by_role("dialog").get_by_role("button", name=answer, exact=True).click()
@@ -183,6 +185,7 @@ def test_clicks_and_space_pause_and_a_reload_loses_nothing(service, new_page):
     page = new_page(f"{service.url}/#/play/road.mp4")
     play, pause = (page.get_by_role("button", name=f"{name} (Space)") for name in ("Play", "Pause"))
     playing(page)
+    hide_the_notice(page)
     page.mouse.click(*point(page, 0.2, 0.3))
     expect(play).to_be_visible()
     page.get_by_role("slider", name="Position").fill("2")
@@ -191,7 +194,8 @@ def test_clicks_and_space_pause_and_a_reload_loses_nothing(service, new_page):
         page.keyboard.press(" ")
         expect(button).to_be_visible()
     page.get_by_role("slider", name="Position").fill("12")
-    page.get_by_role("slider", name="Brighten").fill("0.5")
+    with page.expect_response(lambda reply: "brighten" in (reply.request.post_data or "")):
+        page.get_by_role("slider", name="Brighten").fill("0.5")
     page.keyboard.press("+")
     wait_for_crop(page, 1 / 6, 1 / 6, 2 / 3)
 
@@ -208,8 +212,7 @@ def test_a_live_picture_zooms_by_wheel_drag_and_keys(service, new_page, transpor
     page = new_page(f"{service.url}/#/stream/demo")
     page.get_by_label("Transport").select_option(transport)
     playing(page, transport, "compare")
-    # On a busy machine a notice comes and goes, and the picture would change size under the pointer.
-    page.locator(".notice").evaluate("notice => (notice.hidden = true)")
+    hide_the_notice(page)
     page.mouse.move(*point(page, 0.2, 0.4))
     page.mouse.wheel(0, -400)
     wait_for_crop(page, 0.1, 0.2, 0.5)
@@ -219,8 +222,8 @@ def test_a_live_picture_zooms_by_wheel_drag_and_keys(service, new_page, transpor
     wait_for_crop(page, 0.15, 0.3, 0.5)
     page.keyboard.press("Shift+ArrowRight")
     wait_for_crop(page, 0.275, 0.3, 0.5)
-    half = page.locator(".frame canvas").evaluate("canvas => canvas.height")
-    assert half == min(service.snapshot("demo").shape[0] // 2, 720)
+    half = min(service.snapshot("demo").shape[0] // 2, 720)
+    expect(page.locator(".frame canvas")).to_have_js_property("height", half)
     page.keyboard.press("z")
     wait_for_crop(page, 0, 0, 1)
 

@@ -2,17 +2,19 @@
 
 import contextlib
 import itertools
-import os
 import subprocess
 
 import av
+import numpy as np
 import pytest
 
 from tests.support.browser import playing
+from tests.support.forgiving import FORGIVING
 from tests.support.lights import frames_by_content, lights_clip, luma
 from tests.support.needs import program
 from tests.support.rtsp import RtspServer
 from tests.support.service import Service
+from tests.support.waiting import PATIENCE, wait_for
 
 DAY, NIGHT, CHANGES = 60, 20, 10
 WATCH = """() => {
@@ -36,26 +38,15 @@ def runs(flags):
     return [len(list(run)) for flag, run in itertools.groupby(flags) if flag]
 
 
-@contextlib.contextmanager
-def high_priority():
-    """For the processes that are started meanwhile, where the user may give it.
-
-    A night is shorter than a second, so a service or camera that waits behind other tests would miss it.
-    """
-    before = os.getpriority(os.PRIO_PROCESS, 0)
-    with contextlib.suppress(PermissionError):
-        os.setpriority(os.PRIO_PROCESS, 0, -20)
-    try:
-        yield
-    finally:
-        os.setpriority(os.PRIO_PROCESS, 0, before)
+def is_of_the_night(picture, day, night):
+    """However bright it has been made."""
+    likeness = [np.corrcoef(picture[::8, ::8].ravel(), each[::8, ::8].ravel())[0, 1] for each in (day, night)]
+    return likeness[1] > likeness[0]
 
 
 @pytest.fixture
 def live():
-    with contextlib.ExitStack() as stack:
-        with high_priority():
-            service = stack.enter_context(Service("demo"))
+    with Service("demo", wrapper=FORGIVING) as service:
         yield service
         assert "Traceback" not in service.log(), service.log()
 
@@ -65,10 +56,9 @@ def test_chromium_and_ffmpeg_play_through_ten_changes(live, new_page, tmp_path):
         "plain": lights_clip(tmp_path / "plain.mp4", DAY, NIGHT),
         "reordered": lights_clip(tmp_path / "reordered.mp4", DAY, NIGHT, bf="2", b_strategy="0"),
     }
-    mounts = {"plain": clips["plain"], "reordered": [clips["reordered"], "aac"]}
+    mounts = {"plain": [clips["plain"], None, DAY], "reordered": [clips["reordered"], "aac", DAY]}
     with contextlib.ExitStack() as stack:
-        with high_priority():
-            camera = stack.enter_context(RtspServer(mounts))
+        camera = stack.enter_context(RtspServer(mounts))
         pages, readers = [], {}
         for name in clips:
             live.put(name, camera.url(name))
@@ -91,21 +81,25 @@ def test_chromium_and_ffmpeg_play_through_ten_changes(live, new_page, tmp_path):
             stack.callback(reader.kill)
             readers[copy] = reader, clips[name]
 
-        # Three viewers of each camera: the page, and two ffmpegs.
-        direct = {name: [] for name in clips}
-        while min(map(changes, direct.values())) <= CHANGES:
-            assert len(direct["plain"]) < 600, direct
-            pages[0].wait_for_timeout(100)
-            for name, seen in direct.items():
-                count = live.stats(name)["passthrough"]
-                seen.append(count == 3 if count in (0, 3) else bool(seen and seen[-1]))
-            if changes(direct["plain"][-2:]):
-                for page in pages:
-                    page.wait_for_function("last => watched.shown > last", arg=page.evaluate("watched.shown"))
+        def all_viewers_follow(night):
+            for name in clips:
+                # Three viewers of each camera: the page, and two ffmpegs.
+                wanted = {"viewers": 3, "passthrough": 0 if night else 3}.items()
+                wait_for(lambda: wanted <= live.stats(name).items(), f"{name} to have {wanted}")  # noqa: B023
+            later = {name: live.stats(name)["frames_out"] + NIGHT for name in clips}
+            wait_for(lambda: all(live.stats(name)["frames_out"] > later[name] for name in clips), "pictures")
+            for page in pages:
+                page.wait_for_function("last => watched.shown > last", arg=page.evaluate("watched.shown"))
+
+        for night in [False] + [True, False] * (CHANGES // 2):
+            camera.switch(night)
+            all_viewers_follow(night)
         for page in pages:
             assert page.evaluate("watched.video.isConnected && !watched.video.error"), "it had to reconnect"
             assert page.evaluate("[...watched.shapes]") == ["640x360"]
-        complaints = [reader.communicate(b"q", timeout=30)[1].decode() for reader, _ in readers.values()]
+        complaints = [
+            reader.communicate(b"q", timeout=PATIENCE)[1].decode() for reader, _ in readers.values()
+        ]
 
     assert complaints == [""] * len(readers)
     for copy, (reader, clip) in readers.items():
@@ -115,7 +109,9 @@ def test_chromium_and_ffmpeg_play_through_ten_changes(live, new_page, tmp_path):
             pictures = [luma(frame) for frame in container.decode(video=0)]
         numbers = [known.get(picture.tobytes()) for picture in pictures]
         assert changes(number is None for number in numbers) >= CHANGES
-        dark = [picture.mean() < 50 for picture in pictures]
-        encoded_dark = [each and number is None for each, number in zip(dark, numbers, strict=True)]
+        encoded_dark = [each.mean() < 50 and each.tobytes() not in known for each in pictures]
         assert max(runs(encoded_dark), default=0) < NIGHT / 2, "each night that is enhanced is brightened"
-        assert sum(dark) < len(pictures) * NIGHT / (DAY + NIGHT) / 2, "the nights were brightened"
+        with av.open(clip) as container:
+            day, night = map(luma, itertools.islice(container.decode(video=0), 0, DAY + 1, DAY))
+        brightened = [is_of_the_night(each, day, night) and each.mean() >= 50 for each in pictures]
+        assert len(runs(brightened)) >= CHANGES // 2, "the nights were brightened"

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.support.browser import PHONE, fits_the_width, playing
+from tests.support.browser import PHONE, fits_the_width, hide_the_notice, playing
 from tests.support.plates import CROP, FPS, decibels, plate_clip, truth
 from tests.support.service import Service
 
@@ -26,6 +26,7 @@ def opened(new_page, service, **options):
     playing(page)
     page.get_by_role("radio", name="Enhanced").check()
     playing(page, view="enhanced")
+    hide_the_notice(page)
     return page
 
 

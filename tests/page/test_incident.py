@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import PHONE, allow_problems, drop, fits_the_width, playing
+from tests.support.browser import PHONE, allow_problems, drop, fits_the_width, look_out_for, playing
 from tests.support.cards import checked_zip, crash_card
 from tests.support.clips import make_clip
 from tests.support.service import Service
@@ -77,7 +77,7 @@ def test_from_two_dropped_cards_to_a_zip_whose_hashes_check(service, media, new_
     page.get_by_role("radio", name="Off").click()
     page.get_by_role("switch", name="Caption").check()
     button(page, "Save the incident").click()
-    expect(page.locator(".job[data-state=done]")).to_be_visible(timeout=120_000)
+    expect(page.locator(".job[data-state=done]")).to_be_visible()
     with page.expect_download() as download:
         page.get_by_role("link", name="Download").click()
 
@@ -152,8 +152,10 @@ def test_saved_clips_are_listed_by_camera_and_open_near_their_end(service, media
     own = page.locator("section", has=page.get_by_role("heading", name="Saved from demo"))
     expect(own.locator(".card")).to_have_count(2)
     expect(page.locator(".card.drive", has_text="08:15")).to_have_count(0)
+    look_out_for(page, r"""/^0:[12]\d/.test(document.querySelector(".clock")?.textContent)""")
     own.locator(".card", has_text="substream").get_by_role("link").click()
-    expect(page.locator(".clock")).to_have_text(re.compile(r"0:(3\d|40)\.\d\d / 0:40"), timeout=25_000)
+    expect(page.locator(".clock")).to_have_text(re.compile(r"0:(3\d|40)\.\d\d / 0:40"))
+    assert not page.evaluate("sighted"), "it played from the start"
     expect(page.locator(".side")).to_contain_text(re.compile("shorter than a minute.*40 s.*substream"))
     page.get_by_role("link", name="Back to the camera").click()
     expect(page).to_have_url(re.compile("#/stream/demo$"))

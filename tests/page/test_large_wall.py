@@ -42,7 +42,7 @@ def test_the_dead_are_counted_and_can_be_hidden(service, new_page):
     page = open_wall(new_page, service)
     expect(page.locator(f"[data-name='{DEAD[0]}']")).to_contain_text("Not seen since the service started")
     page.get_by_role("button", name="Hide them").click()
-    assert names_shown(page) == ["gate", "yard"]
+    wait_for(lambda: names_shown(page) == ["gate", "yard"], "the two that work")
     page.reload()
     expect(page.locator(SHOWN)).to_have_count(2)
     page.get_by_role("button", name="Show them").click()
@@ -52,6 +52,8 @@ def test_the_dead_are_counted_and_can_be_hidden(service, new_page):
 def test_on_a_phone_full_screen_has_pages_and_every_name_is_whole(service, new_page):
     page = open_wall(new_page, service, **PHONE)
     page.get_by_role("button", name="Full screen").click()
+    page.wait_for_function("() => document.fullscreenElement")
+    expect(page.get_by_role("button", name="Next page")).to_be_visible()
     pages = int(page.locator(".pager [role=status]").inner_text().split()[-1])
     seen = []
     for _ in range(pages):
@@ -70,7 +72,7 @@ def test_full_screen_stays_on_from_the_wall_to_a_camera_and_the_next(service, ne
     page.get_by_role("button", name="Full screen").click()
     page.get_by_role("link", name="yard").click()
     playing(page, view="enhanced")
-    assert page.evaluate("document.fullscreenElement !== null")
+    page.wait_for_function("() => document.fullscreenElement")
     assert page.locator(".stage").bounding_box()["width"] == page.viewport_size["width"]
     expect(page.locator(".wall-clock")).to_contain_text(re.compile(r"\d:\d\d:\d\d"))
     for name in ("Turn sound on", "What was that?"):

@@ -7,7 +7,15 @@ import pytest
 from playwright.sync_api import expect
 
 from stream_enhance.methods.registry import DEFAULT_METHOD, METHODS
-from tests.support.browser import PHONE, allow_problems, fits_the_width, on_screen, playing, tab_to
+from tests.support.browser import (
+    PHONE,
+    allow_problems,
+    fits_the_width,
+    hide_the_notice,
+    on_screen,
+    playing,
+    tab_to,
+)
 from tests.support.needs import footage
 from tests.support.rtsp import RtspServer
 from tests.support.service import Service, free_port
@@ -100,6 +108,7 @@ def test_wipe_and_sliders_by_mouse_and_keyboard(service, page):
     playing(page, view="enhanced")
     page.keyboard.press("c")
     playing(page, view="compare")
+    hide_the_notice(page)
     grip, box = page.get_by_role("slider", name="Before and after"), page.locator(".frame").bounding_box()
     grip.hover()
     page.mouse.down()
@@ -177,7 +186,7 @@ def test_overload_is_said(service, new_page):
 def test_leaving_gives_the_stream_back(service, page):
     playing(page)
     page.goto("about:blank")
-    wait_for(lambda: service.stream("city")["stats"]["viewers"] == 0, "no viewer", timeout=60)
+    wait_for(lambda: service.stream("city")["stats"]["viewers"] == 0, "no viewer")
 
 
 def test_the_api_docs_load_nothing_from_elsewhere(service, new_page):

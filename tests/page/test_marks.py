@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.support.browser import PHONE, allow_problems, drop, fits_the_width, playing
+from tests.support.browser import PHONE, allow_problems, drop, fits_the_width, hide_the_notice, pause, playing
 from tests.support.cards import checked_zip, crash_card, midnight_card, report_text
 from tests.support.clips import make_clip
 from tests.support.service import Service
@@ -43,8 +43,7 @@ def button(page, name):
 
 
 def paused_at(page, seconds):
-    if button(page, "Pause (Space)").count():
-        button(page, "Pause (Space)").click()
+    pause(page)
     with page.expect_response(lambda reply: f'"position":{seconds:g}' in (reply.request.post_data or "")):
         page.get_by_role("slider", name="Position").fill(f"{seconds:g}")
 
@@ -222,6 +221,7 @@ def test_no_picture_or_mark_is_dropped_by_another_drive_or_by_a_full_list(servic
     expect(page.locator("#tray")).to_contain_text("It was not added. An incident holds 24 pictures")
     button(page, "Close-up").click()
     expect(page.locator(".stage[data-merged]")).to_be_visible()
+    hide_the_notice(page)
     frame = page.locator(".frame").bounding_box()
     page.mouse.move(frame["x"] + 100, frame["y"] + 100)
     page.mouse.down()

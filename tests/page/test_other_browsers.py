@@ -8,6 +8,7 @@ import pytest
 
 from stream_enhance.outputs.muxing import Muxer
 from tests.support.clips import ffmpeg, make_clip
+from tests.support.forgiving import FORGIVING
 from tests.support.rigs.namespace import private_network
 from tests.support.rigs.other_browsers import firefox, webkit
 from tests.support.rtsp import RtspServer
@@ -56,7 +57,6 @@ FIRST_STREAM_IS = """
   on("seeking", (video) => video.hadPicture || performance.now() - asked > 2000 || faults.push("early jump"));
 """
 SOUND_ON = "button[aria-label^='Turn sound on']"
-PATIENCE = 120  # seconds; a viewer that has fallen behind waits longer each time for passthrough
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +66,9 @@ def service(camera_clip, tmp_path_factory):
     with (
         private_network(),
         RtspServer({"cam": (camera_clip, "alaw")}) as camera,
-        Service(f"cam={camera.url('cam')}", "--media-dir", media, "--method", "off") as running,
+        Service(
+            f"cam={camera.url('cam')}", "--media-dir", media, "--method", "off", wrapper=FORGIVING
+        ) as running,
     ):
         yield running
 
@@ -79,7 +81,7 @@ def plays(call, transport):
         numbers.update(shown[1:] if shown and shown[0] == transport else [])
         return len(numbers) > 8
 
-    wait_for(enough, f"moving pictures over {transport}", PATIENCE, 0.1)
+    wait_for(enough, f"moving pictures over {transport}", interval=0.1)
 
 
 def with_a_gap_after_the_first_picture(clip, gap):
@@ -125,17 +127,17 @@ def test_the_live_view_and_a_recording_play(service, start, tmp_path):
         run("document.querySelector('video.shown').id = 'first'")
         for method, direct in (("off", 1), ("dehaze", 0), ("off", 1)):
             service.http.patch("/streams/cam", json={"method": method}).raise_for_status()
-            wait_for(lambda: service.stats("cam")["passthrough"] == direct, "the change", PATIENCE)  # noqa: B023
+            wait_for(lambda: service.stats("cam")["passthrough"] == direct, "the change")  # noqa: B023
             plays(call, "mp4")
         assert run("return document.querySelector('video.shown').id") == "first"
-        wait_for(sounds, "the camera's sound", PATIENCE, 0.2)
+        wait_for(sounds, "the camera's sound", interval=0.2)
         plays(call, "mp4")
         wait_for(lambda: service.stats("cam")["viewers"] == 1, "the silent stream to be given back")
 
         run("location.hash = '#/play/drive.mp4'")
         wait_for(lambda: service.stats("cam")["viewers"] == 0, "the camera to be given back")
         plays(call, "mp4")
-        wait_for(sounds, "the recording's sound", PATIENCE, 0.2)
+        wait_for(sounds, "the recording's sound", interval=0.2)
         run("""const menu = document.querySelector('[aria-label=Transport]');
                menu.value = 'mjpeg';
                menu.dispatchEvent(new Event('change'));""")

@@ -45,8 +45,10 @@ def test_my_camera_comes_back_enhanced_and_stops(service, new_page):
     page.locator("[type=radio][value=gcp]").dispatch_event("click")
     wait_for(lambda: brightness() > DARK_ROOM + 15, "an enhanced picture")
 
-    page.get_by_role("link", name="Stop").click()
-    wait_for(lambda: len(service.http.get("/streams").json()) == 1, "the camera's stream to go", timeout=20)
+    # It would expire by itself too, only later.
+    with page.expect_request(lambda sent: sent.method == "DELETE" and re.search("/streams/[^/]+$", sent.url)):
+        page.get_by_role("link", name="Stop").click()
+    wait_for(lambda: len(service.http.get("/streams").json()) == 1, "the camera's stream to go")
 
 
 def test_it_says_when_the_browser_demands_https(service, new_page):

@@ -7,7 +7,16 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.support.browser import PHONE, allow_problems, fits_the_width, on_screen, playing, tab_to
+from tests.support.browser import (
+    PHONE,
+    allow_problems,
+    fits_the_width,
+    look_out_for,
+    on_screen,
+    pause,
+    playing,
+    tab_to,
+)
 from tests.support.clips import BITS, heard, make_clip, number_of, seen
 from tests.support.service import Service
 from tests.support.waiting import wait_for
@@ -72,8 +81,7 @@ def open_plain(page, paused=True):
     playing(page)
     page.locator("h1").click()
     if paused:
-        page.keyboard.press("k")
-        expect(page.get_by_role("button", name="Play (Space)")).to_be_visible()
+        pause(page)
     return page
 
 
@@ -84,6 +92,7 @@ def temporary_streams(service):
 def test_upload_play_still_and_export_by_keyboard(service, media, new_page, tmp_path):
     options = {"x265-params": "log-level=none:keyint=25"}
     original = make_clip(tmp_path / "dash cam.mov", 10, codec="libx265", options=options)
+    before = set(temporary_streams(service))
     page = new_page(service.url)
     # Playwright starts to catch the dialog only some time after its first listener is added.
     page.on("filechooser", lambda _: None)
@@ -124,9 +133,11 @@ def test_upload_play_still_and_export_by_keyboard(service, media, new_page, tmp_
     expect(page.locator(".job")).to_have_count(0)
     assert (media / "dash cam.mov").read_bytes() == original.read_bytes()
 
-    count = len(temporary_streams(service))
-    page.get_by_role("link", name="Recordings").first.click()
-    wait_for(lambda: len(temporary_streams(service)) < count, "the tab's stream to go", timeout=20)
+    (name,) = set(temporary_streams(service)) - before
+    # It would expire by itself too, only later.
+    with page.expect_request(lambda sent: sent.method == "DELETE" and sent.url.endswith(f"/streams/{name}")):
+        page.get_by_role("link", name="Recordings").first.click()
+    wait_for(lambda: name not in temporary_streams(service), "the tab's stream to go")
 
 
 def test_the_wipes_halves_are_one_frame_while_it_plays(service, new_page):
@@ -183,8 +194,9 @@ def test_a_recording_that_the_service_forgot_comes_back_at_its_place(service, ne
     page.keyboard.press("4")
     wait_for_frame(page, 200)
     (name,) = set(temporary_streams(service)) - before
+    wait_for_the_veil = look_out_for(page, """!document.querySelector(".veil").hidden""")
     service.http.delete(f"/streams/{name}").raise_for_status()
-    expect(page.locator(".veil")).to_be_visible()
+    wait_for_the_veil()
     playing(page)
     wait_for_frame(page, 200)
     page.keyboard.press(".")
@@ -221,7 +233,8 @@ def test_sound_and_picture_are_in_sync(service, new_page):
     playing(page, view="enhanced")
     if page.get_by_role("button", name="Turn sound on").count():
         page.keyboard.press("m")
-    assert page.locator(".frame video.shown").evaluate("video => !video.muted && !video.paused")
+    for state in ("muted", "paused"):
+        expect(page.locator(".frame video.shown")).to_have_js_property(state, False)
     page.evaluate(LISTEN)
     offsets = []
 
@@ -232,7 +245,7 @@ def test_sound_and_picture_are_in_sync(service, new_page):
         return len(offsets) >= 5 and statistics.median(map(abs, offsets[-5:])) <= 80
 
     try:
-        wait_for(in_sync, "sound within 80 ms of the picture", timeout=60)
+        wait_for(in_sync, "sound within 80 ms of the picture")
     finally:
         print("sound after picture, in ms:", [round(offset) for offset in offsets])
 

@@ -7,7 +7,7 @@ import signal
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import Browser, allow_problems, on_screen, playing
+from tests.support.browser import Browser, allow_problems, look_out_for, on_screen, playing
 from tests.support.rigs.namespace import dropping, private_network
 from tests.support.rtsp import RtspServer
 from tests.support.service import Service
@@ -68,10 +68,17 @@ def expect_live(page):
     wait_for(lambda: (on_screen(picture) != first).any(), "the picture to move")
 
 
-def expect_warning(page):
-    """That of the frames themselves, which comes before any request has timed out."""
-    expect(page.locator("main")).to_contain_text(re.compile("picture has stopped|No picture is arriving"))
-    assert page.locator("main .badge[data-state=live]").count() == 0
+@contextlib.contextmanager
+def warned_of(page, silence):
+    """By the frames themselves. That warning goes again once a request has timed out, or frames are back."""
+    wait_for_the_warning = look_out_for(
+        page,
+        """/picture has stopped|No picture is arriving/.test(document.querySelector("main").textContent)
+           && !document.querySelector("main .badge[data-state=live]")""",
+    )
+    with silence:
+        wait_for_the_warning()
+        yield
 
 
 @pytest.mark.parametrize("transport", ["webrtc", "mp4", "mjpeg"])
@@ -80,8 +87,7 @@ def test_the_viewer_warns_and_recovers(service, page, transport, silence):
     page.get_by_label("Transport").select_option(transport)
     playing(page, transport)
     expect_live(page)
-    with silence(service):
-        expect_warning(page)
+    with warned_of(page, silence(service)):
         expect(page.locator(".veil")).to_contain_text("The service does not answer")
     expect_live(page)
     playing(page, transport)
@@ -91,8 +97,7 @@ def test_the_viewer_warns_and_recovers(service, page, transport, silence):
 def test_the_wall_warns_and_recovers(service, page, silence):
     page.get_by_role("link", name="All cameras").click()
     expect(page.locator(".tile[data-live=true]")).to_be_visible()
-    with silence(service):
-        expect_warning(page)
+    with warned_of(page, silence(service)):
         expect(page.locator(".tile")).to_contain_text("The service does not answer")
     expect_live(page)
 
@@ -105,8 +110,7 @@ def test_connections_that_never_come_back_are_replaced(service, page, view):
     else:
         page.get_by_label("Transport").select_option(view)
         playing(page, view)
-    with forgotten(service):
-        expect_warning(page)
+    with warned_of(page, forgotten(service)):
         expect_live(page)
 
 

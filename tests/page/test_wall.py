@@ -141,11 +141,15 @@ def test_the_wall_keeps_the_users_order_and_fits_the_screen(new_page):
         assert order() == "caebd"
         page.reload()
         page.get_by_role("button", name="Full screen").click()
-        assert order() == "caebd"
+        wait_for(lambda: order() == "caebd", "the same order")
         wait_for(lambda: page.evaluate("document.fullscreenElement !== null"), "full screen")
-        boxes = [each.bounding_box() for each in page.locator(".tile").all()]
-        assert all(box["width"] > 420 and box["height"] > 335 for box in boxes), "three by two"
-        assert all(box["x"] + box["width"] <= 1280.5 and box["y"] + box["height"] <= 720.5 for box in boxes)
+
+        def fits(box):
+            is_inside = box["x"] + box["width"] <= 1280.5 and box["y"] + box["height"] <= 720.5
+            return is_inside and box["width"] > 420 and box["height"] > 335
+
+        tiles = page.locator(".tile").all()
+        wait_for(lambda: all(fits(each.bounding_box()) for each in tiles), "three by two")
         page.get_by_role("button", name="Leave full screen").click()
         expect(page.locator(".filling")).to_have_count(0)
         page.close()

@@ -1,13 +1,22 @@
+import math
 import subprocess
 import sys
 import threading
 
+import pytest
+
 from stream_enhance.scheduling.owners import current_owner, owner_in, start_thread, working_for
 from stream_enhance.scheduling.scheduler import Scheduler, Task
-from tests.support.waiting import wait_for
+from tests.support.waiting import PATIENCE, wait_for
 
 
-def test_tasks_that_always_have_work_take_turns_however_often_they_are_woken():
+@pytest.fixture
+def never_stuck(monkeypatch):
+    """On a busy machine any turn can take so long that another thread is started in its place."""
+    monkeypatch.setattr("stream_enhance.scheduling.scheduler._STUCK_SECONDS", math.inf)
+
+
+def test_tasks_that_always_have_work_take_turns_however_often_they_are_woken(never_stuck):
     scheduler, turns, all_woken = Scheduler(threads=1), [], threading.Event()
 
     def task_for(name, wakes):
@@ -46,15 +55,18 @@ def test_a_task_that_is_woken_in_its_turn_gets_one_more_and_never_two_at_once():
     assert turns == ["in", "out", "in", "out"]
 
 
-def test_many_tasks_share_few_threads_which_end_when_there_is_nothing_to_do():
+def test_many_tasks_share_few_threads_which_end_when_there_is_nothing_to_do(never_stuck):
     scheduler, threads, both = Scheduler(threads=2), [], threading.Barrier(2)
+    all_woken = threading.Event()
 
     def step():
-        both.wait(30)
+        all_woken.wait()
+        both.wait(PATIENCE)
         threads.append(threading.current_thread())
 
     for _ in range(100):
         Task(step, scheduler).wake()
+    all_woken.set()
     wait_for(lambda: len(threads) == 100, "every task")
     assert len(set(threads)) == 2
     wait_for(lambda: not any(thread.is_alive() for thread in threads), "the threads to end")

@@ -4,6 +4,7 @@ import contextlib
 import resource
 import select
 import socket
+import ssl
 
 import pytest
 
@@ -27,8 +28,12 @@ def connect():
     resource.setrlimit(resource.RLIMIT_NOFILE, (limits[1], limits[1]))
     with contextlib.ExitStack() as stack:
 
-        def connecting(service, first=b""):
+        def connecting(service, first=b"", tls=False):
             client = stack.enter_context(socket.create_connection(("127.0.0.1", service.port)))
+            if tls:
+                trusting = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+                trusting.check_hostname, trusting.verify_mode = False, ssl.CERT_NONE
+                client = stack.enter_context(trusting.wrap_socket(client))
             client.sendall(first)
             return client
 
@@ -41,10 +46,15 @@ def test_more_silent_clients_than_files_time_out_and_keep_nobody_out(connect, tm
     files = certificate(tmp_path)
     flags = ["--tls-cert", files[0], "--tls-key", files[1]] if tls else []
     with Service("a=browser", *flags, wrapper=[program("prlimit"), "--nofile=1024"]) as service:
-        silent = [connect(service) for _ in range(1050)]
+        silent = [connect(service) for _ in range(1040)]
+        # One that has sent its headers has a longer deadline, so it outlasts even those that come after it.
+        sending = connect(service, HALF_A_BODY, tls)
+        silent += [connect(service) for _ in range(10)]
         assert service.http.get("/healthz").is_success
         assert not is_closed(silent[-1]), "it did not have to wait for their deadline"
-        wait_for(lambda: all(map(is_closed, silent)), "all to be closed", timeout=50)
+        wait_for(lambda: all(map(is_closed, silent)), "all to be closed")
+        assert not is_closed(sending)
+        sending.close()
         assert len(service.log()) < 2000
 
 
@@ -68,5 +78,5 @@ def test_headers_that_trickle_time_out_but_a_quiet_viewer_stays(live, connect):
                 trickling.send(b"x")
             return is_closed(trickling)
 
-        wait_for(dropped, "the deadline", timeout=50)
+        wait_for(dropped, "the deadline")
         assert all(next(pictures) for _ in range(6))

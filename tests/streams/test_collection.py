@@ -49,7 +49,8 @@ def test_a_temporary_stream_is_never_saved_and_goes_once_nobody_watches(run, mon
             await take(viewer, 25)
             await streams.configure("c", None, {"strength": 0.5})
         await until(lambda: "c" not in streams)
-        assert always.status.state == "live" and saved == []
+        await until(lambda: always.status.state == "live")
+        assert "a" in streams and saved == []
 
     run(scenario, save=lambda *change: saved.append(change))
 

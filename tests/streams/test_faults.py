@@ -92,9 +92,9 @@ def test_timestamps_that_jump_and_repeat_and_a_new_size_need_no_reconnect(live, 
         transport_streams("a", 0),
         transport_streams("b", 5000, first=25),
         transport_streams("c", 0, first=50),
-        transport_streams("d", 0, first=75, size=(320, 240)),
+        transport_streams("d", 0, 30, first=75, size=(320, 240)),
     ]
-    with HttpCamera({"/a.ts": trickle(b"".join(parts), 4)}) as camera:
+    with HttpCamera({"/a.ts": trickle(b"".join(parts), 33)}) as camera:
         live.put("cam", camera.url("/a.ts"))
         with watching(live, "cam") as pictures, live.http.stream("GET", "/streams/cam/stream.ts") as reply:
             recorded = bytearray()

@@ -14,7 +14,7 @@ from tests.support.waiting import wait_for
 
 
 def until(live, condition, what):
-    return wait_for(lambda: condition(stream := live.stream("cam")) and stream, what, timeout=60)
+    return wait_for(lambda: condition(stream := live.stream("cam")) and stream, what)
 
 
 def test_the_last_minute_outlives_its_viewers_and_an_edit_but_not_another_address(live):
@@ -60,8 +60,8 @@ def test_a_clip_across_an_outage_is_saved_in_parts_that_each_have_their_own_time
         live.put("cam", camera.url("cam"), method="off", on_demand=False)
         assert not until(live, lambda cam: cam["rewind_seconds"] > 2, "enough to be kept")["stalled"]
         camera.process.send_signal(signal.SIGSTOP)
-        cut = datetime.now()
         until(live, lambda cam: cam["stalled"], "its pictures to be overdue")
+        overdue = datetime.now()
         assert live.http.get("/streams/cam/snapshot.jpg").headers["X-Signal"] == "lost"
         kept = until(live, lambda cam: cam["error"], "it to be missed")["rewind_seconds"]
         back = datetime.now()
@@ -71,8 +71,8 @@ def test_a_clip_across_an_outage_is_saved_in_parts_that_each_have_their_own_time
         after = live.http.post("/streams/cam/clip").raise_for_status().json()
     (before,) = after["earlier"]
     starts = [datetime.fromisoformat(part["saved_from"]["start"]) for part in (before, after)]
-    rounding = timedelta(seconds=1)
-    assert starts[0] + timedelta(seconds=before["duration"]) < cut + rounding and starts[1] > back - rounding
+    assert starts[0] + timedelta(seconds=before["duration"]) < overdue
+    assert starts[1] > back - timedelta(seconds=1), "but for its rounding"
     for part in (before, after):
         with av.open(live.media / part["path"]) as clip:
             times = [frame.time for frame in clip.decode(video=0)]

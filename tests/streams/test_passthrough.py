@@ -14,7 +14,7 @@ from tests.support.lights import FPS, frames_by_content, lights_clip, luma, numb
 from tests.support.needs import program
 from tests.support.rtsp import RtspServer
 from tests.support.service import free_port
-from tests.support.waiting import wait_for
+from tests.support.waiting import PATIENCE, wait_for
 from tests.support.webrtc import connected, next_frame
 
 B_FRAMES = {"bf": "2", "b_strategy": "0"}
@@ -45,11 +45,14 @@ def own_numbers(frames, clip, count):
     return [known.get(luma(frame).tobytes()) for frame in itertools.islice(frames, count)]
 
 
-def until_direct(service, frames):
-    for count, _ in enumerate(frames):
-        assert count < 30 * FPS, service.stream("cam")
-        if count % 5 == 0 and service.stats("cam")["passthrough"]:
-            return
+def until_direct(frames, clip, direct=True):
+    """It goes by the pictures, since the status is ahead of those that are still on their way."""
+    known = frames_by_content(clip)
+    wait_for(lambda: (luma(next(frames)).tobytes() in known) == direct, "the change", interval=0)
+
+
+def wait_for_stats(service, **wanted):
+    wait_for(lambda: wanted.items() <= service.stats("cam").items(), str(wanted))
 
 
 def follow_on(numbers, length):
@@ -63,10 +66,9 @@ def follow_on(numbers, length):
 def test_the_cameras_very_pictures_arrive_and_nothing_is_encoded(live, camera, mount, route, method, query):
     live.put("cam", camera.url(mount), method=method)
     with watching(live, f"passthrough=true&{query}", route) as frames:
-        until_direct(live, frames)
+        until_direct(frames, camera.mounts[mount])
         assert follow_on(own_numbers(frames, camera.mounts[mount], 50)[-25:], 100)
-        stats = live.stats("cam")
-        assert (stats["viewers"], stats["passthrough"], stats["encoders"]) == (1, 1, 0)
+        wait_for_stats(live, viewers=1, passthrough=1, encoders=0)
     wait_for(lambda: live.stats("cam")["viewers"] == 0, "the viewer to leave")
 
 
@@ -78,10 +80,9 @@ def test_who_cannot_take_the_cameras_stream_gets_baseline(live, camera):
             url = f"/streams/cam/stream.ts?{query and 'passthrough=true&'}{query}"
             stack.enter_context(live.http.stream("GET", url))
         frames = stack.enter_context(watching(live, "passthrough=true"))
-        until_direct(live, frames)
+        until_direct(frames, camera.mounts["day"])
         list(itertools.islice(frames, 15))
-        stats = live.stats("cam")
-        assert (stats["passthrough"], stats["encoders"]) == (1, len(others))
+        wait_for_stats(live, passthrough=1, encoders=len(others))
 
 
 @pytest.mark.parametrize(("mount", "settings"), [("hevc", {}), ("day", {"rotate": 180})])
@@ -92,15 +93,27 @@ def test_a_stream_that_is_not_the_picture_is_encoded(live, camera, mount, settin
         assert live.stats("cam")["passthrough"] == 0
 
 
-def test_a_newcomer_and_a_snapshot_get_the_present_and_disturb_nobody(live, camera):
-    live.put("cam", camera.url("slow"), method="off")
-    with watching(live, "passthrough=true") as frames:
-        until_direct(live, frames)
-        before = own_numbers(frames, camera.mounts["slow"], 25)[-1]
-        assert 0 <= (number_by_day(live.snapshot("cam")) - before) % 150 < 75
-        with watching(live, "passthrough=true") as late:
-            assert None in own_numbers(late, camera.mounts["slow"], 3), "it did not wait for a keyframe"
-        assert follow_on([before, *own_numbers(frames, camera.mounts["slow"], 30)], 150)
+def test_a_newcomer_and_a_snapshot_get_the_present_and_disturb_nobody(live, tmp_path):
+    # Keyframes come often until the test switches. Then the next one is too far off to come to the rescue.
+    short, long = 10, 500
+    groups = {"preset": "veryfast", "x264-params": f"keyint={long}:scenecut=0"}
+    clip = lights_clip(tmp_path / "a.mp4", short + long, 0, keyframes=[short], **groups)
+    known = frames_by_content(clip)
+
+    def numbers(frames):
+        return (known.get(luma(frame).tobytes()) for frame in frames)
+
+    with RtspServer({"cam": [clip, None, short]}) as camera:
+        live.put("cam", camera.url("cam"), method="off")
+        with watching(live, "passthrough=true") as frames:
+            shown, before = numbers(frames), short + 25
+            wait_for(lambda: next(shown) is not None, "the camera's own pictures", interval=0)
+            camera.switch(True)
+            wait_for(lambda: next(shown) == before, "the long group", interval=0)
+            assert number_by_day(live.snapshot("cam")) >= before
+            with watching(live, "passthrough=true") as late:
+                assert next(numbers(late)) is None, "it did not wait for a keyframe"
+            assert follow_on([before, *itertools.islice(shown, 30)], short + long)
 
 
 def test_a_camera_that_stands_by_decodes_only_keyframes_and_still_gives_the_present(live, camera):
@@ -135,13 +148,14 @@ def test_a_new_method_and_a_lost_camera_show_without_a_reconnect(live, camera):
     with RtspServer({"cam": camera.mounts["day"]}) as own:
         live.put("cam", own.url("cam"), method="off")
         with watching(live, "passthrough=true") as frames:
-            until_direct(live, frames)
+            until_direct(frames, camera.mounts["day"])
             live.http.patch("/streams/cam", json={"method": "gcp"}).raise_for_status()
-            assert own_numbers(frames, camera.mounts["day"], 30)[-5:] == [None] * 5
+            until_direct(frames, camera.mounts["day"], direct=False)
+            assert own_numbers(frames, camera.mounts["day"], 5) == [None] * 5
             live.http.patch("/streams/cam", json={"method": "off"}).raise_for_status()
-            until_direct(live, frames)
+            until_direct(frames, camera.mounts["day"])
             own.stop()
-            assert any(luma(frame).mean() < 50 for frame in itertools.islice(frames, 100)), "the notice"
+            wait_for(lambda: luma(next(frames)).mean() < 50, "the notice", interval=0)
 
 
 @pytest.mark.parametrize(("mount", "passes"), [("day", True), ("reordered", False)])
@@ -151,9 +165,12 @@ def test_webrtc_takes_the_cameras_stream_unless_it_has_b_frames(live, camera, mo
 
     async def watch():
         async with connected(f"{live.url}/streams/cam/whep?passthrough=true") as peer:
-            return [luma(await next_frame(peer)).tobytes() in known for _ in range(45)]
+            for _ in range(PATIENCE * FPS if passes else 45):
+                if luma(await next_frame(peer)).tobytes() in known:
+                    return True
+            return False
 
-    assert any(asyncio.run(watch())) == passes
+    assert asyncio.run(watch()) == passes
 
 
 def test_a_webrtc_viewer_that_loses_a_picture_gets_a_keyframe_from_an_encoder(live, camera):

@@ -1,6 +1,7 @@
 """Pipelines in this process, where a test can slow or break a stage."""
 
 import asyncio
+import itertools
 import signal
 import threading
 import time
@@ -17,6 +18,7 @@ from stream_enhance.streams.settings import StreamSettings
 from tests.support.clips import number_of
 from tests.support.pipelines import pipelines, take, until
 from tests.support.rtsp import RtspServer
+from tests.support.waiting import wait_for
 
 
 @pytest.fixture
@@ -96,20 +98,24 @@ def test_height_and_fps_settings(run, enhanced):
 
 
 def test_overload_costs_frames_not_delay_and_is_shared(run, monkeypatch):
+    cameras = []
+
     def slow(self, frame, unreduced, when):
-        time.sleep(0.2)
+        arrivals = next(camera for camera in cameras if camera.enhancer is self).meters.frames_in
+        enough = arrivals.count + 5
+        wait_for(lambda: arrivals.count >= enough or cameras[0].closed, "five more frames", interval=0.01)
         return frame
 
     monkeypatch.setattr(Enhancer, "process_reduced", slow)
 
     async def scenario(add):
-        cameras = [add("a"), add("b")]
+        cameras.extend([add("a"), add("b")])
         seen = await asyncio.gather(*(take(camera.watch(Rendition()), 10) for camera in cameras))
         for camera, chunks in zip(cameras, seen, strict=True):
-            assert number_of(simplejpeg.decode_jpeg(chunks[-1].data)) > 25, (
-                "it fell behind instead of skipping"
-            )
-            assert camera.overloaded and camera.meters.dropped.count > 15
+            numbers = [number_of(simplejpeg.decode_jpeg(chunk.data)) for chunk in chunks]
+            steps = {(later - earlier) % 200 for earlier, later in itertools.pairwise(numbers)}
+            assert min(steps - {0}) > 2, "it fell behind instead of skipping"
+            await until(lambda: camera.overloaded and camera.meters.dropped.count > 15)  # noqa: B023
 
     run(scenario)
 

@@ -66,14 +66,18 @@ def test_tiles_show_the_substream_and_only_a_large_view_opens_the_main_stream(li
 def test_a_tile_counts_every_frame_of_its_camera_and_a_full_rate_viewer_then_gets_all(live, camera):
     put(live, camera, camera.url("small"))
 
-    def rates(low, high):
-        stats = live.stats("cam")
-        return stats["width"] == SMALL_WIDTH and stats["source_fps"] > 22 and low < stats["fps"] < high
+    def share_shown():
+        """Of the next 25 frames that are counted."""
+        first = live.stats("cam")
+        last = wait_for(lambda: (now := live.stats("cam"))["frames_in"] >= first["frames_in"] + 25 and now)
+        assert last["width"] == SMALL_WIDTH
+        return (last["frames_out"] - first["frames_out"]) / (last["frames_in"] - first["frames_in"])
 
     with tile(live) as socket:
-        wait_for(lambda: rates(8, 12), "ten frames a second", interval=0.5)
+        wait_width(socket, SMALL_WIDTH)
+        wait_for(lambda: 8 / 25 < share_shown() < 12 / 25, "ten frames of 25")
         socket.send(json.dumps({"streams": ["cam"], "height": 360, "fps": None}))
-        wait_for(lambda: rates(22, 28), "every frame", interval=0.5)
+        wait_for(lambda: share_shown() > 22 / 25, "every frame")
 
 
 def test_every_tile_of_a_wall_moves_on_also_after_snapshots_and_changes(live, camera):

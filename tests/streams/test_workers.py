@@ -6,6 +6,7 @@ import itertools
 import re
 import shutil
 import signal
+from unittest.mock import Mock
 
 import av
 import psutil
@@ -109,7 +110,6 @@ def test_a_stream_that_keeps_killing_its_worker_is_set_aside_until_it_is_saved_a
             error = wait_for(
                 lambda: "set aside" in (error := service.stream("bad")["error"] or "") and error,
                 "it to be set aside",
-                timeout=120,
             )
             assert cause in error and "good: set aside" not in service.log()
             wait_playing(good, SIZE)
@@ -135,17 +135,19 @@ def test_a_browser_stays_connected_and_is_asked_for_a_keyframe_by_the_next_worke
         answer = re.sub(rf"a=(rtpmap|fmtp|rtcp-fb):(?!{kind} ).*\r\n", "", answer)
         return re.sub(r"(m=video \S+ \S+) [\d ]+", rf"\1 {kind}", answer)
 
-    def kill_and_watch(camera):
+    def kill_and_watch(camera, sender):
         service.wait_live("a")
+        sender._send_keyframe = asked = Mock(wraps=sender._send_keyframe)
         only_worker(service).kill()
         camera.number = 78
         wait_for(lambda: "is being replaced" in service.log(), "the death to be noticed")
-        service.wait_live("a", timeout=20)  # an encoder's own next keyframe is much further off
+        service.wait_live("a")
+        assert asked.called
         assert number_of(service.snapshot("a", view="original")) == 78
 
     async def scenario():
-        async with connected(f"{service.url}/streams/a/whip", camera := Camera(), edit=choose_codec):
-            await asyncio.to_thread(kill_and_watch, camera)
+        async with connected(f"{service.url}/streams/a/whip", camera := Camera(), edit=choose_codec) as peer:
+            await asyncio.to_thread(kill_and_watch, camera, *peer.getSenders())
 
     with Service("a=browser") as service:
         asyncio.run(scenario())

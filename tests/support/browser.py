@@ -9,6 +9,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.needs import program
+from tests.support.waiting import PATIENCE
 
 # Resolves to loopback, but the browser does not count it as a secure context.
 INSECURE_HOST = "cameras.test"
@@ -31,7 +32,7 @@ LOOPBACK_CANDIDATES = r"""{
     return setRemoteDescription.call(this, { type, sdp: keep(sdp) });
   };
 }"""
-PATIENCE_MS = 45_000
+PATIENCE_MS = 1000 * PATIENCE
 PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
 
 
@@ -82,6 +83,31 @@ def playing(page, transport="webrtc", view=None):
     selector = f".stage[data-transport={transport}]" + (f"[data-view={view}]" if view else "")
     expect(page.locator(selector)).to_be_visible()
     expect(page.locator(".veil")).to_be_hidden()
+
+
+def pause(page):
+    """It looks and presses in one step, since a short recording can end between the two."""
+    page.get_by_role("button", name="Pause (Space)").evaluate_all(
+        "all => all.forEach((each) => each.click())"
+    )
+    expect(page.get_by_role("button", name="Play (Space)")).to_be_visible()
+
+
+def hide_the_notice(page):
+    """On a busy machine it comes and goes, and the picture would change size under the pointer."""
+    page.locator(".notice").evaluate("notice => (notice.hidden = true)")
+
+
+def look_out_for(page, expression):
+    """For what is shown too briefly to be polled for. Gives a function that waits until it has been true."""
+    page.evaluate(
+        f"""() => {{
+          window.sighted = false;
+          const everything = {{ subtree: true, childList: true, attributes: true, characterData: true }};
+          new MutationObserver(() => (sighted ||= Boolean({expression}))).observe(document.body, everything);
+        }}"""
+    )
+    return lambda: page.wait_for_function("() => sighted")
 
 
 def drop(page, *folders):

@@ -36,7 +36,7 @@ def chromium_behind(link, service, name):
         def after(frames):
             goal = page.evaluate(STATS).get("framesDecoded", 0) + frames
             wait_for(
-                lambda: page.evaluate(STATS).get("framesDecoded", 0) >= goal, f"{frames} frames", 60, 0.1
+                lambda: page.evaluate(STATS).get("framesDecoded", 0) >= goal, f"{frames} frames", interval=0.1
             )
             return page.evaluate(STATS)
 

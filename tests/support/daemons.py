@@ -5,7 +5,7 @@ import subprocess
 from contextlib import contextmanager
 
 from tests.support.needs import program
-from tests.support.waiting import wait_for
+from tests.support.waiting import PATIENCE, wait_for
 
 
 @contextmanager
@@ -25,7 +25,7 @@ def daemon(command, port, log, **options):
     finally:
         process.terminate()
         try:
-            process.wait(20)
+            process.wait(PATIENCE)
         finally:
             process.kill()
 

@@ -13,8 +13,8 @@ SIZE = 640, 360
 _STRIP = 8
 
 
-def lights_clip(path, day, night, keyframe_every=10, codec="libx264", **options):
-    """`day` frames of light, and then `night` frames of darkness."""
+def lights_clip(path, day, night, keyframe_every=10, codec="libx264", keyframes=(), **options):
+    """`day` frames of light, and then `night` frames of darkness. `keyframes` are further ones, by number."""
     settings = {"g": str(keyframe_every), "bf": "0", "sc_threshold": "0", "crf": "20", **options}
     light, dark = (cv2.resize(each, SIZE) for each in (day_rgb(), night_rgb()))
     with av.open(f"file:{path}", "w") as output:
@@ -24,6 +24,8 @@ def lights_clip(path, day, night, keyframe_every=10, codec="libx264", **options)
             picture[:_STRIP] = numbered_picture(number, SIZE[0], _STRIP) // (1 if number < day else 4)
             frame = av.VideoFrame.from_ndarray(picture, format="rgb24")
             frame.pts, frame.time_base = number, Fraction(1, FPS)
+            if number in keyframes:
+                frame.pict_type = av.video.frame.PictureType.I
             output.mux(video.encode(frame))
         output.mux(video.encode())
     return path

@@ -7,6 +7,7 @@ from stream_enhance.streams.limits import Limits
 from stream_enhance.streams.pipeline.pipeline import Pipeline
 from stream_enhance.streams.resources import Resources
 from stream_enhance.streams.workers.host import TICK_SECONDS
+from tests.support.waiting import PATIENCE
 
 
 @contextlib.contextmanager
@@ -32,7 +33,7 @@ def pipelines():
 
 
 async def until(condition):
-    async with asyncio.timeout(60):
+    async with asyncio.timeout(PATIENCE):
         while not condition():
             await asyncio.sleep(0.02)
 

@@ -24,6 +24,7 @@ class RtspServer:
     """`mounts` maps a name to an H.264 or H.265 MP4, which loops, or to a GStreamer pipeline.
 
     A pair of a clip and alaw, mulaw, aac or opus adds sound, with a beep at each whole second.
+    A third entry is the number of a keyframe. The clip then loops before it, or from it after `switch(True)`.
     A pipeline ends in an element named pay0, or, to receive a push, starts with one named depay0.
     """
 
@@ -44,6 +45,7 @@ class RtspServer:
         }
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name, "log")
+        self._switch = self._settings["switch"] = Path(self._folder.name, "switch")
 
     def url(self, name):
         return f"rtsp://{self._host}:{self.port}/{name}"
@@ -52,6 +54,13 @@ class RtspServer:
     def connections(self):
         """How many were made since it last started."""
         return self._log.read_text().count("connected")
+
+    def switch(self, to_second_part):
+        """It takes effect at the next keyframe."""
+        if to_second_part:
+            self._switch.touch()
+        else:
+            self._switch.unlink(missing_ok=True)
 
     def start(self):
         settings = json.dumps({"port": self.port, "mounts": self.mounts, **self._settings}, default=str)
@@ -63,7 +72,7 @@ class RtspServer:
             assert self.process.poll() is None, self._log.read_text()
             return "listening" in self._log.read_text()
 
-        wait_for(listening, "the RTSP server", timeout=60)
+        wait_for(listening, "the RTSP server")
         return self
 
     def stop(self):

@@ -3,6 +3,7 @@
 import array
 import json
 import math
+import os
 import sys
 import time
 
@@ -60,7 +61,19 @@ def beep(source, rate, state):
     source.connect("need-data", send)
 
 
-def loop_clip(factory, path, sound=None):
+def in_turn(frames, second_part):
+    """The frames without end, from the part of the clip that the test has switched to."""
+    parts = [frames[:second_part], frames[second_part:]] if second_part else [frames, frames]
+    part, place = parts[0], 0
+    while True:
+        wanted, (*_, keyframe) = parts[os.path.exists(settings["switch"])], part[place]
+        if keyframe and wanted is not part:
+            part, place = wanted, 0
+        yield part[place]
+        place = (place + 1) % len(part)
+
+
+def loop_clip(factory, path, sound=None, second_part=None):
     """Send the clip without end, each frame at its time, as a camera does."""
     codec, caps, frames = read_clip(path)
     period = (frames[-1][1] - frames[0][1]) // (len(frames) - 1)
@@ -71,7 +84,7 @@ def loop_clip(factory, path, sound=None):
     def configure(factory, media):
         source = media.get_element().get_by_name("camera")
         source.set_property("caps", caps)
-        state = {"count": 0, "start": None}
+        state, coming = {"count": 0, "start": None}, in_turn(frames, second_part)
         if sound:
             beep(media.get_element().get_by_name("microphone"), SOUNDS[sound][0], state)
 
@@ -79,7 +92,7 @@ def loop_clip(factory, path, sound=None):
             count = state["count"]
             state["start"] = state["start"] or time.monotonic()
             time.sleep(max(0, state["start"] + count * period / 1e9 - time.monotonic()))
-            data, dts, pts, keyframe = frames[count % len(frames)]
+            data, dts, pts, keyframe = next(coming)
             buffer = Gst.Buffer.new_wrapped(data)
             buffer.dts, buffer.pts = count * period, count * period + pts - dts
             if not keyframe:

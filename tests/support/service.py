@@ -1,6 +1,7 @@
 """The real service, in a process of its own."""
 
 import contextlib
+import itertools
 import os
 import signal
 import socket
@@ -14,13 +15,32 @@ import httpx
 import psutil
 import simplejpeg
 
-from .waiting import wait_for
+from .waiting import PATIENCE, wait_for
+
+# Below those that the system hands out. It could give one of those to any other socket before the test's
+# server has bound it, or while a camera is switched off.
+_PORTS, _BLOCK = range(12_000, 32_000), 500
+
+
+def _binds(unbound, port):
+    with contextlib.suppress(OSError):
+        unbound.bind(("127.0.0.1", port))
+        return True
+    return False
+
+
+# Each process has a block of its own, which it claims by holding the first port.
+_claim = socket.socket()
+_first = next(port for port in _PORTS[::_BLOCK] if _binds(_claim, port))
+_own_ports = itertools.cycle(range(_first + 1, _first + _BLOCK))
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in itertools.islice(_own_ports, _BLOCK):
+        with socket.socket() as probe:
+            if _binds(probe, port):
+                return port
+    raise OSError(f"the {_BLOCK} ports from {_first} are all taken")
 
 
 class Service:
@@ -98,14 +118,14 @@ class Service:
     def remove(self, name):
         self.http.delete(f"/streams/{quote(name)}").raise_for_status()
 
-    def wait_live(self, name, timeout=60):
+    def wait_live(self, name):
         """Asks for pictures, which also wakes a stream that connects on demand."""
 
         def live():
             reply = self.http.get(f"/streams/{quote(name)}/snapshot.jpg", params={"view": "original"})
             return reply.raise_for_status().headers["X-Signal"] == "live"
 
-        wait_for(live, f"a picture from {name}", timeout, interval=0.2)
+        wait_for(live, f"a picture from {name}", interval=0.2)
         return self.stream(name)
 
     def snapshot(self, name, **query):
@@ -123,7 +143,7 @@ class Service:
         if self.process.poll() is None:
             self.process.send_signal(signal.SIGINT)
         try:
-            return self.process.wait(20)
+            return self.process.wait(PATIENCE)
         finally:
             self.kill()
 

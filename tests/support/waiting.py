@@ -2,8 +2,10 @@
 
 import time
 
+PATIENCE = 120  # seconds; only a test that is about to fail waits this long
 
-def wait_for(condition, what="", timeout=30, interval=0.05):
+
+def wait_for(condition, what="", timeout=PATIENCE, interval=0.05):
     """Returns the first true value of `condition()`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import socket
 import threading
 import time
@@ -75,6 +76,8 @@ def test_a_client_that_never_logs_in_is_dropped_however_much_it_says(gate, monke
 
 
 def test_a_client_that_stops_reading_is_dropped_and_holds_up_nobody(gate, monkeypatch):
+    for deadline in ("SILENCE_SECONDS", "STALL_SECONDS"):
+        monkeypatch.setattr(connection, deadline, math.inf)
     with RtspClient(gate.url, receive_buffer=4096) as stalled, RtspClient(gate.url) as other:
         stalled.play()
         pictures = other.play().pictures()
@@ -95,7 +98,13 @@ def test_silence_ends_a_session_over_udp_but_not_one_that_reads_over_tcp(gate, m
 
 
 def test_a_receivers_reports_count_as_life_but_a_strangers_do_not(gate, monkeypatch):
-    heard = []
+    heard, read, receive = [], [], asyncio.SelectorEventLoop.sock_recv
+
+    async def noting(*arguments):
+        read.append(await receive(*arguments))
+        return read[-1]
+
+    monkeypatch.setattr(asyncio.SelectorEventLoop, "sock_recv", noting)
     monkeypatch.setattr(connection.RtspConnection, "_hear", lambda self: heard.append(self))
     with (
         RtspClient(gate.url) as client,
@@ -106,14 +115,14 @@ def test_a_receivers_reports_count_as_life_but_a_strangers_do_not(gate, monkeypa
         report, sender = control.recvfrom(2000)
         assert report[1] == 200 and sender[1] == media.recvfrom(2000)[1][1] + 1 and sender[1] % 2
         heard.clear()
-        other.sendto(b"\x80\xc9\0\1abcd", sender)
-        control.sendto(b"\x80\xc9\0\1abcd", sender)
-        wait_for(lambda: heard, "the report")
-        time.sleep(0.5)
-        assert len(heard) == 1
+        other.sendto(b"\x80\xc9\0\1else", sender)
+        control.sendto(own := b"\x80\xc9\0\1abcd", sender)
+        wait_for(lambda: own in read and heard, "the report that was sent last")
+        assert (read, len(heard)) == ([own], 1)
 
 
-def test_udp_goes_only_to_the_address_that_asked_and_ends_with_its_connection(gate):
+def test_udp_goes_only_to_the_address_that_asked_and_ends_with_its_connection(gate, monkeypatch):
+    monkeypatch.setattr(connection, "SILENCE_SECONDS", math.inf)
     with udp_pair() as (media, _, transport), socket.socket(type=socket.SOCK_DGRAM) as bystander:
         bystander.bind(("127.0.0.2", media.getsockname()[1]))
         with RtspClient(gate.url) as client:

@@ -30,7 +30,7 @@ def played(url):
 
 
 def check_plays(url):
-    profile, numbers, heard = wait_for(lambda: played(url), f"a stream at {url}", 90, 0.2)
+    profile, numbers, heard = wait_for(lambda: played(url), f"a stream at {url}", interval=0.2)
     assert profile == "High" and heard and min(numbers) >= 100 and len(set(numbers)) > 1
 
 

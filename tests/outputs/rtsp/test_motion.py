@@ -35,7 +35,7 @@ def test_close_sets_off_the_alarm_for_a_lost_camera_and_none_for_movement(servic
 
     def await_snapshots(folder):
         before = len(list(folder.glob("*.jpg")))
-        wait_for(lambda: len(list(folder.glob("*.jpg"))) > before + 3, "motion to watch for a while", 60)
+        wait_for(lambda: len(list(folder.glob("*.jpg"))) > before + 3, "motion to watch for a while")
 
     with RtspServer({"cam": still}) as camera:
         service.put("cam", camera.url("cam"), method="off")
@@ -45,9 +45,9 @@ def test_close_sets_off_the_alarm_for_a_lost_camera_and_none_for_movement(servic
             await_snapshots(notified)
             assert not [event for each in (closing, notified) for event in EVENTS if (each / event).exists()]
             camera.stop()
-            wait_for((notified / "event_start").exists, "the notice to be taken for movement", 60)
-            wait_for((closing / "camera_lost").exists, "the alarm for a lost camera", 120)
+            wait_for((notified / "event_start").exists, "the notice to be taken for movement")
+            wait_for((closing / "camera_lost").exists, "the alarm for a lost camera")
             camera.start()
-            wait_for((closing / "camera_found").exists, "the camera to be found again", 120)
+            wait_for((closing / "camera_found").exists, "the camera to be found again")
             await_snapshots(closing)
             assert not (closing / "event_start").exists() and not (notified / "camera_lost").exists()

@@ -97,7 +97,7 @@ def test_each_reader_sees_the_camera_then_the_notice_then_the_camera_again(servi
 
         def all_see(wanted, count):
             for name, reader in readers.items():
-                wait_for(lambda: reader.has_seen(wanted, count), f"{name} to see {wanted}", 90, 0.2)  # noqa: B023
+                wait_for(lambda: reader.has_seen(wanted, count), f"{name} to see {wanted}", interval=0.2)  # noqa: B023
 
         all_see(range(100, 200), 5)
         assert (service.stats("cam")["viewers"], service.stats("cam")["encoders"]) == (len(readers), 1)

@@ -29,7 +29,7 @@ def test_it_plays_compact_video_until_the_camera_is_lost(service, recorded_clip,
         command = [program("vlc"), *OFFLINE, *UNSEEN, *saving, "--play-and-exit", url]
         with subprocess.Popen(command, env={"HOME": folder}, cwd=folder, **NOT_ROOT) as vlc:
             try:
-                wait_for(lambda: len(list(Path(folder).glob("*.png"))) > 10, "VLC's pictures", 60)
+                wait_for(lambda: len(list(Path(folder).glob("*.png"))) > 10, "VLC's pictures")
                 camera.stop()
                 assert vlc.wait(60) == 0
             finally:

@@ -29,7 +29,7 @@ def test_loss_is_repaired_and_a_thin_link_gets_a_smaller_picture(live):
         assert stats["frameHeight"] == 540
 
         link.loss, link.bitrate = 0, 350_000
-        wait_for(lambda: after(1)["frameHeight"] <= 360, "a smaller picture", 60)
+        wait_for(lambda: after(1)["frameHeight"] <= 360, "a smaller picture")
         assert after(45)["frameHeight"] <= 360
 
 

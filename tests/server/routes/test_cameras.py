@@ -107,7 +107,7 @@ def test_a_clip_of_mpeg_ts_is_turned_and_stretched_and_outlives_the_camera(live,
     assert heard(live.media / items[0]["path"])
     for item in items[1:]:
         live.put("played", item["source"], method="off")
-        wait_for(lambda: live.snapshot("played").shape == (320, 96, 3), f"{item['name']}, turned", 10)
+        wait_for(lambda: live.snapshot("played").shape == (320, 96, 3), f"{item['name']}, turned")
     assert live.http.delete(f"/media/{items[0]['path']}").is_success
 
 

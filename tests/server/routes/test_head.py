@@ -27,7 +27,7 @@ def test_head_of_a_download_says_what_get_would(live):
     clip = make_clip(live.media / "head.mp4", 1, sound=None)
     export = live.http.post("/exports", json={"source": "media:head.mp4"}).raise_for_status().json()
     path = f"/exports/{export['id']}"
-    wait_for(lambda: live.http.get(path).json()["state"] == "done", "the export", 120)
+    wait_for(lambda: live.http.get(path).json()["state"] == "done", "the export")
     for route in (
         f"{path}/video.mp4",
         "/media/head.mp4/thumbnail.jpg",

@@ -122,8 +122,9 @@ def test_a_still_has_its_date_and_only_when_asked_a_caption_and_a_position(servi
     assert not shows(captioned[96:], "2025-03-11 08:15:03", "28 mph", "front")
     _, tags = still(location=True)
     assert (tags["GPSLatitude"], tags["GPSLongitude"]) == pytest.approx(place(3), abs=1e-5)
+    year = datetime.now().year
     live = Image.open(io.BytesIO(service.http.get("/streams/demo/still.jpg").content))
-    assert live.getexif()[306].startswith(f"{datetime.now():%Y}")
+    assert year <= int(live.getexif()[306][:4]) <= datetime.now().year
 
 
 def test_an_unchanged_export_comes_with_its_track_and_is_listed_by_any_path(service, tmp_path):

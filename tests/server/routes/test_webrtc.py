@@ -194,4 +194,6 @@ def test_viewers_that_stall_vanish_or_never_connect_give_back_what_they_held(liv
         asyncio.run(vanish(link))
         assert live.http.post("/streams/a/whep", content=an_offer(), headers=SDP).status_code == 201
         assert (live.stats("a")["viewers"], ports()) == (2, 2)
-        wait_for(lambda: (live.stats("a")["encoders"], ports()) == (0, 0), "all to be given back", 60, 0.3)
+        wait_for(
+            lambda: (live.stats("a")["encoders"], ports()) == (0, 0), "all to be given back", interval=0.3
+        )

@@ -1,11 +1,14 @@
 import contextlib
 import itertools
+import threading
+from types import SimpleNamespace
 
 import pytest
 
 from stream_enhance.server.access.policy import SourcePolicy
 from stream_enhance.sources.address import parse_source
 from stream_enhance.sources.base import CameraOptions
+from stream_enhance.sources.live import network
 from stream_enhance.sources.live.network import NetworkSource
 from tests.support.clips import ffmpeg, number_of
 from tests.support.sources import frames_of
@@ -23,6 +26,26 @@ def opened(request):
             yield (frame.image for frame in frames)
 
     return opening
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """That of a network source, which moves only by the waits that the source asks for."""
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    start = NetworkSource.__init__
+
+    class Closed(threading.Event):
+        def wait(self, timeout):
+            clock.now += max(timeout, 1e-9)  # a smaller step would be lost in rounding
+            return super().wait(timeout)
+
+    def starting(source, *arguments, **options):
+        start(source, *arguments, **options)
+        source._closed = Closed()
+
+    monkeypatch.setattr(network, "time", clock)
+    monkeypatch.setattr(NetworkSource, "__init__", starting)
+    return clock
 
 
 @pytest.fixture

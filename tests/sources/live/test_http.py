@@ -55,18 +55,19 @@ def test_a_cookie_is_sent_back(numbers):
         assert consecutive(numbers(camera.url("/a"), 2))
 
 
-def test_a_snapshot_is_fetched_no_faster_than_fps_with_one_login(opened):
-    count = itertools.count()
+def test_a_snapshot_is_fetched_no_faster_than_fps_with_one_login(opened, clock):
+    times = []
 
     def snapshot(handler):
+        times.append(clock.now)
         handler.begin(200, {"Content-Type": "application/octet-stream"})
-        handler.wfile.write(numbered_jpeg(next(count)))
+        handler.wfile.write(numbered_jpeg(len(times)))
 
     check = DigestCheck("admin", "pw", uses=3)
     with HttpCamera({"/a.cgi": snapshot}, digest=check) as camera:
         with opened(camera.url("/a.cgi").replace("//", "//admin:pw@"), fps=10) as frames:
-            times = [frame.time for frame in itertools.islice(frames, 8)]
-        assert times[-1] - times[0] > 0.5
+            assert len(list(itertools.islice(frames, 8))) == 8
+        assert times[:8] == pytest.approx([number / 10 for number in range(8)])
     assert check.failures == 0
 
 

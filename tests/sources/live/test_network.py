@@ -5,7 +5,6 @@ import itertools
 import socket
 import subprocess
 import threading
-import time
 from urllib.parse import quote
 
 import av
@@ -36,7 +35,7 @@ def rtsp(camera_clip, tmp_path_factory):
         tmp_path_factory.mktemp("hevc") / "a.mp4", 2, codec="libx265", sound=None, options=options
     )
     jpeg = "videotestsrc is-live=true ! video/x-raw,format=I420,width=320 ! jpegenc ! rtpjpegpay name=pay0"
-    mounts = {"h264": camera_clip, "hevc": hevc, "jpeg": jpeg, "footage": footage(CLIP)}
+    mounts = {"h264": camera_clip, "hevc": hevc, "jpeg": jpeg}
     with RtspServer(mounts, "admin", PASSWORD) as server:
         server.signed = lambda name: server.url(name).replace("//", f"//admin:{PASSWORD}@")
         yield server
@@ -90,8 +89,9 @@ def test_rtsp_carries_jpeg_too(rtsp, opened):
     assert (frame.width, frame.format.name) == (320, "yuv420p")
 
 
-def test_rtsp_frames_are_exactly_those_of_the_file(rtsp, opened):
-    with opened(rtsp.signed("footage")) as frames, av.open(footage(CLIP)) as file:
+def test_rtsp_frames_are_exactly_those_of_the_file(opened):
+    clip = footage(CLIP)
+    with RtspServer({"cam": clip}) as camera, opened(camera.url("cam")) as frames, av.open(clip) as file:
         received = list(itertools.islice(frames, 50))
         for ours, theirs in zip(received, file.decode(video=0), strict=False):
             assert np.array_equal(ours.to_ndarray(), theirs.to_ndarray())
@@ -123,11 +123,10 @@ def test_http_mjpeg_behind_a_password_and_a_redirect(numbers):
         assert consecutive(numbers(camera.url("/a"), 3))
 
 
-def test_hls_plays_across_segments_at_its_own_pace(segments, numbers):
+def test_hls_plays_across_segments_at_its_own_pace(segments, numbers, clock):
     with HttpCamera({**segments, "/a.m3u8": redirect("/hls/a.m3u8")}) as camera:
-        started = time.monotonic()
         assert numbers(camera.url("/a.m3u8"), 32) == list(range(32))
-        assert time.monotonic() - started > 1.1
+        assert clock.now > 30 / 25
 
 
 def test_live_hls_follows_the_playlist_as_it_grows(segments, numbers):

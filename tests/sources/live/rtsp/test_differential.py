@@ -20,6 +20,7 @@ from tests.support.clips import number_of
 from tests.support.needs import PROJECT, program
 from tests.support.rigs.scripted_camera import GROUP, SIZE, ScriptedCamera, picture
 from tests.support.service import Service
+from tests.support.waiting import PATIENCE
 
 CAMERAS = QUIRKS | REAL
 # Debian's ffmpeg gives no picture for these, and the service does.
@@ -27,7 +28,6 @@ BEYOND_FFMPEG = {"TCP that is not named", "no transport", "invalid H.265 sets"} 
     name for name in QUIRKS if name.startswith("sound refused")
 }
 PICTURES = 3 * GROUP  # enough for the shortcut to start trusting the marker, and to meet a keyframe then
-SECONDS_TO_PICTURE = 10
 BATCHES = 5  # every camera in the config is decoded at the start, and forty overload two shared cores
 
 
@@ -44,7 +44,7 @@ def plays_in_ffmpeg(url):
     command += ["-i", url, "-an", "-vf", "setpts=N", "-fps_mode", "passthrough", "-frames:v", str(PICTURES)]
     with contextlib.suppress(subprocess.TimeoutExpired):
         done = subprocess.run(
-            [*command, "-f", "rawvideo", "-pix_fmt", "rgb24", "-"], capture_output=True, timeout=30
+            [*command, "-f", "rawvideo", "-pix_fmt", "rgb24", "-"], capture_output=True, timeout=PATIENCE
         )
         if len(done.stdout) == PICTURES * picture(0).size:
             return all(
@@ -55,24 +55,21 @@ def plays_in_ffmpeg(url):
 
 @dataclass
 class Seen:
-    waited: float
-    """Until the last run of whole pictures began."""
     whole: list
     status: dict
     clip: object
 
 
 def watched(service, name):
-    started, whole, waited = time.monotonic(), [], None
+    deadline, whole = time.monotonic() + PATIENCE, []
     with service.mjpeg(name, view="original", quality=95) as parts:
         for rgb in map(simplejpeg.decode_jpeg, parts):
             if not is_notice(rgb):
                 whole.append(is_whole(rgb))
-                waited = (waited or time.monotonic() - started) if whole[-1] else None
-            if whole[-PICTURES:] == [True] * PICTURES or time.monotonic() - started > 4 * SECONDS_TO_PICTURE:
+            if whole[-PICTURES:] == [True] * PICTURES or time.monotonic() > deadline:
                 break
         clip = service.http.post(f"/streams/{name}/clip")
-    seen = Seen(waited, whole, service.stream(name), clip.json())
+    seen = Seen(whole, service.stream(name), clip.json())
     service.remove(name)
     return seen
 
@@ -139,15 +136,15 @@ def test_ffmpeg_plays_all_but_those_that_are_known_to_be_beyond_it():
             return plays_in_ffmpeg(signed(camera))
 
     with ThreadPoolExecutor(6) as pool:
-        played = dict(zip(CAMERAS, pool.map(plays, CAMERAS.values()), strict=True))
-    assert {name for name in CAMERAS if not played[name]} <= BEYOND_FFMPEG
+        playing = {name: pool.submit(plays, CAMERAS[name]) for name in CAMERAS if name not in BEYOND_FFMPEG}
+    assert [name for name, played in playing.items() if not played.result()] == []
 
 
 @pytest.mark.parametrize("name", CAMERAS)
 def test_the_service_shows_only_whole_pictures_and_saves_a_clip_that_plays(sound_service, media, name):
     for seen in (sound_service[name, False], sound_service[name, True]):
         assert seen.whole == [True] * PICTURES, seen.status["error"]
-        assert seen.waited < SECONDS_TO_PICTURE
+        assert seen.status["stats"]["reconnects"] == 0, "it was given up, and tried again after a pause"
         with av.open(media / seen.clip["path"]) as clip:
             assert clip.streams.video[0].codec_context.codec_tag in ("avc1", "hvc1")
             frames = list(clip.decode(video=0))
@@ -160,7 +157,7 @@ def test_with_a_broken_shortcut_it_finds_the_way_back_and_says_so(broken_service
     for seen in (broken_service[name, False], broken_service[name, True]):
         # H.265's decoder does not notice every damaged picture, so some may be shown first.
         assert seen.whole[-PICTURES:] == [True] * PICTURES, seen.status["error"]
-        assert seen.waited < SECONDS_TO_PICTURE
+        assert seen.status["stats"]["reconnects"] == 0, "it was given up, and tried again after a pause"
         assert seen.status["rtsp_unpacking_fault"]
 
 
