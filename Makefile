@@ -7,14 +7,18 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 NODE_BIN := lint/node_modules/.bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test quick test-arm test-container lint dev wheel constraints
+.PHONY: run kernels test quick test-arm test-container lint dev wheel constraints
 
 run: $(VENV)/.run
 	$(BIN)/stream-enhance serve $(ARGS)
 
-# In three processes, as tests/conftest.py explains.
-test: dev
-	$(BIN)/python -m pytest --numprocesses=3 --dist=loadgroup $(ARGS)
+# Once, or else every process of the tests would compile them at the same time.
+kernels: dev
+	$(BIN)/python -c 'from stream_enhance.cli.process import compile_kernels; compile_kernels()'
+
+# In four processes, as tests/conftest.py explains.
+test: kernels
+	$(BIN)/python -m pytest --numprocesses=4 --dist=loadgroup $(ARGS)
 
 # The tests that are marked `quick`, as pyproject.toml explains.
 quick: dev

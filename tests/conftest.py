@@ -8,9 +8,8 @@ from tests.support.clips import make_clip
 from tests.support.service import Service
 
 CAMERA_OPTIONS = {"g": "25", "bf": "0", "sc_threshold": "0"}
-# `make test` runs three processes. Most tests wait for video that plays in real time, and two processes share
-# those. The tests that only compute run meanwhile in the third, which takes the CPU time that is left over.
-WITH_VIEWERS = ("page/", "cluster/", "outputs/")
+# `make test` runs four processes. Most tests wait for video that plays in real time, and three of them share
+# those. The tests that only compute run meanwhile in the fourth, which takes the CPU time that is left over.
 COMPUTING = (
     "kernels/",
     "frames/",
@@ -33,9 +32,10 @@ COMPUTING = (
     "config/test_config",
     "shipping/test_install",
     "shipping/test_entrypoint",
-    "server/routes/test_fuzzed_api",
     "test_docs",
 )
+# The first that fits is taken.
+GROUPS = {"computing": COMPUTING, "page": ("page/",), "cameras": ("sources/", "streams/"), "others": ("",)}
 
 # Property tests draw the same examples in every run, and are never judged by the clock.
 settings.register_profile(
@@ -46,9 +46,7 @@ settings.load_profile("seeded")
 
 def _group(item):
     path = item.path.relative_to(Path(__file__).parent).as_posix()
-    return (
-        "computing" if path.startswith(COMPUTING) else "viewers" if path.startswith(WITH_VIEWERS) else "live"
-    )
+    return next(name for name, starts in GROUPS.items() if path.startswith(starts))
 
 
 @pytest.hookimpl(tryfirst=True)
