@@ -17,7 +17,7 @@ from stream_enhance.server.log_limit import LogLimit
 from stream_enhance.sources.redaction import RedactingFormatter
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-_TRIM_SECONDS = 3
+_TRIM_SECONDS, _TRIMS_PER_COLLECTION = 3, 10
 
 
 def set_up_logging(verbose: bool) -> None:
@@ -78,16 +78,11 @@ def keep_memory_trimmed() -> None:
 
 def _give_memory_back(libc: ctypes.CDLL) -> None:
     """glibc keeps what is freed inside its heap, so the busiest moment would set the size for good."""
-    known: set[int | None] = set()
     for turn in itertools.count(1):
         time.sleep(_TRIM_SECONDS)
-        if turn % 10 == 0:
+        if turn % _TRIMS_PER_COLLECTION == 0:
             gc.collect()  # Python counts objects, not bytes, and can leave a few large cycles for hours
-        # Steady streams only fault the same pages in again. Each source has a thread to tell by.
-        running = {thread.native_id for thread in threading.enumerate()}
-        if turn % 10 == 0 or running != known:
-            libc.malloc_trim(0)
-        known = running
+        libc.malloc_trim(0)
 
 
 @functools.cache

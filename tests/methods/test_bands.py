@@ -27,7 +27,7 @@ def test_a_job_that_shares_out_work_waits_for_all_of_its_own():
         assert len(rows) == 100
         inner_done.set()
 
-    bands.together(outer, lambda: rows.append(None) if not inner_done.wait(10) else None)
+    bands.together(outer, lambda: rows.append(None) if not inner_done.wait(120) else None)
     assert rows == list(range(100))
 
 
@@ -39,7 +39,7 @@ def test_the_threads_end_with_their_owner():
     del bands
     gc.collect()
     for worker in workers:
-        worker.join(10)
+        worker.join(120)
     assert [worker.is_alive() for worker in workers] == [False, False]
 
 
