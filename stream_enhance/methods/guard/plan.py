@@ -21,5 +21,7 @@ class Plan(NamedTuple):
     treats: bool  # it does more than denoise
 
     def serves(self, dynamics: SceneDynamics, age: float) -> bool:
-        lasts = min((_STEADY_FRAMES + 0.5) * dynamics.step, _STEADY_LASTS) if self.only_brightens else _LASTS
+        lasts = (
+            min((_STEADY_FRAMES + 0.5) * dynamics.mean_step, _STEADY_LASTS) if self.only_brightens else _LASTS
+        )
         return dynamics.steady and age < lasts
