@@ -149,6 +149,15 @@ def readers(seconds: float, beside: str | None) -> None:
         print(f"beside it: {text}") if folder else verdict(f"{text} (none, and 0.3 or less)", holds)
 
 
+def usual_megabytes(pid: int) -> float:
+    """One reading may come just before freed memory is given back, or just after."""
+    readings = []
+    for _ in range(9):
+        time.sleep(1)
+        readings.append(megabytes(pid))
+    return statistics.median(readings)
+
+
 def one_camera(seconds: float, beside: str | None) -> None:
     """CPU over the same seconds. Memory one at a time, or the two would share their libraries' pages."""
 
@@ -164,7 +173,7 @@ def one_camera(seconds: float, beside: str | None) -> None:
     with RtspServer({"cam": camera_clip(1080)}) as camera:
         with watched(None) as service:
             pid, (worker,) = service.process.pid, service.workers()
-            ours = megabytes(pid)
+            ours = usual_megabytes(pid)
             parts = {"front": psutil.Process(pid), "fork server": worker.parent(), "worker": worker}
             each = ", ".join(
                 f"{name} {part.memory_full_info().pss / 1e6:.0f}" for name, part in parts.items()
@@ -177,7 +186,7 @@ def one_camera(seconds: float, beside: str | None) -> None:
         if not beside:
             return
         with watched(beside) as service:
-            theirs = megabytes(service.process.pid)
+            theirs = usual_megabytes(service.process.pid)
         verdict(
             f"beside it: {theirs:.0f} MB; {ours / theirs:.2f} times (1.33 or less)", ours <= theirs * 4 / 3
         )
