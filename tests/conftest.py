@@ -10,6 +10,7 @@ from tests.support.service import Service
 CAMERA_OPTIONS = {"g": "25", "bf": "0", "sc_threshold": "0"}
 # `make test` runs four processes. Most tests wait for video that plays in real time, and three of them share
 # those. The tests that only compute run meanwhile in the fourth, which takes the CPU time that is left over.
+# They go file by file, after the larger groups, so that the other three help with them once they are done.
 COMPUTING = (
     "kernels/",
     "frames/",
@@ -35,7 +36,7 @@ COMPUTING = (
     "test_docs",
 )
 # The first that fits is taken.
-GROUPS = {"computing": COMPUTING, "page": ("page/",), "cameras": ("sources/", "streams/"), "others": ("",)}
+GROUPS = {"page": ("page/",), "cameras": ("sources/", "streams/"), "others": ("",)}
 
 # Property tests draw the same examples in every run, and are never judged by the clock.
 settings.register_profile(
@@ -44,8 +45,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def _path(item):
+    return item.path.relative_to(Path(__file__).parent).as_posix()
+
+
 def _group(item):
-    path = item.path.relative_to(Path(__file__).parent).as_posix()
+    if (path := _path(item)).startswith(COMPUTING):
+        return path
     return next(name for name, starts in GROUPS.items() if path.startswith(starts))
 
 
@@ -57,7 +63,7 @@ def pytest_collection_modifyitems(config, items):
 
 
 def pytest_runtest_setup(item):
-    if hasattr(item.config, "workerinput") and hasattr(os, "nice") and _group(item) == "computing":
+    if hasattr(item.config, "workerinput") and hasattr(os, "nice") and _path(item).startswith(COMPUTING):
         os.nice(19)
 
 
