@@ -61,8 +61,10 @@ class Service:
         if "--token" in self.arguments:
             token = self.arguments[self.arguments.index("--token") + 1]
         headers = {"Authorization": f"Bearer {token}"} if token else {}
+        # By default httpx would reuse a connection for 5 s, and so at the instant when Uvicorn closes it.
+        limits = httpx.Limits(keepalive_expiry=1)
         self.http = httpx.Client(
-            base_url=self.url, headers=headers, timeout=60, verify=False, trust_env=False
+            base_url=self.url, headers=headers, timeout=60, verify=False, trust_env=False, limits=limits
         )
 
     def start(self):
