@@ -45,9 +45,10 @@ def test_close_sets_off_the_alarm_for_a_lost_camera_and_none_for_movement(servic
             await_snapshots(notified)
             assert not [event for each in (closing, notified) for event in EVENTS if (each / event).exists()]
             camera.stop()
-            wait_for((notified / "event_start").exists, "the notice to be taken for movement")
             wait_for((closing / "camera_lost").exists, "the alarm for a lost camera")
             camera.start()
             wait_for((closing / "camera_found").exists, "the camera to be found again")
+            # `motion` ignores its first frames. If it is starved, only the notice's end comes after those.
+            wait_for((notified / "event_start").exists, "the notice to be taken for movement")
             await_snapshots(closing)
             assert not (closing / "event_start").exists() and not (notified / "camera_lost").exists()
