@@ -30,7 +30,7 @@ TILES = 6  # one process must keep up with them on a slow machine too, with any 
 SETTLING_SECONDS, LOOP_SECONDS = 4, CLIP_FRAMES / 30
 # What is replaced in the package to switch each off, and by what.
 PATCHES: dict[str, tuple[str, object]] = {
-    "steady scenes": ("methods.temporal.Timeline.steady", False),
+    "steady scenes": ("methods.temporal.SceneDynamics.steady", False),
     "shared plans": ("methods.guard.plan.Plan.serves", lambda *_: False),
     "still parts": ("methods.guard.reuse.StillParts._stale", lambda *_: None),
     "fixed quantiser": ("outputs.encoding.fixed_quantiser.QuantiserSwitch.start_group", lambda _: None),
@@ -40,7 +40,7 @@ SETTINGS = {"nothing": {}, "own unpacking": {"rtsp_unpacking": False}}
 
 
 def obey(order: Path) -> None:
-    """In the worker process. On SIGUSR1, `order` names what to switch off."""
+    """On SIGUSR1, `order` names what to switch off."""
 
     def switch(*_: object) -> None:
         mock.patch.stopall()
@@ -52,9 +52,10 @@ def obey(order: Path) -> None:
 
 
 def serve(command: list[str]) -> None:
-    """Runs `python -m stream_enhance ...` in this process, whose worker then imports this module too."""
+    """Runs `python -m stream_enhance ...` in this process, whose worker inherits its way with SIGUSR1."""
     from stream_enhance.cli.main import main as stream_enhance
 
+    obey(Path(os.environ[ORDER]))
     sys.argv = command[2:]
     stream_enhance()
 
@@ -113,7 +114,5 @@ def main() -> None:
                 print(f"{scene:<8}{name:<20}{statistics.median(shares):>6.1%}  ({each})", flush=True)
 
 
-if __name__ == "__mp_main__":
-    obey(Path(os.environ[ORDER]))
-elif __name__ == "__main__":
+if __name__ == "__main__":
     main()

@@ -28,11 +28,24 @@ def set_up_logging(verbose: bool) -> None:
     _choose_what_to_log(verbose)
 
 
-def prepare_worker(verbose: bool) -> None:
-    """The first thing that a worker process does. Most of it has been done by its fork server."""
-    _choose_what_to_log(verbose)
+def import_shared() -> None:
+    """What both the front and the workers need. Imported before the first fork, it is in memory once."""
+    import stream_enhance.streams.workers.entry  # noqa: F401
+
+    gc.freeze()  # a collection writes to each object, and every process would then have its own copy
+
+
+def prepare_fork_server() -> None:
+    """Every worker then starts with the kernels loaded."""
     tune()
+    import_shared()
     compile_kernels()
+
+
+def prepare_worker(verbose: bool) -> None:
+    """The first thing that a worker process does."""
+    _choose_what_to_log(verbose)
+    prepare_fork_server()  # it is done already, except where there is no `fork`
     keep_memory_trimmed()
 
 

@@ -120,11 +120,12 @@ def serve(
     from stream_enhance.streams.workers import forking
 
     process.set_up_logging(verbose)
-    try:
-        forking.start_fork_server("stream_enhance.cli.fork_server")
-    except OSError as error:
-        fail(f"cannot start worker processes, which need a temporary folder (TMPDIR): {error}", 1)
     process.tune()
+    process.import_shared()
+    try:
+        forking.shared.launch(process.prepare_fork_server)
+    except OSError as error:
+        fail(f"cannot start worker processes: {error}", 1)
     process.keep_memory_trimmed()
 
     from stream_enhance.config.config_file import load_config
@@ -238,12 +239,11 @@ def serve(
     except OSError as error:
         fail(f"cannot use the certificate and key, which must be a PEM pair: {error.strerror or error}")
     try:
-        forking.await_fork_server()
+        forking.shared.await_loading()
     except (OSError, EOFError):
         fail("the process that compiles the kernels has ended, perhaps for lack of memory", 1)
     gc.freeze()  # a full collection over all that was imported would stall every viewer
     server.run([listener])
-    forking.remove_fork_server_socket()
     process.leave()
 
 

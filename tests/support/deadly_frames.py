@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import resource
 import signal
 import sys
 import threading
@@ -27,13 +28,10 @@ def harmful(process):
     return process_reduced
 
 
-if __name__ == "__mp_main__":  # a worker process
-    import resource
-
+if __name__ == "__main__":
+    # Workers are forked, and so inherit these.
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     Enhancer.process_reduced = harmful(Enhancer.process_reduced)
-
-if __name__ == "__main__":
     worker._LONGEST_TURN = 5.0
     del sys.path[0], sys.argv[1:4]  # this folder; the python -m stream_enhance that it stands in for
     main()

@@ -9,11 +9,10 @@ from unittest.mock import patch
 
 FORGIVING = (sys.executable, __file__)
 
-if __name__ == "__mp_main__":  # a worker process
+if __name__ == "__main__":
+    # Workers are forked, and so inherit these.
     patch("stream_enhance.outputs.passthrough._LONGEST_REST", 3.0).start()
     patch("stream_enhance.streams.pipeline.daylight._LONGEST_DELAY", 3.0).start()
-
-if __name__ == "__main__":
     del sys.path[0], sys.argv[1:4]  # this folder; the python -m stream_enhance that it stands in for
     from stream_enhance.cli.main import main
 

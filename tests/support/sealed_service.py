@@ -5,15 +5,17 @@ Use it as `Service(..., wrapper=SEALED)`. Endless replies end after their first 
 
 import asyncio
 import contextlib
+import functools
+import os
 import socket
 import sys
-from multiprocessing import forkserver
 
 SEALED = (sys.executable, __file__)
 BREACH = "the sealed service tried to reach out"
 _OUTWARD = {"socket.connect", "socket.sendto", "socket.sendmsg", "socket.gethostbyname"}
 
 
+@functools.cache
 def seal():
     from aioice import ice
 
@@ -35,9 +37,9 @@ def seal():
                 yield await anext(parts)
 
     def is_to_fork_server(event, arguments):
-        own, address = arguments[:2] if event in ("socket.connect", "socket.sendmsg") else (None, None)
-        local = own is not None and own.family == socket.AF_UNIX
-        return local and (address or own.getpeername()) == forkserver._forkserver._forkserver_address
+        """Over a pair of sockets, whose ends have no name."""
+        own, address = arguments if event == "socket.sendmsg" else (None, None)
+        return own is not None and own.family == socket.AF_UNIX and not (address or own.getpeername())
 
     def trip(event, arguments):
         if event in _OUTWARD and not is_to_fork_server(event, arguments):
@@ -60,13 +62,14 @@ def seal():
     sys.addaudithook(trip)
 
 
-if __name__ == "__mp_main__":  # a worker process
+if __name__ == "__mp_main__":  # a fork server that is a new interpreter
     seal()
 
 if __name__ == "__main__":
     from stream_enhance.cli.main import main
     from stream_enhance.server.running import Server
 
+    os.register_at_fork(after_in_child=seal)  # the fork server, and so its workers
     run = Server.run
     Server.run = lambda *arguments: (seal(), run(*arguments))
     del sys.path[0], sys.argv[1:4]  # this folder; the python -m stream_enhance that it stands in for

@@ -15,6 +15,8 @@ import httpx
 import psutil
 import simplejpeg
 
+from stream_enhance.streams.workers.forking import SERVER_NAME
+
 from .waiting import PATIENCE, wait_for
 
 # Below those that the system hands out. It could give one of those to any other socket before the test's
@@ -101,7 +103,8 @@ class Service:
 
     def helpers(self):
         """The processes that make its exports and close-ups."""
-        return [child for child in self._children() if "multiprocessing" not in _command_of(child)]
+        others = (child for child in self._children() if not _is_fork_server(child))
+        return [child for child in others if "multiprocessing" not in _command_of(child)]
 
     def _children(self):
         return psutil.Process(self.process.pid).children()
@@ -171,7 +174,9 @@ def _command_of(process):
 
 
 def _is_fork_server(process):
-    return "multiprocessing.forkserver" in _command_of(process)
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.name() == SERVER_NAME
+    return False
 
 
 def jpeg_parts(chunks):

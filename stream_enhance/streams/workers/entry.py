@@ -5,7 +5,6 @@ import contextlib
 import faulthandler
 import logging
 import os
-import signal
 import socket
 import threading
 import time
@@ -14,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection
 
 from stream_enhance.streams.resources import Resources
-from stream_enhance.streams.workers.forking import end_with_parent
+from stream_enhance.streams.workers.forking import WORKER_NAME, settle_as
 from stream_enhance.streams.workers.host import Host
 
 _TEARDOWN_SECONDS = 0.3  # for cameras to be told that their sessions are over
@@ -39,10 +38,9 @@ class _ToFront(logging.Handler):
 
 
 def work(
-    link: socket.socket, crash_report: Connection, resources: Resources, prepare: Callable[[], None]
+    resources: Resources, prepare: Callable[[], None], link: socket.socket, crash_report: Connection
 ) -> None:
-    end_with_parent()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal's Ctrl-C is for the front to act on
+    settle_as(WORKER_NAME)
     if os.name == "posix":  # elsewhere such a pipe is no file
         faulthandler.enable(crash_report, all_threads=False)
     prepare()

@@ -10,8 +10,8 @@ import socket
 import time
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
-from multiprocessing.connection import Connection
-from multiprocessing.process import BaseProcess
+from functools import partial
+from multiprocessing.connection import Connection, Pipe
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from stream_enhance.scheduling.owners import owner_in
@@ -39,13 +39,12 @@ _LONGEST_SILENCE = 5.0  # seconds without a message, after which a worker counts
 _LONGEST_START = 180.0  # seconds; it may have to compile the kernels
 _LONGEST_TURN = 30.0  # seconds for one frame
 _LONGEST_TRACEBACK = 1 << 16  # bytes, which is what a pipe holds
-_EXIT_SECONDS = 1.0
 _RETRY_SECONDS = 2.0  # after a process that ended before its first heartbeat
 
 _Args = ParamSpec("_Args")
 _Result = TypeVar("_Result")
 
-# Starting and joining block, and `multiprocessing` is not safe when two threads do so at once.
+# The fork server answers one request at a time, and its callers block.
 _starter = ThreadPoolExecutor(1, "workers")
 
 
@@ -72,22 +71,18 @@ class Worker:
     def __init__(self, resources: Resources, prepare: Callable[[], None]) -> None:
         self.streams: dict[int, HostedStream] = {}
         self.subscribers: dict[int, Callable[[Delivery], None]] = {}
+        self.pid: int | None = None
         self.cpu_seconds = 0.0
         """Summed over all the processes that it has had."""
         self._resources, self._prepare = resources, prepare
         self._requests: dict[int, asyncio.Future[Any]] = {}
         self._request_ids = itertools.count()
         self._blame = Blame()
-        self._process: BaseProcess | None = None
         self._closed = self._booted = False
         self._silence = self._earlier_cpu_seconds = 0.0
         self._hang: tuple[str, int | None] | None = None  # how it hung, and the stream that did
         self._link: Link[WorkerMessage, Command] = Link(self._receive)
         self.ended = asyncio.create_task(self._supervise())
-
-    @property
-    def pid(self) -> int | None:
-        return self._process.pid if self._process else None
 
     @property
     def is_needed(self) -> bool:
@@ -150,9 +145,9 @@ class Worker:
                 logging.getLogger(message.name).handle(message)
 
     def _end_hung(self, how: str, key: int | None) -> None:
-        if self._process and not self._hang:
+        if self.pid and not self._hang:
             self._hang = how, key
-            self._process.kill()
+            forking.kill(self.pid)
             self._link.close()
 
     async def _supervise(self) -> None:
@@ -162,7 +157,7 @@ class Worker:
             except (OSError, EOFError) as error:
                 how, key = f"could not be started: {error}", None
             booted = self._booted
-            self._process = self._hang = None
+            self.pid = self._hang = None
             self._booted, self._silence, self._earlier_cpu_seconds = False, 0.0, self.cpu_seconds
             for answer in self._requests.values():
                 if not answer.done():
@@ -179,19 +174,19 @@ class Worker:
         loop = asyncio.get_running_loop()
         with contextlib.ExitStack() as stack:
             ours, theirs = map(stack.enter_context, socket.socketpair())
-            crash_report, their_report = map(stack.enter_context, forking.context.Pipe(duplex=False))
-            arguments = theirs, their_report, self._resources, self._prepare
-            process = forking.context.Process(target=work, args=arguments, name="worker", daemon=True)
-            await loop.run_in_executor(_starter, forking.start, process)
+            crash_report, their_report = map(stack.enter_context, Pipe(duplex=False))
+            life = partial(work, self._resources, self._prepare)
+            pid = self.pid = await loop.run_in_executor(
+                _starter, forking.shared.start, life, theirs, their_report
+            )
             theirs.close()
             their_report.close()
-            self._process = process
             transport, _ = await loop.create_connection(lambda: self._link, sock=ours)
             try:
                 await self._link.lost.wait()
             finally:
                 transport.abort()
-            status = await loop.run_in_executor(_starter, _reap, process)
+            status = await loop.run_in_executor(_starter, forking.shared.reap, pid)
             traceback = _read_traceback(crash_report)
         if traceback:
             log.error("a worker process crashed: %s", traceback)
@@ -208,14 +203,6 @@ class Worker:
             stream.resume(stream.crash_record.set_aside_reason or f"its worker process {how}")
 
 
-def _reap(process: BaseProcess) -> int | None:
-    process.join(_EXIT_SECONDS)
-    if process.exitcode is None:
-        process.kill()
-        process.join(_EXIT_SECONDS)
-    return process.exitcode
-
-
 def _read_traceback(pipe: Connection) -> str:
     if os.name != "posix" or not pipe.poll():
         return ""
@@ -224,7 +211,9 @@ def _read_traceback(pipe: Connection) -> str:
 
 
 def _describe_exit(status: int | None) -> str:
-    if status is None or status >= 0:
+    if status is None:
+        return "ended"
+    if status >= 0:
         return f"ended with status {status}"
     if -status == signal.SIGKILL:
         return "was killed, perhaps for lack of memory"

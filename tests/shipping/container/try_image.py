@@ -18,6 +18,7 @@ import pytest
 import yaml
 from PIL import Image
 
+from stream_enhance.streams.workers.forking import WORKER_NAME
 from tests.support.clips import ffmpeg, seen
 from tests.support.cluster import container_of, of_kind, render, routes
 from tests.support.mediamtx import MediaMtx
@@ -113,9 +114,7 @@ def processes_of(podman, container):
 
 
 def workers_of(podman, container):
-    """They have the command line of the fork server, which is their parent."""
-    forked = [each for each in processes_of(podman, container) if "forkserver" in " ".join(each.cmdline())]
-    return [each for each in forked if each.parent() in forked]
+    return [each for each in processes_of(podman, container) if each.name() == WORKER_NAME]
 
 
 def check_confinement(podman, container):
