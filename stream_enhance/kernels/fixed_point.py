@@ -5,7 +5,9 @@ of the largest int16, so two values may be added. The picture's edge is repeated
 loop can read past it.
 """
 
+import itertools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -23,12 +25,16 @@ _CACHE_LINE = 64  # bytes
 
 def with_margins(*shape: int, kind: type = np.int16) -> np.ndarray:
     """Zeros, with rows that have room for margins and for whole vectors, and that start a cache line."""
-    *others, width = shape
-    length = -(-width // MARGIN) * MARGIN + 2 * MARGIN
-    size = math.prod(others) * length
-    memory: np.ndarray = np.zeros(size + _CACHE_LINE, kind)
-    start = -memory.ctypes.data % _CACHE_LINE // memory.itemsize
-    return memory[start : start + size].reshape(*others, length)
+    return all_with_margins([shape], kind)[0]
+
+
+def all_with_margins(shapes: Iterable[tuple[int, ...]], kind: type = np.int16) -> list[np.ndarray]:
+    """Several in one block. NumPy asks for huge pages for a large block, and those are quicker."""
+    padded = [(*others, -(-width // MARGIN) * MARGIN + 2 * MARGIN) for *others, width in shapes]
+    ends = list(itertools.accumulate(map(math.prod, padded)))
+    memory: np.ndarray = np.zeros(ends[-1] + _CACHE_LINE, kind)
+    aligned = memory[-memory.ctypes.data % _CACHE_LINE // memory.itemsize :]
+    return [each.reshape(shape) for each, shape in zip(np.split(aligned, ends), padded, strict=False)]
 
 
 @part

@@ -13,6 +13,8 @@ LEVEL = 1 / 255
 # The variance, in cells, of the blur from taking cell means, and from also interpolating them.
 CELL_BLUR = 1 / 12
 INTERPOLATED_BLUR = 1 / 4
+# The percentile of luma below which the darkest third of a picture lies.
+DARKEST_THIRD = 33
 # A narrower Gaussian gives a cell's neighbours under half a percent each.
 _LEAST_SIGMA = 0.3
 
@@ -90,5 +92,5 @@ def percentiles(values: np.ndarray, shares: Sequence[float]) -> np.ndarray:
 
 def ramp(value: float, start: float, end: float) -> float:
     """0 up to `start`, 1 from `end`, and smooth between; `end` may be the smaller one."""
-    share = min(max((value - start) / (end - start), 0.0), 1.0)
-    return share * share * (3 - 2 * share)
+    share = (value - start) / (end - start)
+    return 0.0 if share <= 0 else 1.0 if share >= 1 else share * share * (3 - 2 * share)

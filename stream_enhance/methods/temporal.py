@@ -114,7 +114,8 @@ class SceneDynamics:
         ranked = np.sort(thumbnail)
         self.cut = self.cut or previous is None or _is_cut(previous, thumbnail)
         if self.cut:
-            self.step, self.rate, self._settled, self._transient = _UNTIMED_STEP, 1.0, ranked, 0.0
+            self.step = self.mean_step = _UNTIMED_STEP
+            self.rate, self._settled, self._transient = 1.0, ranked, 0.0
             return
         # Ranked cells ignore motion, and their median ignores a headlight.
         drift = _median(np.abs(ranked - self._settled))

@@ -52,7 +52,7 @@ class Feed:
         self._oldest_revision = 0
         self._encoded: tuple[FramePair, Chunk] | None = None
         self._last_turn = time.monotonic()
-        self._task = Task(self._take_turn)
+        self._task = Task(self._take_turn, stage="encode")
         self._repeating = self._loop.call_later(self._repeat_interval(), self._repeat_when_due)
 
     def offer(self, picture: FramePair, urgent: bool = False) -> None:

@@ -8,7 +8,7 @@ smoothed at each level. Maggioni et al.'s EMVD (arXiv 2103.05407) has this shape
 stages.
 
 Sizes of noise come as tables, with a row for each level and a column for each of BRIGHTNESSES.
-`methods/denoise/sizes.py` makes them from what is measured.
+`kernels/denoise/limits.py` makes them from what is measured.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """The threads that decode, enhance and encode for all the streams of a process.
 
-Tasks run in the order in which they were woken, and each has at most one place in the queue. Under overload
-every stream therefore gets one turn for each turn of the others, and all slow down alike.
+Each task has at most one place in the queue. Under overload every stream therefore gets one turn for each
+turn of the others, and all slow down alike.
 """
 
 import logging
@@ -21,13 +21,37 @@ _STUCK_SECONDS = 1.0  # a turn that takes longer no longer counts against the th
 _IDLE_SECONDS = 3.0  # before a thread with nothing to do ends
 
 
+class _Queue:
+    """First come, first served, except that a task joins any of its own stage that have yet to begin.
+
+    The processor then keeps one stage's code in its cache, and many streams' chunks go to the front at once.
+    """
+
+    def __init__(self) -> None:
+        self._begun: deque[Task] = deque()
+        self._by_stage: dict[str, deque[Task]] = {}  # in the order of their first tasks
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def append(self, task: "Task") -> None:
+        self._by_stage.setdefault(task.stage, deque()).append(task)
+        self._count += 1
+
+    def popleft(self) -> "Task":
+        self._begun = self._begun or self._by_stage.pop(next(iter(self._by_stage)))
+        self._count -= 1
+        return self._begun.popleft()
+
+
 class Scheduler:
     """Safe from any thread. Threads start as they are needed."""
 
     def __init__(self, threads: int = THREADS) -> None:
         self._most = threads
         self._lock = threading.Lock()
-        self._queue: deque[Task] = deque()
+        self._queue = _Queue()
         self._waiting: set[Task] = set()  # those in the queue, and those that join it after their turn
         self._running: dict[Task, float] = {}  # with the start of the turn
         self._threads = 0
@@ -105,8 +129,8 @@ shared = Scheduler()
 class Task:
     """A `step` that runs once more after each `wake`, and never twice at a time. It waits for nothing."""
 
-    def __init__(self, step: Callable[[], None], scheduler: Scheduler = shared) -> None:
-        self.step, self.owner, self._scheduler = step, current_owner(), scheduler
+    def __init__(self, step: Callable[[], None], scheduler: Scheduler = shared, stage: str = "") -> None:
+        self.step, self.stage, self.owner, self._scheduler = step, stage, current_owner(), scheduler
 
     def wake(self) -> None:
         self._scheduler.wake(self)

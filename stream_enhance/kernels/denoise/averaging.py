@@ -15,6 +15,7 @@ from stream_enhance.kernels.denoise.pyramid import (
     steps_of,
     width_at,
 )
+from stream_enhance.kernels.denoise.warping import Tiling, warp_strip
 from stream_enhance.kernels.fixed_point import (
     FINE,
     MARGIN,
@@ -29,17 +30,17 @@ from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.simd.scalar import ONE, ZERO, Array, Number, f32
 from stream_enhance.kernels.simd.vectors import (
     LANES,
+    RAISED,
     clamp,
-    floats,
     greater,
-    lesser,
     load,
     magnitude,
     prefetch,
+    raised,
     reciprocal,
     share,
-    shorts,
     store,
+    traded_back,
     zip_low,
 )
 
@@ -86,45 +87,58 @@ def _add_across(lines: Array, width: Number, block_row: Number, above: Array, mi
     add_pairs(lines[2], (width + BLOCK - 1) >> 1, mismatch[block_row])
 
 
+@part
+def _compare_blocks(
+    plane: Array, width: Number, history: Array, moved: Array, span: tuple, top: Number, lines: Array
+) -> None:
+    left, right = span
+    a, b, c, d = within(plane, top), within(plane, top + 1), within(plane, top + 2), within(plane, top + 3)
+    for start, stop, past in ((0, left, history), (left, right, moved), (right, width, history)):
+        for x in range(start, min(stop, width), LANES):
+            at = MARGIN + x
+            # The next four rows lie end to end, and are fetched as one.
+            for cache_line in range(2):
+                prefetch(past[a], BLOCK * (past.shape[1] + x) + 2 * LANES * cache_line)
+            prefetch(plane[a], BLOCK * (plane.shape[1] + x))
+            _add_down(
+                load(past[a], at) - fine(plane[a], x),
+                load(past[b], at) - fine(plane[b], x),
+                load(past[c], at) - fine(plane[c], x),
+                load(past[d], at) - fine(plane[d], x),
+                at,
+                lines,
+            )
+
+
 @loop
 def compare(
     plane: Array,
-    width: Number,
+    tiling: Tiling,
+    flow: Array,
+    owed: Array,
     history: Array,
     moved: Array,
     spans: Array,
     above: Array,
     mismatch: Array,
-    lines: Array,
+    scratch: Array,
     first: Number,
     end: Number,
 ) -> None:
-    """The finest level, for rows of blocks `first` to `end`. Within its `spans`, the history has `moved`."""
-    for block_row in range(first, end):
-        left, right = spans[block_row, 0], spans[block_row, 1]
-        top = block_row * BLOCK
-        a, b, c, d = (
-            within(plane, top),
-            within(plane, top + 1),
-            within(plane, top + 2),
-            within(plane, top + 3),
-        )
-        for start, stop, past in ((0, left, history), (left, right, moved), (right, width, history)):
-            for x in range(start, min(stop, width), LANES):
-                at = MARGIN + x
-                # The next four rows lie end to end, and are fetched as one.
-                for cache_line in range(2):
-                    prefetch(past[a], BLOCK * (past.shape[1] + x) + 2 * LANES * cache_line)
-                prefetch(plane[a], BLOCK * (plane.shape[1] + x))
-                _add_down(
-                    load(past[a], at) - fine(plane[a], x),
-                    load(past[b], at) - fine(plane[b], x),
-                    load(past[c], at) - fine(plane[c], x),
-                    load(past[d], at) - fine(plane[d], x),
-                    at,
-                    lines,
-                )
-        _add_across(lines, width, block_row, above, mismatch)
+    """The finest level, for rows of tiles `first` to `end`. Each is compared while it is in the cache.
+
+    `flow` has a vector for each tile, or no rows. `spans` gets the columns of each row of blocks in which the
+    history has `moved`.
+    """
+    lines, blocks = scratch[0], tiling.tile_height >> BLOCK_SHIFT
+    for strip in range(first, end):
+        span = first - first, first - first
+        if len(flow):
+            span = warp_strip(flow[strip], owed[strip], tiling, strip, history, scratch[1], moved)
+        for block_row in range(strip * blocks, min((strip + 1) * blocks, len(spans))):
+            spans[block_row, 0], spans[block_row, 1] = span
+            _compare_blocks(plane, tiling.width, history, moved, span, block_row * BLOCK, lines)
+            _add_across(lines, tiling.width, block_row, above, mismatch)
 
 
 @loop
@@ -144,14 +158,32 @@ def compare_coarser(differences: Array, width: Number, mismatch: Array, levels: 
             _add_across(lines, count, block_row, differences[level + 1], mismatch[level])
 
 
+@part
+def _of_clean_history(mismatch: Array, variance: Array, y: Number, x: Number) -> Number:
+    """A block's mismatch less the history's noise, in stored levels."""
+    return mismatch[y, x] / (FINE + FINE * _WIDENING / WHOLE * variance[y, x])
+
+
 @loop
 def sample_mismatch(mismatch: Array, variance: Array, luma: Array, step: Number, out: Array) -> None:
-    """Of every `step`th block, in stored levels: the mismatch less the history's noise, and the luma."""
+    """Of every `step`th block, in stored levels: the mismatch of a clean history, and the luma."""
     for row in range(out.shape[1]):
         for column in range(out.shape[2]):
             y, x = row * step, MARGIN + column * step
-            out[0, row, column] = mismatch[y, x] / (FINE + FINE * _WIDENING / WHOLE * variance[y, x])
+            out[0, row, column] = _of_clean_history(mismatch, variance, y, x)
             out[1, row, column] = luma[y, x] / FINE
+
+
+@loop
+def mostly_mismatched(
+    mismatch: Array, variance: Array, columns: Number, step: Number, size: Number
+) -> Number:
+    """Whether the median of those mismatches reaches `size`."""
+    majority = 0
+    for y in range(0, len(mismatch), step):
+        for x in range(MARGIN, MARGIN + columns, step):
+            majority += 1 if _of_clean_history(mismatch, variance, y, x) >= size else -1
+    return majority > 0
 
 
 @loop
@@ -163,13 +195,14 @@ def weigh(
     luma: Array,
     luma_change: Array,
     weighing: Weighing,
+    frames: Number,
 ) -> None:
     """A Kalman filter for each block, to which a mismatch beyond the `expected` one is added variance.
 
     `expected` has a table by brightness for each level. `luma` and `luma_change` have the luma's pyramid and
-    changes at the size of each level's map.
+    changes at the size of each level's map. The history ages as by so many `frames`.
     """
-    steepness, ageing = f32(weighing.steepness * _CHANGE_UNIT), f32(weighing.ageing)
+    steepness, ageing = f32(weighing.steepness * _CHANGE_UNIT), f32(weighing.ageing * frames)
     from_luma = f32(weighing.from_luma * WHOLE)
     for level in range(levels - 1, -1, -1):
         table, coarser = steps_of(expected[level]), maps.change[min(level + 1, levels - 1)]
@@ -181,20 +214,22 @@ def weigh(
                 maps.variance[level][y],
             )
             brightness, of_luma, above = luma[level][y], luma_change[level][y], coarser[y >> 1]
-            for x in range(MARGIN, MARGIN + width_at(width, level + BLOCK_SHIFT), LANES):
-                variance = floats(load(variances, x)) * f32(1 / WHOLE)
-                ratio = floats(load(mismatch, x)) * reciprocal(
-                    floats(by_brightness(table, load(brightness, x)))
-                )
-                excess = clamp(ratio - ONE - variance * f32(_WIDENING), ZERO, _MOST_EXCESS)
+            columns = range(MARGIN, MARGIN + width_at(width, level + BLOCK_SHIFT), LANES)
+            # In two short loops, the processor can overlap more of each one's slow steps.
+            for x in columns:
+                usual = by_brightness(table, load(brightness, x))
+                ratio = raised(load(mismatch, x)) * reciprocal(raised(usual))
+                widened = raised(load(variances, x)) * f32(_WIDENING / WHOLE / RAISED) + ONE
+                excess = clamp(ratio - widened, ZERO, _MOST_EXCESS)
                 wider = load(above, (x + MARGIN) >> 1)
                 inherited = greater(
                     share(zip_low(wider, wider), from_coarser), share(load(of_luma, x), from_luma)
                 )
-                change = greater(shorts(excess * excess * steepness), inherited)
-                store(changes, x, change)
-                kept = reciprocal(floats(change) * f32(1 / _CHANGE_UNIT) + variance + (ageing + ONE))
-                store(variances, x, WHOLE - shorts(lesser(kept, ONE) * f32(WHOLE)))
+                store(changes, x, greater(traded_back(excess * excess * steepness), inherited))
+            for x in columns:
+                variance = raised(load(variances, x)) * f32(1 / WHOLE / RAISED) + (ageing + ONE)
+                kept = reciprocal(raised(load(changes, x)) * f32(1 / _CHANGE_UNIT / RAISED) + variance)
+                store(variances, x, WHOLE - traded_back(kept * f32(WHOLE)))
 
 
 @loop

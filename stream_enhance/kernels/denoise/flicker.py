@@ -24,13 +24,15 @@ def scale_rows(
 @loop
 def measure_rows(
     luma: Array, rate: Number, pedestal: Number, average: Array, ranked: Array, out: Array
-) -> None:
+) -> tuple:
     """Move each strip's `average` towards its mean in this grid. `ranked` is scratch for one row's strips.
 
     `out` gets each row's departure from that, as a share, and the spread of its strips' departures. The
     highest and the lowest quarter of the strips do not count, since they may hold something that moves.
+    Returns the means of the departures, of their sizes, of the spreads and of the averages.
     """
     strips, width = average.shape[1], max(luma.shape[1] // average.shape[1], 1)
+    departures = sizes = spreads = averages = 0.0
     for y in range(len(luma)):
         for strip in range(strips):
             total, cells = ZERO, luma[y, min(strip * width, luma.shape[1] - 1) :]
@@ -38,9 +40,28 @@ def measure_rows(
                 total += cells[x]
             mean = total / f32(width)
             average[y, strip] += f32(rate) * (mean - average[y, strip])
+            averages += average[y, strip]
             departure = (mean - average[y, strip]) / (abs(average[y, strip]) + f32(pedestal))
             for place in range(strip):
                 ranked[place], departure = lesser(ranked[place], departure), greater(ranked[place], departure)
             ranked[strip] = departure
         middle = ranked[strips // 4 : strips - strips // 4]
         out[0, y], out[1, y] = middle.sum() / len(middle), middle[-1] - middle[0]
+        departures, sizes, spreads = departures + out[0, y], sizes + abs(out[0, y]), spreads + out[1, y]
+    return departures / len(luma), sizes / len(luma), spreads / len(luma), averages / average.size
+
+
+@loop
+def find_flickering(
+    measured: Array, exposure: Number, agreement: Number, least: Number, out: Array
+) -> Number:
+    """Take `exposure` off the departures that were `measured`. Then mark and count the rows that flicker.
+
+    Those depart by more than `least`, and by more than `agreement` times their spread.
+    """
+    count = 0
+    for y in range(len(out)):
+        measured[0, y] -= exposure
+        out[y] = abs(measured[0, y]) > max(agreement * measured[1, y], least)
+        count += out[y]
+    return count

@@ -80,17 +80,18 @@ def halve_rows(upper: Array, lower: Array, width: Number, out: Array) -> None:
 
 
 @loop
-def halve_plane(plane: Array, width: Number, lines: Array, out: Array) -> None:
+def halve_plane(plane: Array, width: Number, out: Array) -> None:
     """From a frame's own plane. The rows of `out` have no margin, as if it were one too."""
+    last = (width - 1) & -LANES
     for y in range(len(out)):
-        for half in range(2):
-            stored, line = plane[within(plane, 2 * y + half)], lines[half]
-            for x in range(0, width, LANES):
-                store(line, MARGIN + x, fine(stored, x))
-            extend(line, width)
-        halve_rows(lines[0], lines[1], width, lines[2])
-        for x in range(0, (width + 1) >> 1, LANES):
-            store(out[y], x, load(lines[2], MARGIN + x))
+        upper, lower, halved = plane[2 * y], plane[within(plane, 2 * y + 1)], out[y]
+        for x in range(0, width, 2 * LANES):
+            next_x = min(x + LANES, last)
+            left = share(fine(upper, x) + fine(lower, x), QUARTER_SHARE)
+            right = share(fine(upper, next_x) + fine(lower, next_x), QUARTER_SHARE)
+            store(halved, x >> 1, pair_sums(left, right))
+        if width & 1:
+            halved[width >> 1] = (upper[width - 1] * FINE + lower[width - 1] * FINE) / 2
 
 
 @loop

@@ -16,20 +16,21 @@ from stream_enhance.kernels.denoise.pyramid import (
 )
 from stream_enhance.kernels.fixed_point import MARGIN, QUARTER_SHARE, WHOLE, extend, fine, within
 from stream_enhance.kernels.jit import loop, part
-from stream_enhance.kernels.simd.scalar import ONE, TWO, Array, Number, f32
+from stream_enhance.kernels.simd.scalar import Array, Number, f32
 from stream_enhance.kernels.simd.vectors import (
     LANES,
-    floats,
+    RAISED,
     greater,
     lesser,
     load,
     magnitude,
     prefetch,
+    raised,
     reciprocal,
     share,
-    shorts,
     square_root,
     store,
+    traded_back,
 )
 
 # The share of its difference that a value takes from each of two neighbours, and the share of the
@@ -73,7 +74,7 @@ def _find_limits(
     `tables` has that step by brightness for the noise of one frame, and for the rounding that no average
     removes.
     """
-    lasting, texture = f32(smoothing.lasting), f32(smoothing.texture)
+    lasting, texture, most = f32(smoothing.lasting), f32(smoothing.texture), f32(smoothing.most)
     for_noise, for_rounding = steps_of(tables[0]), steps_of(tables[1])
     for y in range(len(out)):
         above, here, below = blocks[within(blocks, y - 1)], blocks[y], blocks[within(blocks, y + 1)]
@@ -81,15 +82,14 @@ def _find_limits(
         for x in range(MARGIN, MARGIN + width, LANES):
             around = share(load(above, x) + load(below, x), QUARTER_SHARE)
             around = around + share(load(here, x - 1) + load(here, x + 1), QUARTER_SHARE)
-            usual = floats(by_brightness(for_noise, load(brightness, x)))
-            rounding = floats(by_brightness(for_rounding, load(brightness, x)))
-            uneven = floats(magnitude(around - load(here, x)))
-            left = square_root(
-                lesser(floats(load(variances, x)) * f32(1 / WHOLE) + lasting, f32(smoothing.most))
-            )
-            of_noise = usual * usual * left * reciprocal(uneven * texture + usual + ONE)
-            of_rounding = rounding * rounding * reciprocal(uneven + rounding + ONE)
-            store(limits, x, shorts(lesser(greater(of_noise, of_rounding), f32(MOST_LIMIT)) * TWO))
+            usual = raised(by_brightness(for_noise, load(brightness, x)))
+            rounding = raised(by_brightness(for_rounding, load(brightness, x)))
+            uneven = raised(magnitude(around - load(here, x)))
+            left = square_root(lesser(raised(load(variances, x)) * f32(1 / WHOLE / RAISED) + lasting, most))
+            of_noise = usual * usual * left * reciprocal(uneven * texture + usual + f32(RAISED))
+            of_rounding = rounding * rounding * reciprocal(uneven + rounding + f32(RAISED))
+            twice = traded_back(greater(of_noise, of_rounding) * f32(2 / RAISED))
+            store(limits, x, lesser(twice, 2 * MOST_LIMIT))
 
 
 @part

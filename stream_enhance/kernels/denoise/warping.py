@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_enhance.kernels.denoise.pyramid import BLOCK_SHIFT
 from stream_enhance.kernels.fixed_point import MARGIN, MOST_FINE, WHOLE, within
-from stream_enhance.kernels.jit import loop, part
+from stream_enhance.kernels.jit import part
 from stream_enhance.kernels.simd.scalar import ONE, Array, Number, f32
 from stream_enhance.kernels.simd.vectors import LANES, clamp, load, prefetch, share, store
 
@@ -119,27 +118,23 @@ def _moving_tiles(vectors: Array) -> tuple:
     return min(first, end), end
 
 
-@loop
-def warp(
-    flow: Array, owed: Array, tiling: Tiling, average: Array, scratch: Array, moved: Array, spans: Array
-) -> None:
-    """Move the plane along `flow`, which has a vector for each tile.
+@part
+def warp_strip(
+    vectors: Array, owed: Array, tiling: Tiling, strip: Number, average: Array, scratch: Array, moved: Array
+) -> tuple:
+    """Move one row of tiles along their `vectors`. Returns the columns that move, and copies only those.
 
-    `spans` gets the columns in which each row of blocks moves. Only those are copied to `moved`.
     `scratch` is a vector and an index for each tile of a row, and `average` as one long row.
     """
     rounded, starts, flat = scratch
-    for strip in range(flow.shape[0]):
-        top, end = strip * tiling.tile_height, min((strip + 1) * tiling.tile_height, average.shape[0])
-        vectors = flow[strip]
-        if not tiling.subpixel:
-            _to_whole_pixels(vectors, owed[strip], rounded)
-            vectors = rounded
-        tiles = _moving_tiles(vectors)
-        if tiling.subpixel:
-            for tile in range(*tiles):
-                _interpolate_tile(average, tiling.width, tile * LANES, top, end, vectors[tile], moved)
-        else:
-            _copy_tiles(average, flat, tiling.width, top, end, tiles, vectors, starts, moved)
-        for row in range(top >> BLOCK_SHIFT, -(-end >> BLOCK_SHIFT)):
-            spans[row, 0], spans[row, 1] = tiles[0] * LANES, tiles[1] * LANES
+    top, end = strip * tiling.tile_height, min((strip + 1) * tiling.tile_height, average.shape[0])
+    if not tiling.subpixel:
+        _to_whole_pixels(vectors, owed, rounded)
+        vectors = rounded
+    tiles = _moving_tiles(vectors)
+    if tiling.subpixel:
+        for tile in range(*tiles):
+            _interpolate_tile(average, tiling.width, tile * LANES, top, end, vectors[tile], moved)
+    else:
+        _copy_tiles(average, flat, tiling.width, top, end, tiles, vectors, starts, moved)
+    return tiles[0] * LANES, tiles[1] * LANES

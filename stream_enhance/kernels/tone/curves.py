@@ -5,6 +5,8 @@ Rows of cells and of nodes start at 0, and are padded to whole pairs of vectors.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.simd.scalar import HALF, ONE, QUARTER, TINY, ZERO, Array, Number, f32
 from stream_enhance.kernels.simd.vectors import (
@@ -215,3 +217,12 @@ def find_bends(lifts: Array, knots: Array, bends: Array) -> Number:
             bends[k, x] = (here[x] - before[x]) * below - (after[x] - here[x]) * above
             largest = greater(largest, abs(bends[k, x]))
     return largest
+
+
+@loop
+def to_shorts(layers: Array, factors: Array, most: Number, out: Array) -> None:
+    """Each of the flat layers times its factor, rounded, and no larger in size than `most`."""
+    for layer in range(len(layers)):
+        values, factor, whole = layers[layer], factors[layer], out[layer]
+        for x in range(len(values)):
+            whole[x] = np.int32(np.rint(clamp(values[x] * factor, f32(-most), f32(most))))

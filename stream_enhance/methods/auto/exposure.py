@@ -66,8 +66,9 @@ class Tones(NamedTuple):
 
     @classmethod
     def of(cls, ranked: np.ndarray, top: float) -> "Tones":
-        mean = max(float(ranked.mean()), LEVEL / 2)
-        return cls(ranked, mean, max(float(ranked[:_SHADOWS].mean()), LEVEL / 2), max(top, mean))
+        levels = ranked.tolist()
+        mean, shadows = (max(sum(part) / len(part), LEVEL / 2) for part in (levels, levels[:_SHADOWS]))
+        return cls(ranked, mean, shadows, max(top, mean))
 
     @property
     def lit(self) -> float:

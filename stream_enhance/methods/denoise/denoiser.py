@@ -57,7 +57,7 @@ class Denoiser:
         chroma = (History(height, Tiling(width, BLOCK, True), luma, self.chroma_shift) for _ in range(2))
         self.histories = luma, *chroma
         self.planes: tuple[np.ndarray, ...] = ()  # of the last frame, each at its history's size
-        self._halved, self._lines = with_margins(2, height, width), with_margins(3, picture.width)
+        self._halved = with_margins(height, width), with_margins(height, width)
         self.frames = 0
         self._moving = 0.0  # the share of the picture
         self._mismatch = Mismatch(np.zeros((2, LEVELS)), np.full(len(BRIGHTNESSES), _MOST_UNMEASURED))
@@ -66,7 +66,7 @@ class Denoiser:
         self._limits: NoiseLimits
 
     def follow(self, scene: Scene, effort: Effort = "full") -> None:
-        """Move the history to where things are in this frame."""
+        """Find where things have moved in this frame."""
         luma, *chroma = self.histories
         flow = self._motion.follow(scene, effort)
         luma.follow(flow)
@@ -81,10 +81,10 @@ class Denoiser:
         """Take in the frame that was followed. `ageing` is 1 for the usual memory."""
         picture = scene.picture
         for plane, halved in zip(picture.planes[1:], self._halved, strict=True):
-            halve_plane(plane, picture.plane_width(1), self._lines, halved)
+            halve_plane(plane, picture.plane_width(1), halved)
         self.planes = picture.planes[0], *self._halved
         if self.frames:
-            self._average(scene, request, ageing * (1 + _AGEING_IN_MOTION * self._moving), is_steady)
+            self._average(scene, request, float(ageing * (1 + _AGEING_IN_MOTION * self._moving)), is_steady)
         else:
             for history, plane in zip(self.histories, self.planes, strict=True):
                 history.start(plane)
@@ -100,8 +100,9 @@ class Denoiser:
             self._request, self._limits = request, limits_for(scene, request, self._mismatch)
         limits = self._at_a_keyframe(self._limits) if is_steady else self._limits
         for kind, history, plane in zip(_KINDS, self.histories, self.planes, strict=True):
-            weighing = WEIGHINGS[kind]._replace(ageing=ageing * WEIGHINGS[kind].ageing)
-            history.merge(plane, limits.mismatch[kind], weighing, limits.pixels[kind], scene.bands)
+            history.merge(
+                plane, limits.mismatch[kind], WEIGHINGS[kind], ageing, limits.pixels[kind], scene.bands
+            )
 
     def smoothed(self) -> Smoothed:
         """The spatial half for the frame that was added, which the last pass over the pixels finishes."""
@@ -112,9 +113,8 @@ class Denoiser:
     def _at_a_keyframe(self, limits: NoiseLimits) -> NoiseLimits:
         """A keyframe redraws all of a still picture a little differently. Blended in, it does not pulse."""
         luma = self.histories[0]
-        if _median_mismatch(luma, 0) < max(
-            _REDRAWN * self._mismatch.sizes[0, 0], limits.mismatch[0, 0].min() / FINE
-        ):
+        tolerated = min(limits.mismatch[0, 0].tolist()) / FINE
+        if not luma.mostly_differs_by(max(_REDRAWN * self._mismatch.sizes.item(0, 0), tolerated)):
             return limits
         redrawn = (
             np.minimum(

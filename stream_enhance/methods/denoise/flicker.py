@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from stream_enhance.frames.planes import PlanarFrame
-from stream_enhance.kernels.denoise.flicker import measure_rows, scale_rows
+from stream_enhance.kernels.denoise.flicker import find_flickering, measure_rows, scale_rows
 from stream_enhance.methods.grids import LEVEL, ramp
 from stream_enhance.methods.scene import Scene
 
@@ -46,6 +46,7 @@ class FlickerFilter:
 
     def __init__(self) -> None:
         self._average = np.empty((0, _STRIPS), np.float32)  # rows x strips
+        self._ranked = np.empty(_STRIPS, np.float32)
         self._frames = 0
         self._exposure = 0.0  # the rows' mean departure, smoothed
         self._colour: np.ndarray | None = None
@@ -60,25 +61,20 @@ class FlickerFilter:
             self._average = np.zeros((len(luma), _STRIPS), np.float32)
             self._exposure = self._rows = self._beats = 0.0
         self._frames += 1
-        rows, spread = measured = np.empty((2, len(luma)), np.float32)
-        rate = self._rate(step, _AVERAGE_SECONDS)
-        measure_rows(luma, rate, _PEDESTAL, self._average, np.empty(_STRIPS, np.float32), measured)
+        measured, flickering = np.empty((2, len(luma)), np.float32), np.empty(len(luma), np.bool_)
+        departure, usual_size, usual_spread, usual_luma = measure_rows(
+            luma, self._rate(step, _AVERAGE_SECONDS), _PEDESTAL, self._average, self._ranked, measured
+        )
         if self._frames == 1:
             return None
-        usual_spread, usual_size = (float(each.sum()) / len(rows) for each in (spread, np.abs(rows)))
         if usual_spread > _OTHER_SCENE + usual_size:
             self._frames = 0
             return None
-        self._exposure += self._rate(step, _EXPOSURE_SECONDS) * (
-            float(rows.sum()) / len(rows) - self._exposure
-        )
-        rows -= self._exposure
-        least = np.maximum(
-            _AGREEMENT * spread,
-            _LEAST_SHARE + _LEAST_LUMA / (abs(float(self._average.sum()) / self._average.size) + _PEDESTAL),
-        )
-        flickering = (np.abs(rows) > least) & (usual_spread < _MOST_SPREAD * usual_size)
-        share = strength * self._certainty(scene, rows, flickering, step)
+        self._exposure += self._rate(step, _EXPOSURE_SECONDS) * (departure - self._exposure)
+        least = _LEAST_SHARE + _LEAST_LUMA / (abs(usual_luma) + _PEDESTAL)
+        count, rows = find_flickering(measured, self._exposure, _AGREEMENT, least, flickering), measured[0]
+        extent = count / len(rows) if usual_spread < _MOST_SPREAD * usual_size else 0.0
+        share = strength * self._certainty(scene, rows, flickering, extent, step)
         if not share:
             return None
         most = min(_MOST_CORRECTION * self._departure, _DEEPEST)
@@ -88,12 +84,15 @@ class FlickerFilter:
         """A plain mean of the frames so far, until there are more than fit those seconds."""
         return max(1 / (self._frames - skipped), min(1 - math.exp(-step / seconds), 1 / seconds))
 
-    def _certainty(self, scene: Scene, rows: np.ndarray, flickering: np.ndarray, step: float) -> float:
-        rate, share = self._rate(step, _EVIDENCE_SECONDS, skipped=1), np.count_nonzero(flickering) / len(rows)
-        self._rows += rate * (share - self._rows)
+    def _certainty(
+        self, scene: Scene, rows: np.ndarray, flickering: np.ndarray, extent: float, step: float
+    ) -> float:
+        """`extent` is the share of the rows that count as `flickering`."""
+        rate = self._rate(step, _EVIDENCE_SECONDS, skipped=1)
+        self._rows += rate * (extent - self._rows)
         self._beats *= math.exp(-step / _BEAT_SECONDS)
         self._flashing *= math.exp(-step / _BEAT_SECONDS)
-        if share > _FLICKERING_ROWS[0]:
+        if extent > _FLICKERING_ROWS[0]:
             signs, whole = np.sign(rows[flickering]), float(rows.mean())
             self._banded += rate * (_waviness(rows) - self._banded)
             self._departure += rate * (float(np.abs(rows).mean()) - self._departure)

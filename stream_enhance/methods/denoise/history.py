@@ -1,5 +1,7 @@
 """One plane's average over the frames so far, which follows their motion, and the pyramid above it."""
 
+import itertools
+
 import numpy as np
 
 from stream_enhance.kernels.denoise.averaging import (
@@ -9,18 +11,20 @@ from stream_enhance.kernels.denoise.averaging import (
     compare_coarser,
     gather_corrections,
     merge,
+    mostly_mismatched,
     sample_mismatch,
     weigh,
 )
 from stream_enhance.kernels.denoise.pyramid import BLOCK_SHIFT, LEVELS, fill_pyramid
 from stream_enhance.kernels.denoise.smoothing import Smoothing, finish_plane, smooth_coarser
-from stream_enhance.kernels.denoise.warping import Tiling, warp
-from stream_enhance.kernels.fixed_point import FINE, MARGIN, WHOLE, with_margins
+from stream_enhance.kernels.denoise.warping import Tiling
+from stream_enhance.kernels.fixed_point import FINE, MARGIN, WHOLE, all_with_margins, with_margins
 from stream_enhance.kernels.simd.vectors import LANES
 from stream_enhance.methods.bands import Bands
 
 # About how many blocks of a level are looked at to measure its noise.
 _SAMPLES = 400
+_NO_FLOW = np.empty((0, 0, 2), np.float32)
 
 
 class History:
@@ -33,10 +37,12 @@ class History:
         """
         self.width, self.levels, self._tiling = tiling.width, LEVELS - shift, tiling
         shapes = [(-(-height >> level), -(-self.width >> level)) for level in range(LEVELS + BLOCK_SHIFT)]
-        self.pyramid = tuple(with_margins(*shape) for shape in shapes)
-        # The finest is the history after it has moved. The others end up holding corrections.
-        self._differences = tuple(with_margins(*shape) for shape in shapes)
-        *maps, self._limits = (tuple(with_margins(*each) for each in shapes[BLOCK_SHIFT:]) for _ in range(4))
+        sets = shapes, shapes, *[shapes[BLOCK_SHIFT:]] * 4
+        arrays = iter(all_with_margins(itertools.chain(*sets)))
+        # The finest difference is the history after it has moved. The others end up holding corrections.
+        self.pyramid, self._differences, *maps, self._limits = (
+            tuple(itertools.islice(arrays, len(each))) for each in sets
+        )
         self.maps = BlockMaps(*maps)
         # The luma's, at the size of each of our maps. The last is repeated where we have fewer levels.
         guide, levels = luma or self, [min(level + shift, LEVELS - 1) for level in range(LEVELS)]
@@ -45,12 +51,9 @@ class History:
         self._spans = np.zeros((shapes[BLOCK_SHIFT][0], 2), np.int64)
         self.tiles = -(-height // tiling.tile_height), -(-self.width // LANES)
         self._owed = np.zeros((*self.tiles, 2), np.float32)
-        self._scratch = (
-            np.zeros_like(self._owed[0]),
-            np.zeros(self._owed.shape[1], np.int64),
-            self.pyramid[0].ravel(),
-        )
-        self._lines = with_margins(4, self.width)
+        self._flow = _NO_FLOW
+        self._scratch = self._new_scratch()
+        self._lines = self._scratch[0]
 
     def start(self, plane: np.ndarray) -> None:
         """From a first frame."""
@@ -70,44 +73,62 @@ class History:
         fill_pyramid(self.pyramid, self.width, 1)
 
     def follow(self, flow: np.ndarray | None) -> None:
-        """Move to where things are in this frame. `flow` has a vector for each tile, unless none moves."""
-        if flow is None:
-            self._spans[:] = 0
-            return
-        warp(
-            flow, self._owed, self._tiling, self.pyramid[0], self._scratch, self._differences[0], self._spans
-        )
+        """`compare` will move it along `flow`, which has a vector for each tile, unless none moves."""
+        self._flow = _NO_FLOW if flow is None else flow
 
     def compare(self, plane: np.ndarray, bands: Bands) -> None:
         """Find the mismatch with the frame that has been followed."""
-        moved, above = self._differences[:2]
-        arguments = plane, self.width, self.pyramid[0], moved, self._spans, above, self.maps.mismatch[0]
-        bands.run(
-            lambda first, end: compare(*arguments, self._lines_for(first), first, end), len(self._spans)
-        )
+        history = self._tiling, self._flow, self._owed, self.pyramid[0], self._differences[0], self._spans
+        arguments = plane, *history, self._differences[1], self.maps.mismatch[0]
+        bands.run(lambda first, end: compare(*arguments, self._scratch_for(first), first, end), self.tiles[0])
         compare_coarser(self._differences, self.width, self.maps.mismatch, self.levels, self._lines)
 
     def mismatches(self, level: int) -> np.ndarray:
         """For some blocks, in stored levels: the mismatch that a clean history would have, and the luma."""
-        rows, columns = len(self.maps.mismatch[level]), -(-self.width >> level + BLOCK_SHIFT)
-        # An odd step does not keep to one place in a codec's blocks.
-        step = int((rows * columns / _SAMPLES) ** 0.5) | 1
+        rows, columns, step = self._sampling(level)
         found = np.empty((2, -(-rows // step), -(-columns // step)), np.float32)
         sample_mismatch(
             self.maps.mismatch[level], self.maps.variance[level], self._brightness[level], step, found
         )
         return found.reshape(2, -1)
 
+    def mostly_differs_by(self, size: float) -> bool:
+        """Whether most of the finest `mismatches` reach that size."""
+        return mostly_mismatched(self.maps.mismatch[0], self.maps.variance[0], *self._sampling(0)[1:], size)
+
+    def _sampling(self, level: int) -> tuple[int, int, int]:
+        """The rows and columns of a level's blocks, and the step between those that are looked at."""
+        rows, columns = len(self.maps.mismatch[level]), -(-self.width >> level + BLOCK_SHIFT)
+        # An odd step does not keep to one place in a codec's blocks.
+        return rows, columns, int((rows * columns / _SAMPLES) ** 0.5) | 1
+
     def merge(
-        self, plane: np.ndarray, expected: np.ndarray, weighing: Weighing, limit: int, bands: Bands
+        self,
+        plane: np.ndarray,
+        expected: np.ndarray,
+        weighing: Weighing,
+        ageing: float,
+        limit: int,
+        bands: Bands,
     ) -> None:
         """Take in the frame that was compared. `expected` is noise's mismatch, by level and brightness."""
-        weigh(self.maps, self.width, self.levels, expected, self._brightness, self._luma_change, weighing)
+        weigh(
+            self.maps,
+            self.width,
+            self.levels,
+            expected,
+            self._brightness,
+            self._luma_change,
+            weighing,
+            ageing,
+        )
         gather_corrections(self._differences, self.width, self.maps.variance, self.levels, self._lines)
         moved, corrections = self._differences[:2]
         history = self.width, self.pyramid[0], moved, self._spans
         arguments = plane, *history, corrections, self.maps.variance[0], limit, self.pyramid[1]
-        bands.run(lambda first, end: merge(*arguments, self._lines_for(first), first, end), len(self._spans))
+        bands.run(
+            lambda first, end: merge(*arguments, self._scratch_for(first)[0], first, end), len(self._spans)
+        )
         fill_pyramid(self.pyramid, self.width, 2)
 
     def smooth_coarser(
@@ -128,6 +149,11 @@ class History:
         finish_plane(*self.smooth_coarser(limits, smoothing), self._lines, self._differences[0])
         return self._differences[0]
 
-    def _lines_for(self, first_row: int) -> np.ndarray:
+    def _scratch_for(self, first_row: int) -> tuple:
         """Each band of rows needs its own."""
-        return np.zeros_like(self._lines) if first_row else self._lines
+        return self._new_scratch() if first_row else self._scratch
+
+    def _new_scratch(self) -> tuple:
+        """Lines, and what `warp_strip` needs."""
+        vectors, indices = np.zeros_like(self._owed[0]), np.zeros(self.tiles[1], np.int64)
+        return with_margins(4, self.width), (vectors, indices, self.pyramid[0].ravel())

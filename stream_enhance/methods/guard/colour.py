@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from stream_enhance.methods.grids import LEVEL, percentiles, ramp
+from stream_enhance.methods.grids import DARKEST_THIRD, LEVEL, percentiles, ramp
 from stream_enhance.methods.scene import Scene
 
 # Rounding puts chroma off by no more than this many levels.
 _MOST_OFFSET = 2.5
-# One sample in so many is looked at, up to this percentile of luma.
-_EVERY, _DARKEST_THIRD = 5, 33
+# One sample in so many is looked at.
+_EVERY = 5
 # Where doubt starts to fade and is gone: the share of those with the very same chroma, and their top luma.
 _UNIFORM, _NEAR_BLACK = (0.45, 0.75), (40 * LEVEL, 24 * LEVEL)
 
@@ -20,7 +20,7 @@ def black_offset(scene: Scene) -> list[float]:
     same all over the darkest third of a picture are an error of rounding, and a gain would turn them purple.
     """
     samples = scene.metered(scene.yuv_samples)[:, ::_EVERY]
-    third = percentiles(samples[0], [_DARKEST_THIRD])[0]
+    third = percentiles(samples[0], [DARKEST_THIRD])[0]
     dark = samples[1:, samples[0] <= third] * scene.picture.levels[1, 1]
     usual = percentiles(dark, [50])
     same = float((np.abs(dark - usual) < 0.5).all(0).mean())

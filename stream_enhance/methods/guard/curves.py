@@ -16,6 +16,7 @@ from stream_enhance.kernels.tone.curves import (
     find_bends,
     follow_votes,
     solve_curves,
+    to_shorts,
 )
 from stream_enhance.kernels.tone.pixels import UNIT_GAIN, Curves
 from stream_enhance.methods.grids import LEVEL, box, percentiles
@@ -35,11 +36,10 @@ _HIGHEST_KNOT = 0.93
 _MOST_GAIN = 60
 # Closer together near black, where a high gain needs them.
 _CANDIDATES = np.linspace(0, 1, 100) ** 3
-# The int16 for a bend of 1, which turns 128ths of a level into 32nds. The difference of two bends must fit
-# too.
-_UNIT_BEND, _MOST_BEND = 8192, 1.99
-# The same holds for the maps of colour.
-_MOST_COLOUR = 16000
+# The int16 for a bend of 1, which turns 128ths of a level into 32nds.
+_UNIT_BEND = 8192
+# The difference of two values of a map must fit an int16 too.
+_MOST_IN_A_MAP = 16300
 
 
 def knots_for(brightness: np.ndarray, result: np.ndarray) -> np.ndarray:
@@ -100,13 +100,17 @@ class ToneMapper:
 
         bends = np.empty(latest.shape[1:], np.float32)
         largest = find_bends(self.lifts, self.knots, bends.reshape(SEGMENTS, -1))
-        unit = max(math.ceil(largest / _MOST_BEND), 1)
-        bends = np.rint(bends * (_UNIT_BEND / unit)).astype(np.int16)
-        colours = box(colours, 1) * np.array([UNIT_GAIN, chroma_span, chroma_span], np.float32)[:, None, None]
+        unit = max(math.ceil(largest * _UNIT_BEND / _MOST_IN_A_MAP), 1)
         return Curves(
-            bends,
+            _as_shorts(bends, [_UNIT_BEND / unit] * SEGMENTS),
             (2 * ends[1:]).astype(np.int16).repeat(LANES),
             unit,
-            np.clip(colours, -_MOST_COLOUR, _MOST_COLOUR).astype(np.int16),
+            _as_shorts(box(colours, 1), [UNIT_GAIN, chroma_span, chroma_span]),
             shift,
         )
+
+
+def _as_shorts(layers: np.ndarray, factors: list[float]) -> np.ndarray:
+    out, flat = np.empty(layers.shape, np.int16), (len(layers), -1)
+    to_shorts(layers.reshape(flat), np.array(factors, np.float32), _MOST_IN_A_MAP, out.reshape(flat))
+    return out

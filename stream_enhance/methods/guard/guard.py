@@ -17,7 +17,7 @@ from stream_enhance.methods.denoise.motion import effort_for
 from stream_enhance.methods.denoise.noise import Noise, NoiseMeter
 from stream_enhance.methods.denoise.sizes import DenoiseRequest
 from stream_enhance.methods.grids import LEVEL, ramp
-from stream_enhance.methods.guard.amplification import NEGLIGIBLE, amplification, need_to_denoise
+from stream_enhance.methods.guard.amplification import amplification, is_noisy_untreated, need_to_denoise
 from stream_enhance.methods.guard.colour import black_offset
 from stream_enhance.methods.guard.curves import ToneMapper
 from stream_enhance.methods.guard.easing import EaseIn
@@ -146,7 +146,7 @@ class Guard:
         scene.noise = noise.luma
         cap = noise.most_gain * method.boost(params)
         treatment = method.treatment(scene, params, cap)
-        if treatment is None and not (always or (params.denoise and noise.shows(1) > NEGLIGIBLE)):
+        if treatment is None and not (always or (params.denoise and is_noisy_untreated(noise))):
             self._tone.forget()
             self.report = {"gain": 1.0, "noise": noise.luma / LEVEL, "denoising": 0.0}
             return None

@@ -63,12 +63,10 @@ class StillParts:
             self._shown = np.array(cells)
             return None
         rows, width = scene.shape(shift)
-        runs = np.zeros((rows, -(-width // LANES)), np.bool_)
+        runs = np.empty((rows, -(-width // LANES)), np.bool_)
         # A sweep down the rows goes by the clock, so it passes none over however unevenly frames come.
         first, end = (int(time / _OLDEST * rows) for time in (dynamics.clock - dynamics.step, dynamics.clock))
-        runs[np.arange(first, end) % rows] = True
-        mark_stale(cells, self._shown, runs)
-        if np.count_nonzero(runs) > _MOST_STALE * runs.size:
+        if mark_stale(cells, self._shown, (first, end), runs) > _MOST_STALE * runs.size:
             self._untried = _FRAMES_UNTRIED
             return None
         return Stale(runs, shift)

@@ -83,7 +83,7 @@ class LiveSource(Source):
             self._changed.notify()
 
     def play(self, deliver: Deliver) -> None:
-        self._task = Task(lambda: self._take_turn(deliver))
+        self._task = Task(lambda: self._take_turn(deliver), stage="decode")
         try:
             self._follow_connections()
         except Exception:

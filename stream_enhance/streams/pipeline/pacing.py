@@ -54,7 +54,7 @@ class Pacer:
         self.settings = settings
         self._audience, self._meters, self._show = audience, meters, show
         self._lock = threading.Lock()
-        self._task = Task(self._take_turn)
+        self._task = Task(self._take_turn, stage="enhance")
         self._throttle = Throttle()
         self._due = self._urgent = False
         self._shown_revision = -1
