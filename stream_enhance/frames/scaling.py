@@ -17,6 +17,9 @@ def scale_into(source: np.ndarray, source_width: int, target: np.ndarray, left: 
     while len(source) >= 2 * height and source_width >= 2 * width:
         rows, source_width = len(source) // 2, source_width // 2
         even = source[: 2 * rows, : 2 * source_width]
+        if (rows, source_width) == (height, width):
+            cv2.resize(even, (width, height), target[:, left : left + width], interpolation=cv2.INTER_AREA)
+            return
         source = cv2.resize(even, (source_width, rows), interpolation=cv2.INTER_AREA)
     if (len(source), source_width) == (height, width):
         target[:, left : left + width] = source[:, :width]

@@ -11,6 +11,7 @@ log = logging.getLogger(__name__)
 
 _LENGTH = struct.Struct("!Q")
 _MOST_UNSENT = 8 << 20  # bytes: about a second of a busy worker's video
+_LONGEST_GATHERING = 0.025  # seconds
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -31,11 +32,19 @@ class Link(asyncio.Protocol, Generic[_In, _Out]):
         self._loop = asyncio.get_running_loop()
         self._transport: asyncio.Transport | None = None
         self._unsent: list[_Out] = []
+        self._flush_is_due = False
         self._unread = bytearray()
 
     def send(self, message: _Out) -> None:
-        if not self._unsent:
+        if not self._flush_is_due:
+            self._flush_is_due = True
             self._loop.call_soon(self._flush)
+        self._unsent.append(message)
+
+    def send_with_others(self, message: _Out) -> None:
+        """It may wait a little for company, since waking the other side costs more than a message does."""
+        if not self._unsent:
+            self._loop.call_later(_LONGEST_GATHERING, self._flush)
         self._unsent.append(message)
 
     def close(self) -> None:
@@ -72,6 +81,7 @@ class Link(asyncio.Protocol, Generic[_In, _Out]):
                     log.exception("cannot act on a message between the processes")
 
     def _flush(self) -> None:
+        self._flush_is_due = False
         if self._transport and self._unsent:
             messages, self._unsent = self._unsent, []
             if not self._transport.is_closing():
