@@ -1,8 +1,10 @@
 """Uvicorn, adapted to replies that never end."""
 
 import asyncio
+import contextlib
 import socket
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from types import FrameType
 
@@ -15,6 +17,7 @@ from stream_enhance.server.connections import Acceptor, Connection
 from stream_enhance.server.live_response import TRANSPORT
 
 _GRACE_SECONDS = 0.3
+_DATE_SECONDS = 1.0  # between renewals of the Date header
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -41,6 +44,7 @@ class Server(uvicorn.Server):
         self, app: FastAPI, certificate: Path | None, key: Path | None, on_ready: Callable[[], None]
     ) -> None:
         self._app, self._on_ready = app, on_ready
+        self._wake: Callable[[], object] | None = None
         self._accepting: list[asyncio.Task[None]] = []
         config = uvicorn.Config(
             self._with_transport,
@@ -68,9 +72,19 @@ class Server(uvicorn.Server):
             self._accepting.append(asyncio.create_task(acceptor.serve(listener)))
         self._on_ready()
 
+    async def main_loop(self) -> None:
+        """Uvicorn's own looks for a signal ten times a second, which is half of an idle front's work."""
+        self._wake = partial(asyncio.get_running_loop().call_soon_threadsafe, (woken := asyncio.Event()).set)
+        while not await self.on_tick(0):
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(woken.wait(), _DATE_SECONDS)
+        self._wake = None
+
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """Uvicorn's own raises the signal again at the end, so that a clean stop looks like a failure."""
         self.force_exit, self.should_exit = self.should_exit, True
+        if self._wake:
+            self._wake()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         # Uvicorn waits for open replies before it tells the application, and ours never end by themselves.
