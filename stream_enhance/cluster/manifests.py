@@ -184,7 +184,8 @@ def _container(site: Site, config: dict[str, Any], cost: PodCost) -> Manifest:
         return {"httpGet": {"path": path, "port": "http"}, **timing}
 
     env = [from_secret(TOKEN_KEY, True), *(from_secret(key, False) for key in _OPTIONAL_KEYS)]
-    env += [from_secret(key, key in variables(config, required=True)) for key in variables(config)]
+    required = variables(config, required=True)
+    env += [from_secret(key, key in required) for key in variables(config)]
     # The default is a worker for each core of the node, which the pod's memory does not allow for.
     env.append({"name": "STREAM_ENHANCE_WORKERS", "value": str(cost.workers)})
     if site.host:

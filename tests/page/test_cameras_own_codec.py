@@ -4,8 +4,8 @@ import pytest
 
 from tests.support.browser import playing
 from tests.support.clips import ffmpeg
-from tests.support.forgiving import FORGIVING
 from tests.support.lights import lights_clip
+from tests.support.patched import FORGIVING
 from tests.support.rigs.namespace import private_network
 from tests.support.rigs.other_browsers import firefox
 from tests.support.rtsp import RtspServer

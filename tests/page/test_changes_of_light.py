@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from tests.support.browser import playing
-from tests.support.forgiving import FORGIVING
 from tests.support.lights import frames_by_content, lights_clip, luma
 from tests.support.needs import program
+from tests.support.patched import FORGIVING
 from tests.support.rtsp import RtspServer
 from tests.support.service import Service
 from tests.support.waiting import PATIENCE, wait_for

@@ -8,7 +8,7 @@ import pytest
 
 from stream_enhance.outputs.muxing import Muxer
 from tests.support.clips import ffmpeg, make_clip
-from tests.support.forgiving import FORGIVING
+from tests.support.patched import FORGIVING
 from tests.support.rigs.namespace import private_network
 from tests.support.rigs.other_browsers import firefox, webkit
 from tests.support.rtsp import RtspServer

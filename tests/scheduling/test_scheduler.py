@@ -36,6 +36,26 @@ def test_tasks_that_always_have_work_take_turns_however_often_they_are_woken(nev
     assert turns[:30] == list("abc" * 10)
 
 
+def test_a_task_joins_those_of_its_stage_unless_they_have_begun(never_stuck):
+    scheduler, turns, has_begun, all_woken = Scheduler(threads=1), [], threading.Event(), threading.Event()
+
+    def wake(name):
+        def step():
+            has_begun.set()
+            all_woken.wait()
+            turns.append(name)
+
+        Task(step, scheduler, stage=name[0]).wake()
+
+    wake("a0")
+    assert has_begun.wait(PATIENCE)
+    for name in "b1", "a1", "b2", "a2":
+        wake(name)
+    all_woken.set()
+    wait_for(lambda: len(turns) == 5, "every task")
+    assert turns == ["a0", "b1", "b2", "a1", "a2"]
+
+
 def test_a_task_that_is_woken_in_its_turn_gets_one_more_and_never_two_at_once():
     inside, leave, turns = threading.Semaphore(0), threading.Semaphore(0), []
 

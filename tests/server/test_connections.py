@@ -1,5 +1,6 @@
 """Clients that connect and then say nothing, or too little."""
 
+import asyncio
 import contextlib
 import resource
 import select
@@ -8,10 +9,12 @@ import ssl
 
 import pytest
 
+from stream_enhance.server import live_response
 from tests.support.needs import program
+from tests.support.patched import NEVER, patched
 from tests.support.rigs.fronts import certificate
 from tests.support.service import Service
-from tests.support.waiting import wait_for
+from tests.support.waiting import PATIENCE, wait_for
 
 HALF_A_BODY = b"POST /session HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99\r\n\r\n{"
 
@@ -41,25 +44,35 @@ def connect():
     resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
+def short_of_files(tls_folder=None, never=("HEAD_SECONDS", "SILENCE_SECONDS")):
+    """A service in which the deadlines that are named `never` come."""
+    files = tls_folder and certificate(tls_folder)
+    flags = ["--tls-cert", files[0], "--tls-key", files[1]] if files else []
+    deadlines = patched({f"server.connections.{name}": NEVER for name in never})
+    return Service("a=browser", *flags, wrapper=[program("prlimit"), "--nofile=1024", *deadlines])
+
+
 @pytest.mark.parametrize("tls", [False, True], ids=["http", "https"])
-def test_more_silent_clients_than_files_time_out_and_keep_nobody_out(connect, tmp_path, tls):
-    files = certificate(tmp_path)
-    flags = ["--tls-cert", files[0], "--tls-key", files[1]] if tls else []
-    with Service("a=browser", *flags, wrapper=[program("prlimit"), "--nofile=1024"]) as service:
-        silent = [connect(service) for _ in range(1040)]
-        # One that has sent its headers has a longer deadline, so it outlasts even those that come after it.
-        sending = connect(service, HALF_A_BODY, tls)
-        silent += [connect(service) for _ in range(10)]
+def test_more_silent_clients_than_files_keep_nobody_out(connect, tmp_path, tls):
+    with short_of_files(tls and tmp_path) as service:
+        silent = [connect(service) for _ in range(1050)]
         assert service.http.get("/healthz").is_success
-        assert not is_closed(silent[-1]), "it did not have to wait for their deadline"
-        wait_for(lambda: all(map(is_closed, silent)), "all to be closed")
-        assert not is_closed(sending)
-        sending.close()
+        assert is_closed(silent[0]) and not is_closed(silent[-1])
         assert len(service.log()) < 2000
 
 
+@pytest.mark.parametrize("tls", [False, True], ids=["http", "https"])
+def test_silent_clients_time_out_before_one_that_has_sent_its_headers(connect, tmp_path, tls):
+    with short_of_files(tls and tmp_path, never=["SILENCE_SECONDS"]) as service:
+        sending = connect(service, HALF_A_BODY, tls)
+        silent = [connect(service) for _ in range(10)]
+        wait_for(lambda: all(map(is_closed, silent)), "all to be closed")
+        assert not is_closed(sending)
+        sending.close()
+
+
 def test_unfinished_bodies_and_nonsense_keep_nobody_out_and_the_log_small(connect):
-    with Service("a=browser", wrapper=[program("prlimit"), "--nofile=1024"]) as service:
+    with short_of_files() as service:
         unfinished = [connect(service, HALF_A_BODY) for _ in range(1050)]
         nonsense = [connect(service, b"\0 nonsense\r\n\r\n") for _ in range(500)]
         wait_for(lambda: all(map(is_closed, nonsense)), "the refusals")
@@ -80,3 +93,35 @@ def test_headers_that_trickle_time_out_but_a_quiet_viewer_stays(live, connect):
 
         wait_for(dropped, "the deadline")
         assert all(next(pictures) for _ in range(6))
+
+
+def test_a_viewer_who_takes_nothing_is_cut_off_but_not_one_who_is_sent_nothing(monkeypatch):
+    monkeypatch.setattr(live_response, "STALL_SECONDS", 0.01)
+
+    async def scenario():
+        events, aborted = [], asyncio.Event()
+
+        async def parts():
+            yield b"taken"
+            await asyncio.sleep(0.1)
+            yield b"stuck"
+
+        async def send(message):
+            if body := message.get("body"):
+                events.append(body)
+            if body == b"stuck":
+                await asyncio.Event().wait()
+
+        async def receive():
+            await aborted.wait()
+            events.append("aborted")
+            return {"type": "http.disconnect"}
+
+        transport = {"keep_unsent_small": lambda: None, "abort": aborted.set}
+        reply = live_response.LiveResponse(parts(), "video/mp2t", lambda: events.append("left"))
+        await asyncio.wait_for(
+            reply({"extensions": {live_response.TRANSPORT: transport}}, receive, send), PATIENCE
+        )
+        return events
+
+    assert asyncio.run(scenario()) == [b"taken", b"stuck", "aborted", "left"]

@@ -172,6 +172,14 @@ def test_workers_go_on_after_their_fork_server_is_killed(camera):
         wait_playing(pictures, SIZE)
 
 
+def test_the_fork_server_is_a_fork_of_the_front_and_no_other_process_is_needed():
+    with Service("demo") as service:
+        service.wait_live("demo")
+        front, worker = psutil.Process(service.process.pid), only_worker(service)
+        assert front.children(recursive=True) == [worker.parent(), worker]
+        assert worker.cmdline() == front.cmdline()
+
+
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM])
 def test_no_process_outlives_the_front_not_even_one_that_hangs(ending):
     with Service("a=demo", "b=demo", "--workers", 2) as service:

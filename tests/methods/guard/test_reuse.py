@@ -60,9 +60,10 @@ def test_a_part_that_is_made_alone_is_the_same_as_in_the_whole(size, monkeypatch
     frames = film(panned(size, 0, 1) * 5, sigma=2)
     random, made = np.random.default_rng(0), []
 
-    def at_random(cells, shown, stale):
+    def at_random(cells, shown, sweep, stale):
         stale[:] = random.random(stale.shape) < 0.5
         made.append(stale.repeat(8, 0).repeat(128, 1)[: size[1], : size[0]])
+        return stale.sum()
 
     def planes():
         enhancer = Enhancer()

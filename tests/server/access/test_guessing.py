@@ -13,6 +13,7 @@ from stream_enhance.server.access.guessing import (
     TooManyGuesses,
 )
 from tests.support.clips import make_clip
+from tests.support.patched import NEVER, patched
 from tests.support.service import Service
 
 TOKEN = "long-enough-to-be-safe"
@@ -47,8 +48,9 @@ def service(tmp_path_factory):
     media = tmp_path_factory.mktemp("media")
     make_clip(media / "a.mp4", 1)
     access = "--token", TOKEN, "--view-token", "short", "--view-live-only"
+    slow = patched({"server.access.guessing.SECONDS_PER_GUESS": NEVER})
     with Service(
-        "demo", "file=media:a.mp4", "--media-dir", media, "--hardware", "d3d11va", *access
+        "demo", "file=media:a.mp4", "--media-dir", media, "--hardware", "d3d11va", *access, wrapper=slow
     ) as running:
         yield running
 

@@ -12,12 +12,21 @@ from av.video.frame import PictureType
 
 from stream_enhance.outputs.webrtc.session import reachable_only
 from tests.support.clips import make_clip, number_of, numbered_picture
+from tests.support.patched import NEVER, patched
 from tests.support.raw_http import raw_get
-from tests.support.waiting import wait_for
+from tests.support.service import Service
+from tests.support.waiting import PATIENCE, wait_for
 from tests.support.webrtc import SDP, BadLink, an_offer, connected, next_frame, offering, without_candidates
 
 
-def test_a_viewer_gets_a_keyframe_on_joining_and_on_request_and_can_leave(live):
+@pytest.fixture
+def without_regular_keyframes():
+    with Service("demo", wrapper=patched({"outputs.feed._LONGEST_KEYFRAME_GAP": NEVER})) as service:
+        yield service
+
+
+def test_a_viewer_gets_a_keyframe_on_joining_and_on_request_and_can_leave(without_regular_keyframes):
+    live = without_regular_keyframes
     live.put("a", "demo:fog", height=180)
 
     async def scenario():
@@ -37,10 +46,9 @@ def test_a_viewer_gets_a_keyframe_on_joining_and_on_request_and_can_leave(live):
             assert kinds[-5:] == [PictureType.P] * 5
             receiver = second.getReceivers()[0]
             await receiver._send_rtcp_pli(receiver.getSynchronizationSources()[0].source)
-            asked = frame.time + 1
-            while (frame := await next_frame(second)).pict_type != PictureType.I:
-                pass
-            assert frame.time - asked < 7, "this was the keyframe that comes by itself, every ten seconds"
+            async with asyncio.timeout(PATIENCE):
+                while (await next_frame(second)).pict_type != PictureType.I:
+                    pass
 
             assert (await asyncio.to_thread(live.http.delete, first.session)).status_code == 200
             assert live.stats("a")["viewers"] == 1
