@@ -109,7 +109,7 @@ def compile_kernels() -> None:
         print(f"Compiling for this processor, once: {step}", file=sys.stderr, flush=True)
 
     encode_jpeg(Canvas(16, 16), 50)
-    scaled_down(Canvas(64, 64).frame(), 48)
+    scaled_down(Canvas(128, 128).frame(), 48)  # by halving, and then bilinearly
     # PyAV keeps a scaler for each thread, with threads of its own that a fork would not copy.
     with ThreadPoolExecutor(1) as passing:
         passing.submit(warm_up, progress).result()

@@ -1,8 +1,8 @@
 """Turn whatever a decoder gives into the one kind of frame that the rest of the program handles."""
 
 import struct
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import av
 import av.filter
@@ -22,8 +22,7 @@ _PQ, _HLG = 16, 18
 Filter = tuple[str, str | None]
 
 
-@dataclass(frozen=True)
-class _Shape:
+class _Shape(NamedTuple):
     """All that decides how a frame is converted."""
 
     width: int

@@ -6,21 +6,20 @@ import cv2
 import numpy as np
 
 from stream_enhance.kernels.fixed_point import WHOLE
-from stream_enhance.kernels.scaling import Columns, scale_plane
+from stream_enhance.kernels.scaling import Columns, halve_into, scale_plane
 from stream_enhance.kernels.simd.vectors import LANES
 
 
 def scale_into(source: np.ndarray, source_width: int, target: np.ndarray, left: int, width: int) -> None:
     """Fill `width` columns of `target` from `left` on. Both are contiguous, and may have longer rows."""
     height = len(target)
-    # OpenCV's area filter is fast only for halving, and a bilinear one aliases beyond that.
+    # A bilinear filter aliases beyond halving.
     while len(source) >= 2 * height and source_width >= 2 * width:
         rows, source_width = len(source) // 2, source_width // 2
-        even = source[: 2 * rows, : 2 * source_width]
         if (rows, source_width) == (height, width):
-            cv2.resize(even, (width, height), target[:, left : left + width], interpolation=cv2.INTER_AREA)
-            return
-        source = cv2.resize(even, (source_width, rows), interpolation=cv2.INTER_AREA)
+            return _halve(source, target, left, width)
+        larger, source = source, np.empty((rows, source_width), np.uint8)
+        _halve(larger, source, 0, source_width)
     if (len(source), source_width) == (height, width):
         target[:, left : left + width] = source[:, :width]
     elif len(source) > 1 and width >= LANES and LANES < source_width <= 2 * width + 1:
@@ -31,6 +30,14 @@ def scale_into(source: np.ndarray, source_width: int, target: np.ndarray, left: 
     else:
         part = target[:, left : left + width]
         cv2.resize(source[:, :source_width], (width, height), part, interpolation=cv2.INTER_LINEAR_EXACT)
+
+
+def _halve(source: np.ndarray, target: np.ndarray, left: int, width: int) -> None:
+    if width >= LANES:
+        halve_into(source, target, left, width)
+    else:
+        even, part = source[: 2 * len(target), : 2 * width], target[:, left : left + width]
+        cv2.resize(even, part.shape[::-1], part, interpolation=cv2.INTER_AREA)
 
 
 def _neighbours(positions: np.ndarray, before: int, after: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Bilinear scaling of an 8-bit plane, several times as fast as OpenCV's."""
+"""Halving and bilinear scaling of an 8-bit plane, several times as fast as OpenCV's."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.simd.scalar import Array, Number
-from stream_enhance.kernels.simd.vectors import LANES, gather, load, share, store
+from stream_enhance.kernels.simd.vectors import LANES, gather, load, pair_sums, share, store
 
 _FINE_BITS = 7
 
@@ -44,3 +44,15 @@ def scale_plane(
             value = load(upper, x)
             value = value + share(load(lower, x) - value, weight) + (1 << _FINE_BITS - 1)
             store(out, left + min(x, width - LANES), value >> _FINE_BITS)
+
+
+@loop
+def halve_into(source: Array, target: Array, left: Number, width: Number) -> None:
+    """The means of 2x2 pixels, into `width` columns of `target` from `left`. That is at least a vector."""
+    for y in range(len(target)):
+        upper, lower, out = source[2 * y], source[2 * y + 1], target[y]
+        for start in range(0, width, LANES):
+            x = min(start, width - LANES)
+            first = load(upper, 2 * x) + load(lower, 2 * x)
+            second = load(upper, 2 * x + LANES) + load(lower, 2 * x + LANES)
+            store(out, left + x, (pair_sums(first, second) + 2) >> 2)

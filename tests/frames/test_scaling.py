@@ -30,3 +30,12 @@ def test_a_much_smaller_plane_does_not_alias():
     stripes, target = np.tile(np.uint8([0, 200]), (120, 160)), np.empty((36, 96), np.uint8)
     scale_into(stripes, 320, target, 0, 96)
     assert (target == 100).all()
+
+
+@pytest.mark.parametrize("width", [1, 15, 16, 17, 333])
+def test_halving_gives_what_opencv_gives_and_writes_nothing_beside(width):
+    source = np.random.default_rng(0).integers(0, 256, (15, 2 * width + 1), np.uint8)
+    target = np.zeros((7, width + 5), np.uint8)
+    scale_into(source, 2 * width + 1, target, 2, width)
+    wanted = cv2.resize(source[:14, : 2 * width], (width, 7), interpolation=cv2.INTER_AREA)
+    assert np.array_equal(target, np.pad(wanted, ((0, 0), (2, 3))))
