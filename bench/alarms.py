@@ -1,10 +1,10 @@
-"""Does the recorder `motion` see a walker by night, and stay quiet where only insects move?
+"""Does the recorder `motion` see a walker by night, and how many alarms do insects raise?
 
     python -m bench.alarms
 
 A real RTSP camera plays each clip once through. One `motion` reads the camera itself, and two read the
 service, with and without `streaks`. All have the default threshold, at 640 pixels wide and ten frames a
-second.
+second. A distant person crosses the insects' clip once, and the alarms are not told apart.
 """
 
 import contextlib
