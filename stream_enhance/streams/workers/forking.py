@@ -16,6 +16,7 @@ from collections.abc import Callable
 from multiprocessing import reduction
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
+from pathlib import Path
 from typing import Any, NamedTuple
 
 # What `top` and `ps -e` call them on Linux.
@@ -77,6 +78,9 @@ class ForkServer:
         """It calls `load` while the caller goes on. Call it on the main thread, before any other starts."""
         # A new interpreter would import from the working folder, and that may hold anything.
         os.environ["PYTHONSAFEPATH"] = "1"
+        # If it is the checkout that is running, those for exports and pushes must still find it.
+        if (checkout := Path(__file__).parents[3]) == Path(sys.path[0]):
+            os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(checkout), os.getenv("PYTHONPATH"))))
         self._load = load
         if _FORKS:
             self._connection()
