@@ -19,7 +19,7 @@ PER_CAMERA = {
     1080: Measured(decode_cores=0.18, output_cores=0.44, megabytes=123),
 }
 # Memory is PSS, in which a page that the processes share counts once.
-FRONT_MEGABYTES = 330  # the front and the fork server, with no camera
+FRONT_MEGABYTES = 280  # the front and the fork server, with no camera
 WORKER_MEGABYTES = 36  # what a first 1080p camera adds beyond its own figure above
 FRONT_CORES = 0.05  # not measured: room for probes and the page
 
