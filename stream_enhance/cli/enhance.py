@@ -84,8 +84,6 @@ def enhance(
     except (ValueError, OSError) as error:
         fail(error)
     jobs = _without_kept(jobs, overwrite)
-    # An exit, unlike the signal's default, removes the partial file.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     enhancer, labelling = (
         Enhancer(method, threads=threads, **params),
         Labelling(caption, "mph" if mph else "km/h"),
@@ -114,6 +112,26 @@ def _without_kept(jobs: list["Job"], overwrite: bool | None) -> list["Job"]:
     return [job for job in jobs if not os.path.lexists(job.target)]
 
 
+def _exit_on_sigterm() -> Callable[[], None]:
+    """An exit, unlike the signal's default, removes the partial file.
+
+    It is lost if the signal comes inside a library's callback. The function that is returned then repeats it.
+    """
+    status = 0
+
+    def exit_if_asked() -> None:
+        if status:
+            sys.exit(status)
+
+    def ask(number: int, _: object) -> None:
+        nonlocal status
+        status = 128 + number
+        exit_if_asked()
+
+    signal.signal(signal.SIGTERM, ask)
+    return exit_if_asked
+
+
 def _run(jobs: list["Job"], recipe: _Recipe) -> int:
     """Returns how many files failed."""
     import av
@@ -121,14 +139,16 @@ def _run(jobs: list["Job"], recipe: _Recipe) -> int:
     from stream_enhance.frames.errors import SourceError
     from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES
 
-    failures = 0
+    failures, exit_if_asked = 0, _exit_on_sigterm()
     with progress_bar() as bar:
         task = bar.add_task("", total=len(jobs))
 
         def advance(done: int, share: float) -> None:
+            exit_if_asked()
             bar.update(task, completed=done + share)
 
         for done, job in enumerate(jobs):
+            exit_if_asked()
             bar.update(task, description=job.source.name, completed=done)
             recipe.enhancer.reset()
             try:

@@ -1,5 +1,7 @@
+import contextlib
 import os
 import pty
+import signal
 import subprocess
 import sys
 
@@ -265,6 +267,16 @@ def test_being_stopped_leaves_no_file(tmp_path):
         finally:
             process.terminate()
     assert (process.returncode, names(tmp_path / "out")) == (143, [])
+
+
+def test_a_stop_that_a_callback_swallows_is_not_lost(tmp_path, monkeypatch):
+    def swallow(_):
+        with contextlib.suppress(SystemExit):
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr("stream_enhance.methods.enhancer.Enhancer.reset", swallow)
+    done = run(enhance, make_clip(tmp_path / "in.mp4", 1), tmp_path / "out/a.mp4", "-m", "off")
+    assert (done.exit_code, names(tmp_path / "out")) == (143, [])
 
 
 def test_help_lists_every_method_and_parameter():
