@@ -1,10 +1,11 @@
 """`stream-enhance enhance`: a picture, a folder or a video."""
 
+import contextlib
 import os
 import re
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -112,10 +113,11 @@ def _without_kept(jobs: list["Job"], overwrite: bool | None) -> list["Job"]:
     return [job for job in jobs if not os.path.lexists(job.target)]
 
 
-def _exit_on_sigterm() -> Callable[[], None]:
-    """An exit, unlike the signal's default, removes the partial file.
+@contextlib.contextmanager
+def _exiting_on_signals() -> Iterator[Callable[[], None]]:
+    """SIGTERM and Ctrl-C raise an exit, which removes the partial file.
 
-    It is lost if the signal comes inside a library's callback. The function that is returned then repeats it.
+    The exit is lost if the signal comes inside a library's callback. The yielded function then repeats it.
     """
     status = 0
 
@@ -128,8 +130,11 @@ def _exit_on_sigterm() -> Callable[[], None]:
         status = 128 + number
         exit_if_asked()
 
-    signal.signal(signal.SIGTERM, ask)
-    return exit_if_asked
+    with contextlib.ExitStack() as undo:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            if signal.getsignal(number) != signal.SIG_IGN:  # as Ctrl-C is for a script's background job
+                undo.callback(signal.signal, number, signal.signal(number, ask))
+        yield exit_if_asked
 
 
 def _run(jobs: list["Job"], recipe: _Recipe) -> int:
@@ -139,8 +144,8 @@ def _run(jobs: list["Job"], recipe: _Recipe) -> int:
     from stream_enhance.frames.errors import SourceError
     from stream_enhance.sources.recordings.formats import PHOTO_SUFFIXES
 
-    failures, exit_if_asked = 0, _exit_on_sigterm()
-    with progress_bar() as bar:
+    failures = 0
+    with _exiting_on_signals() as exit_if_asked, progress_bar() as bar:
         task = bar.add_task("", total=len(jobs))
 
         def advance(done: int, share: float) -> None:

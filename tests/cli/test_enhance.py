@@ -269,14 +269,26 @@ def test_being_stopped_leaves_no_file(tmp_path):
     assert (process.returncode, names(tmp_path / "out")) == (143, [])
 
 
-def test_a_stop_that_a_callback_swallows_is_not_lost(tmp_path, monkeypatch):
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("kind", ["video", "pictures"])
+def test_a_stop_that_a_callback_swallows_is_not_lost(tmp_path, monkeypatch, stop, kind):
     def swallow(_):
-        with contextlib.suppress(SystemExit):
-            signal.raise_signal(signal.SIGTERM)
+        with contextlib.suppress(SystemExit, KeyboardInterrupt):
+            signal.raise_signal(stop)
 
+    (tmp_path / "in").mkdir()
+    if kind == "video":
+        make_clip(tmp_path / "in/a.mp4", 1)
+    else:
+        for name in "ab":
+            Image.new("RGB", (64, 64)).save(tmp_path / f"in/{name}.png")
     monkeypatch.setattr("stream_enhance.methods.enhancer.Enhancer.reset", swallow)
-    done = run(enhance, make_clip(tmp_path / "in.mp4", 1), tmp_path / "out/a.mp4", "-m", "off")
-    assert (done.exit_code, names(tmp_path / "out")) == (143, [])
+    before = signal.signal(stop, signal.default_int_handler)  # a test run in the background ignores Ctrl-C
+    try:
+        done = run(enhance, tmp_path / "in", tmp_path / "out", "-m", "off")
+    finally:
+        assert signal.signal(stop, before) is signal.default_int_handler
+    assert (done.exit_code, names(tmp_path / "out")) == (128 + stop, [] if kind == "video" else ["a.png"])
 
 
 def test_help_lists_every_method_and_parameter():
