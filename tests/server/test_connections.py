@@ -55,10 +55,12 @@ def short_of_files(tls_folder=None, never=("HEAD_SECONDS", "SILENCE_SECONDS")):
 @pytest.mark.parametrize("tls", [False, True], ids=["http", "https"])
 def test_more_silent_clients_than_files_keep_nobody_out(connect, tmp_path, tls):
     with short_of_files(tls and tmp_path) as service:
+        sending = connect(service, HALF_A_BODY, tls)
         silent = [connect(service) for _ in range(1050)]
         assert service.http.get("/healthz").is_success
-        assert is_closed(silent[0]) and not is_closed(silent[-1])
+        assert is_closed(silent[0]) and not is_closed(silent[-1]) and not is_closed(sending)
         assert len(service.log()) < 2000
+        sending.close()
 
 
 @pytest.mark.parametrize("tls", [False, True], ids=["http", "https"])
