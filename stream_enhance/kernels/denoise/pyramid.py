@@ -69,13 +69,18 @@ def add_pairs(row: Array, width: Number, out: Array) -> None:
 
 
 @part
+def _means_of_four(left: Array, right: Array) -> Array:
+    """From two vectors of sums down, which lie side by side."""
+    return pair_sums(share(left, QUARTER_SHARE), share(right, QUARTER_SHARE))
+
+
+@part
 def halve_rows(upper: Array, lower: Array, width: Number, out: Array) -> None:
     """The means of 2x2 values."""
     for x in range(0, width, 2 * LANES):
         at = MARGIN + x
-        left = share(load(upper, at) + load(lower, at), QUARTER_SHARE)
-        right = share(load(upper, at + LANES) + load(lower, at + LANES), QUARTER_SHARE)
-        store(out, MARGIN + (x >> 1), pair_sums(left, right))
+        left, right = load(upper, at) + load(lower, at), load(upper, at + LANES) + load(lower, at + LANES)
+        store(out, MARGIN + (x >> 1), _means_of_four(left, right))
     extend(out, (width + 1) >> 1)
 
 
@@ -87,9 +92,8 @@ def halve_plane(plane: Array, width: Number, out: Array) -> None:
         upper, lower, halved = plane[2 * y], plane[within(plane, 2 * y + 1)], out[y]
         for x in range(0, width, 2 * LANES):
             next_x = min(x + LANES, last)
-            left = share(fine(upper, x) + fine(lower, x), QUARTER_SHARE)
-            right = share(fine(upper, next_x) + fine(lower, next_x), QUARTER_SHARE)
-            store(halved, x >> 1, pair_sums(left, right))
+            left, right = fine(upper, x) + fine(lower, x), fine(upper, next_x) + fine(lower, next_x)
+            store(halved, x >> 1, _means_of_four(left, right))
         if width & 1:
             halved[width >> 1] = (upper[width - 1] * FINE + lower[width - 1] * FINE) / 2
 

@@ -60,7 +60,7 @@ class Smoothed(NamedTuple):
 
 
 @part
-def _find_limits(
+def _limit_blocks(
     variance: Array,
     blocks: Array,
     luma: Array,
@@ -132,7 +132,7 @@ def smooth_coarser(
     spread, inherited, spare = lines[0], lines[1], lines[2]
     for level in range(levels):
         up = level + BLOCK_SHIFT
-        _find_limits(
+        _limit_blocks(
             variance[level],
             pyramid[up],
             luma[level],
