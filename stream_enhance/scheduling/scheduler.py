@@ -30,18 +30,15 @@ class _Queue:
     def __init__(self) -> None:
         self._begun: deque[Task] = deque()
         self._by_stage: dict[str, deque[Task]] = {}  # in the order of their first tasks
-        self._count = 0
 
     def __len__(self) -> int:
-        return self._count
+        return len(self._begun) + sum(map(len, self._by_stage.values()))
 
     def append(self, task: "Task") -> None:
         self._by_stage.setdefault(task.stage, deque()).append(task)
-        self._count += 1
 
     def popleft(self) -> "Task":
         self._begun = self._begun or self._by_stage.pop(next(iter(self._by_stage)))
-        self._count -= 1
         return self._begun.popleft()
 
 

@@ -6,7 +6,6 @@ import faulthandler
 import logging
 import os
 import socket
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -44,19 +43,8 @@ def work(
     settle_as(WORKER_NAME)
     if os.name == "posix":  # elsewhere such a pipe is no file
         faulthandler.enable(crash_report, all_threads=False)
-    _stop_preempting()
     prepare()
     asyncio.run(_serve(link, resources))
-
-
-def _stop_preempting() -> None:
-    """On busy cores, a thread that wakes then waits for the running one's turn to end. Its priority stays.
-
-    Otherwise each packet of each camera would interrupt a frame, only to queue for the GIL.
-    """
-    if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
-        with contextlib.suppress(OSError):  # a sandbox may forbid it
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 async def _serve(link: socket.socket, resources: Resources) -> None:

@@ -212,7 +212,7 @@ class Host:
             while True:
                 item = await tile.next()
                 if isinstance(item, SignalLoss) or not tile.hides(item):
-                    self.link.send_with_others(Delivery(number, item))
+                    self.link.send(Delivery(number, item))
                     await self.link.has_room.wait()
 
         with working_for(key):

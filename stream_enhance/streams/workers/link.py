@@ -11,7 +11,6 @@ log = logging.getLogger(__name__)
 
 _LENGTH = struct.Struct("!Q")
 _MOST_UNSENT = 8 << 20  # bytes: about a second of a busy worker's video
-_LONGEST_GATHERING = 0.025  # seconds
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -39,12 +38,6 @@ class Link(asyncio.Protocol, Generic[_In, _Out]):
         if not self._flush_is_due:
             self._flush_is_due = True
             self._loop.call_soon(self._flush)
-        self._unsent.append(message)
-
-    def send_with_others(self, message: _Out) -> None:
-        """It may wait a little for company, since waking the other side costs more than a message does."""
-        if not self._unsent:
-            self._loop.call_later(_LONGEST_GATHERING, self._flush)
         self._unsent.append(message)
 
     def close(self) -> None:
