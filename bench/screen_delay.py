@@ -1,10 +1,11 @@
 """Delay from a camera's socket to Chromium's screen over WebRTC, read from a number drawn into each frame.
 
-    python -m bench.screen_delay [--seconds 300] [--method auto] [--view enhanced]
+    python -m bench.screen_delay [--seconds 300] [--method auto] [--view enhanced] [--beside FOLDER]
 
 Real footage is numbered and encoded beforehand, then sent at 30 fps through a real RTSP server. The clock
-starts when a frame's packets are sent, and stops at the time Chromium gives for the frame's display. So a
-camera's own exposure and encoding are not in it, and neither is the monitor's lag.
+starts when a frame's packets are sent, and stops when Chromium has decoded the frame and hands it over to be
+drawn. The screen's share is then added. A camera's own exposure and encoding are not in it, and neither is
+the monitor's lag. With --beside, the checkout in that folder is measured too.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from pathlib import Path
 import av
 import numpy as np
 
+from bench.rig import checkout
 from stream_enhance.methods.registry import DEFAULT_METHOD
 from tests.support.browser import Browser, playing
 from tests.support.needs import footage
@@ -25,17 +27,23 @@ from tests.support.rtsp import RtspServer
 from tests.support.service import Service, free_port
 
 FPS = 30
+# A camera's clock is not the screen's. In step with it, every frame of a run would meet the browser's drawing
+# on the shared cores, or none would.
+INTERVAL = 1.01 / FPS  # seconds
 WIDTH, HEIGHT = 1280, 720
 BITS, CELL = 9, 48
 FRAMES = 360
 SETTLING_SECONDS = 5
-TARGET_MS = 60
+# At 60 Hz a frame waits half a refresh on average, and takes one more to be drawn. Chromium's own
+# `expectedDisplayTime` agrees in some runs, but in others it lies before the frame has arrived.
+SCREEN_MS = 1.5 * 1000 / 60
+TARGET_MS = 40
 GROWTH_MS = 20
 # Copies the strip's bytes out of the frame. Drawing it to a canvas would convert the whole picture.
 WATCH = """([bits, cell, left, height]) => {
   const video = document.querySelector(".frame video");
   window.shown = [];
-  video.requestVideoFrameCallback(async function look(_, { expectedDisplayTime: at, receiveTime }) {
+  video.requestVideoFrameCallback(async function look(_, { presentationTime: at, receiveTime }) {
     video.requestVideoFrameCallback(look);
     const frame = new VideoFrame(video);
     const lines = frame.displayHeight;
@@ -78,7 +86,7 @@ class NumberedCamera(threading.Thread):
         start = time.monotonic()
         with self._output:
             for index in itertools.count():
-                if self.stopping.wait(start + index / FPS - time.monotonic()):
+                if self.stopping.wait(start + index * INTERVAL - time.monotonic()):
                     return
                 number = index % len(self._packets)
                 packet = av.Packet(self._packets[number])
@@ -98,8 +106,8 @@ def numbered(number: int, frame: av.VideoFrame) -> av.VideoFrame:
     return result
 
 
-def measure(seconds: float, method: str, view: str) -> tuple[np.ndarray, dict]:
-    """Rows of (time shown, delay, its part in the browser, height) with times in ms, and the statistics."""
+def measure(seconds: float, method: str, view: str, folder: str | None) -> tuple[np.ndarray, dict]:
+    """Rows of (delay until decoded, its part in the browser, height) with times in ms, and the statistics."""
     port = free_port()
     camera = NumberedCamera(footage("video/night_dashcam_city_720p.mp4"), port)
     relay = (
@@ -110,7 +118,7 @@ def measure(seconds: float, method: str, view: str) -> tuple[np.ndarray, dict]:
     camera.start()
     with (
         RtspServer({"cam": relay}) as server,
-        Service(f"cam={server.url('cam')}", "--method", method) as service,
+        Service(f"cam={server.url('cam')}", "--method", method, **checkout(folder)) as service,
         Browser() as browser,
     ):
         page = browser.page()
@@ -128,12 +136,27 @@ def measure(seconds: float, method: str, view: str) -> tuple[np.ndarray, dict]:
     for number, at, in_browser, lines in shown:
         times = camera.sent[number] if number < FRAMES else []
         if before := bisect.bisect(times, at):
-            rows.append((at, at - times[before - 1], in_browser, lines))
+            rows.append((at - times[before - 1], in_browser, lines))
     # A damaged picture gives a wrong number, which would pass for seconds of delay.
     backwards = np.diff([number for number, *_ in shown]) % FRAMES > FRAMES // 2
     if not rows or len(rows) < len(shown) or backwards.any():
         raise SystemExit(f"the numbers of {len(shown)} frames could not all be read in order")
     return np.array(rows), stats
+
+
+def report(seconds: float, rows: np.ndarray, stats: dict) -> bool:
+    """Prints what `measure` gave. False if it misses the targets."""
+    decoded, in_browser, lines = rows.T
+    median, p95 = np.percentile(decoded + SCREEN_MS, [50, 95])
+    fifths = [float(np.median(part)) for part in np.array_split(decoded + SCREEN_MS, 5)]
+    print(f"frames shown:      {len(rows) / seconds:.1f} a second")
+    print(f"  at full size:    {np.mean(lines == HEIGHT):.0%}")
+    print(f"source to screen:  median {median:.1f} ms, p95 {p95:.0f} ms")
+    print(f"  in the service:  {stats['delay_ms']:.1f} ms at the end")
+    print(f"  in the browser:  median {np.median(in_browser):.1f} ms")
+    print(f"  for the screen:  {SCREEN_MS:.0f} ms, which is not measured")
+    print(f"median by fifth:   {', '.join(f'{each:.0f}' for each in fifths)} ms")
+    return median < TARGET_MS and fifths[-1] - fifths[0] <= GROWTH_MS
 
 
 def main() -> None:
@@ -143,18 +166,15 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=300)
     parser.add_argument("--method", default=DEFAULT_METHOD)
     parser.add_argument("--view", choices=["enhanced", "compare"], default="enhanced")
+    parser.add_argument("--beside", metavar="FOLDER")
     options = parser.parse_args()
-    rows, stats = measure(options.seconds, options.method, options.view)
-    median, p95 = np.percentile(rows[:, 1], [50, 95])
-    fifths = [float(np.median(part)) for part in np.array_split(rows[:, 1], 5)]
+    run = options.seconds, options.method, options.view
     print(f"720p30, {options.method}, {options.view} view, {options.seconds:g} s")
-    print(f"frames shown:      {len(rows) / options.seconds:.1f} a second")
-    print(f"  at full size:    {np.mean(rows[:, 3] == HEIGHT):.0%}")
-    print(f"source to screen:  median {median:.0f} ms, p95 {p95:.0f} ms")
-    print(f"  in the service:  {stats['delay_ms']:.0f} ms at the end")
-    print(f"  in the browser:  median {np.median(rows[:, 2]):.0f} ms")
-    print(f"median by fifth:   {', '.join(f'{each:.0f}' for each in fifths)} ms")
-    if median >= TARGET_MS or fifths[-1] - fifths[0] > GROWTH_MS:
+    met = report(options.seconds, *measure(*run, None))
+    if options.beside:
+        print("beside it:")
+        report(options.seconds, *measure(*run, options.beside))
+    if not met:
         raise SystemExit(
             f"missed: the median must be under {TARGET_MS} ms, and grow by {GROWTH_MS} ms at most"
         )
