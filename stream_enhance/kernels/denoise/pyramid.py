@@ -69,7 +69,7 @@ def add_pairs(row: Array, width: Number, out: Array) -> None:
 
 
 @part
-def _means_of_four(left: Array, right: Array) -> Array:
+def means_of_four(left: Array, right: Array) -> Array:
     """From two vectors of sums down, which lie side by side."""
     return pair_sums(share(left, QUARTER_SHARE), share(right, QUARTER_SHARE))
 
@@ -80,7 +80,7 @@ def halve_rows(upper: Array, lower: Array, width: Number, out: Array) -> None:
     for x in range(0, width, 2 * LANES):
         at = MARGIN + x
         left, right = load(upper, at) + load(lower, at), load(upper, at + LANES) + load(lower, at + LANES)
-        store(out, MARGIN + (x >> 1), _means_of_four(left, right))
+        store(out, MARGIN + (x >> 1), means_of_four(left, right))
     extend(out, (width + 1) >> 1)
 
 
@@ -93,7 +93,7 @@ def halve_plane(plane: Array, width: Number, out: Array) -> None:
         for x in range(0, width, 2 * LANES):
             next_x = min(x + LANES, last)
             left, right = fine(upper, x) + fine(lower, x), fine(upper, next_x) + fine(lower, next_x)
-            store(halved, x >> 1, _means_of_four(left, right))
+            store(halved, x >> 1, means_of_four(left, right))
         if width & 1:
             halved[width >> 1] = (upper[width - 1] * FINE + lower[width - 1] * FINE) / 2
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_enhance.kernels.denoise.pyramid import means_of_four
 from stream_enhance.kernels.denoise.smoothing import Smoothed, smooth_chroma_row, smooth_row
-from stream_enhance.kernels.fixed_point import FINE, MARGIN, MOST_FINE, QUARTER_SHARE, WHOLE, extend, fine
+from stream_enhance.kernels.fixed_point import FINE, MARGIN, MOST_FINE, WHOLE, extend, fine
 from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.rows import between_shorts, follow
 from stream_enhance.kernels.simd.atomic import fetch_add
@@ -24,7 +25,6 @@ from stream_enhance.kernels.simd.vectors import (
     levels_for,
     load,
     magnitude,
-    pair_sums,
     prefetch,
     raised,
     reciprocal,
@@ -136,7 +136,7 @@ def _under_chroma(upper: Array, lower: Array, x: Number, subsampled: Number) -> 
         return load(upper, MARGIN + x)
     at = MARGIN + 2 * x
     left, right = load(upper, at) + load(lower, at), load(upper, at + LANES) + load(lower, at + LANES)
-    return pair_sums(share(left, QUARTER_SHARE), share(right, QUARTER_SHARE))
+    return means_of_four(left, right)
 
 
 @part
