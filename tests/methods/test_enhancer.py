@@ -134,3 +134,12 @@ def test_a_change_of_size_starts_anew(method):
     enhancer, small = Enhancer(method), to_frame(street(18, 70)[:90, :130])
     enhancer.process(to_frame(street(30, 200)))
     assert np.array_equal(plane_of(enhancer.process(small)), plane_of(Enhancer(method).process(small)))
+
+
+@pytest.mark.parametrize("method", WORKING)
+def test_a_camera_that_is_dazzled_past_video_white_keeps_its_picture(method):
+    enhancer = Enhancer(method, smoothing=0.1, **({"detail": 2} if method == "auto" else {}))
+    night, dazzled = street(18, 70), street(245, 255)
+    for frame in film([night, night, dazzled, dazzled], sigma=1):
+        out = enhancer.process(frame)
+    assert plane_of(out).min() > 150

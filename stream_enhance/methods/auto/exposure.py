@@ -135,7 +135,8 @@ def _content(luma: np.ndarray, contrast: np.ndarray) -> np.ndarray:
 def ranked(luma: np.ndarray, weights: np.ndarray) -> np.ndarray:
     order = np.argsort(luma)
     reached = np.cumsum(weights[order])
-    found = np.maximum(luma[order[np.searchsorted(reached, _SHARES * reached[-1])]], 0)
+    # Video may go past both black and white.
+    found = luma[order[np.searchsorted(reached, _SHARES * reached[-1])]].clip(0, 1)
     return np.minimum(found, found[_LIT])
 
 
