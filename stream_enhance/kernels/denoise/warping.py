@@ -13,6 +13,8 @@ from stream_enhance.kernels.simd.vectors import LANES, clamp, load, prefetch, sh
 _OWED = f32(0.85)
 # Of Keys's cubic. Catmull-Rom has -0.5, and this is sharper since it is applied again and again.
 _KEYS_PARAMETER = -0.6
+# A tile is interpolated downwards, over more rows than the processor foresees. Each is fetched this far on.
+_AHEAD = 6 * LANES
 
 
 class Tiling(NamedTuple):
@@ -64,12 +66,11 @@ def _interpolate_tile(
     second = _cubic_along(average[within(average, row)], column, sideways)
     third = _cubic_along(average[within(average, row + 1)], column, sideways)
     for y in range(top, end):
-        fourth = _cubic_along(average[within(average, row + y - top + 2)], column, sideways)
-        store(
-            out[np.uint64(y)],
-            MARGIN + x,
-            clamp(_cubic(first, second, third, fourth, upright), 0, MOST_FINE),
-        )
+        source, target = average[within(average, row + y - top + 2)], out[np.uint64(y)]
+        prefetch(source, column + _AHEAD)
+        prefetch(target, MARGIN + x + _AHEAD)
+        fourth = _cubic_along(source, column, sideways)
+        store(target, MARGIN + x, clamp(_cubic(first, second, third, fourth, upright), 0, MOST_FINE))
         first, second, third = second, third, fourth
 
 
