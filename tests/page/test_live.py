@@ -158,6 +158,22 @@ def test_without_webrtc_it_shows_mp4_and_says_why(service, new_page, handicap, r
     assert fits_the_width(page)
 
 
+def test_the_delay_is_no_less_than_a_frame_has_waited_whatever_the_browser_expects(service, new_page):
+    page = new_page()
+    page.add_init_script(
+        """{
+          const video = HTMLVideoElement.prototype, { requestVideoFrameCallback: request } = video;
+          video.requestVideoFrameCallback = function (shown) {
+            const early = (now) => ({ receiveTime: now - 20000, expectedDisplayTime: now - 19995 });
+            return request.call(this, (now) => shown(now, early(performance.now())));
+          };
+        }"""
+    )
+    page.goto(service.url)
+    playing(page, "webrtc")
+    expect(page.locator(".figures dd").nth(1)).to_have_text(re.compile(r"^2\d{4} ms"))
+
+
 def test_it_says_why_there_is_no_picture_and_recovers(service, new_page):
     service.http.put("/streams/gate", json={"source": f"rtsp://127.0.0.1:{free_port()}/a"}).raise_for_status()
     page = new_page(f"{service.url}/#/stream/gate")

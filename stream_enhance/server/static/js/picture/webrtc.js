@@ -27,7 +27,9 @@ export async function playWebRtc(url, video, { sound, signal, onFrame }) {
   let started = false;
   eachFrame(video, signal, (frame) => {
     started = true;
-    onFrame(frame?.receiveTime ? frame.expectedDisplayTime - frame.receiveTime : null);
+    // Chromium's estimate can lie before the frame was even decoded.
+    const shown = Math.max(frame?.expectedDisplayTime ?? 0, performance.now());
+    onFrame(frame?.receiveTime ? shown - frame.receiveTime : null);
   });
 
   const waiting = childOf(signal);
