@@ -116,8 +116,11 @@ def loop(function: Kernel) -> Kernel:
     return _compile(function, _nrt=False)
 
 
-def part(function: Kernel, always_inlined: bool = False) -> Kernel:
-    """A piece of a `loop` that only other kernels call; it needs no Python wrapper compiled."""
+def part(function: Kernel) -> Kernel:
+    """A piece of a `loop` that only other kernels call; it needs no Python wrapper compiled.
+
+    It is always inlined: a call passes each array as seven values, and would stop a loop vectorising.
+    """
     return _njit(
         function,
         fastmath=_FAST_MATH,
@@ -125,10 +128,5 @@ def part(function: Kernel, always_inlined: bool = False) -> Kernel:
         no_cfunc_wrapper=True,
         no_cpython_wrapper=True,
         _nrt=False,
-        forceinline=always_inlined,
+        forceinline=True,
     )
-
-
-def formula(function: Kernel) -> Kernel:
-    """A `part` on numbers, too long for LLVM to inline unasked. A call would stop a loop vectorising."""
-    return part(function, always_inlined=True)

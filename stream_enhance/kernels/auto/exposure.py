@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from stream_enhance.kernels.jit import formula, loop
+from stream_enhance.kernels.jit import loop, part
 from stream_enhance.kernels.simd.scalar import ONE, TINY, Array, Number, exp2, f32, log2
 from stream_enhance.kernels.simd.vectors import clamp, greater, lesser
 from stream_enhance.kernels.tone.curves import ColourRule, added_brightness
@@ -23,7 +23,7 @@ class Curve(NamedTuple):
     glare: float  # stray light under everything, which gets no gain and so leaves the blacks black
 
 
-@formula
+@part
 def _lift_and_slope(level: Number, gain: Number, curve: Curve) -> tuple:
     """The lift, and its derivative."""
     fade, knee, glare = f32(curve.fade), f32(curve.knee), f32(curve.glare)
