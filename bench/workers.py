@@ -45,6 +45,7 @@ from tests.support.watching import is_notice, watching
 MANY = [f"cam{number}" for number in range(40)]
 TILE_HEIGHT = 180  # forty fill a 1080p screen
 SETTLING_SECONDS = 4
+SATURATED_FPS = 27  # of a camera's 30
 
 
 def rates(service: Service, names: list[str], during: Callable[[], object]) -> list[float]:
@@ -95,14 +96,16 @@ def scaling(seconds: float, beside: str | None) -> None:
             wrapper = "taskset", "--cpu-list", cores
             service = stack.enter_context(serving(camera, names, wrapper=wrapper, **checkout(folder)))
             for name in names:
-                for view in ("enhanced", "compare"):
-                    stack.enter_context(http_viewer(service, f"/streams/{name}/stream.ts?view={view}"))
+                for query in ("view=enhanced", "view=compare", "compact=true"):
+                    stack.enter_context(http_viewer(service, f"/streams/{name}/stream.ts?{query}"))
             time.sleep(SETTLING_SECONDS)
             return sum(rates(service, names, lambda: time.sleep(seconds)))
 
     with RtspServer({"cam": scene_clip("moving")}) as camera:
         for folder in [None, beside] if beside else [None]:
             one, two = work(1, folder), work(2, folder)
+            if one > SATURATED_FPS:
+                raise SystemExit(f"one core gave {one:.1f} fps, so it had time to spare and cannot be judged")
             text = f"{one:.1f} fps on one core and {two:.1f} on two: {two / one:.2f} times"
             print(f"beside it: {text}") if folder else verdict(f"{text} (1.8 or more)", two >= 1.8 * one)
 
