@@ -15,6 +15,7 @@ from stream_enhance.kernels.simd.vectors import (
     load,
     magnitude,
     pair_sums,
+    prefetch,
     share,
     signed_like,
     store,
@@ -91,6 +92,7 @@ def halve_plane(plane: Array, width: Number, out: Array) -> None:
     for y in range(len(out)):
         upper, lower, halved = plane[2 * y], plane[within(plane, 2 * y + 1)], out[y]
         for x in range(0, width, 2 * LANES):
+            prefetch(upper, 2 * x + 4 * len(upper))  # two later rows, which lie end to end
             next_x = min(x + LANES, last)
             left, right = fine(upper, x) + fine(lower, x), fine(upper, next_x) + fine(lower, next_x)
             store(halved, x >> 1, means_of_four(left, right))

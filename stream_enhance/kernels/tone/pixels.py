@@ -160,7 +160,7 @@ def _cleared(chroma: Array, offset: Number, tint: Array, veil: Array) -> Array:
 def _clear_colour(
     span: tuple, subsampled: Number, black: Number, maps: Array, weight: Number, rule: Colouring, lines: Array
 ) -> None:
-    """Chroma without its cast and veil, how far its channels lie from luma, and the brightness it adds."""
+    """Chroma without its cast and veil, and how far its channels lie from luma."""
     for x in range(span[0], span[1], LANES):
         at = MARGIN + x
         luma = greater(_under_chroma(lines[_UPPER], lines[_LOWER], x, subsampled) - black, 0)
@@ -169,13 +169,22 @@ def _clear_colour(
         v = _cleared(v, rule.offset_v, share(luma, rule.tint_v), between_shorts(maps, 2, x, weight))
         red, blue = share(v, rule.red_v), share(u, rule.blue_u)
         green = share(u, rule.green_u) + share(v, rule.green_v)
-        excess = greater(greater(red, blue), green) * 2
-        added = share(excess, rule.in_brightness)
         store(lines[_CLEAR_U], at, u)
         store(lines[_CLEAR_V], at, v)
         store(lines[_LUMA], at, luma)
-        store(lines[_EXCESS], at, excess)
+        store(lines[_EXCESS], at, greater(greater(red, blue), green) * 2)
         store(lines[_DEFICIT], at, lesser(lesser(red, blue), green) * -2)
+
+
+@part
+def _add_brightness(span: tuple, subsampled: Number, in_brightness: Number, lines: Array) -> None:
+    """What a strong colour adds to a pixel's brightness, and the luma's share of the sum.
+
+    In a short loop of its own, the processor can overlap more of the slow steps.
+    """
+    for x in range(span[0], span[1], LANES):
+        at = MARGIN + x
+        luma, added = load(lines[_LUMA], at), share(load(lines[_EXCESS], at), in_brightness)
         _store_over_luma(lines[_ADDED], x, subsampled, added)
         _store_over_luma(
             lines[_LUMA_SHARE], x, subsampled, _ratio(luma + _PEDESTAL, luma + added + _PEDESTAL, WHOLE)
@@ -338,6 +347,7 @@ def apply_curves(
             spare,
         )
         _clear_colour(chroma_span, subsampled, black, maps[0], across, rule, lines)
+        _add_brightness(chroma_span, subsampled, rule.in_brightness, lines)
         down = follow(curves.bends, unscaled, every_layer, shift + 1, top, maps[1], fetched[1], spare)
         _lift_rows(
             span,
