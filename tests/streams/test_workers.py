@@ -85,6 +85,21 @@ def test_a_worker_is_replaced_and_its_viewers_stay_while_the_other_loses_no_fram
         assert "b: no signal" not in service.log()
 
 
+def test_streams_that_nobody_watches_do_not_keep_a_dead_worker_as_their_error():
+    def statuses():
+        return {(stream["state"], stream["error"]) for stream in service.http.get("/streams").json()}
+
+    with Service("a=demo", "b=demo", "c=browser", "--workers", 1) as service:
+        # After the second death they may open only one at a time, and go idle before their turn.
+        for deaths in 1, 2:
+            service.wait_live("a")
+            only_worker(service).kill()
+            wait_for(
+                lambda n=deaths: service.log().count("is being replaced") == n, "the death to be noticed"
+            )
+        wait_for(lambda: statuses() == {("idle", None)}, "every error to go")
+
+
 def test_a_recording_goes_on_from_its_place_in_the_next_worker(camera_clip, tmp_path):
     shutil.copy(camera_clip, tmp_path / "a.mp4")
     with Service("a=media:a.mp4", "--media-dir", tmp_path) as service:

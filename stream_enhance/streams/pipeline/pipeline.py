@@ -291,6 +291,7 @@ class Pipeline:
         if self.audience.renditions or self.origin.browser.connected or not self.settings.on_demand:
             self.touch()
         if (reader := self._reader) is None:
+            self._backoff.forget_expired_wait()
             return
         reader.try_when_due()
         self._stage.tick()

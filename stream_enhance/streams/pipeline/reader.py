@@ -68,6 +68,11 @@ class Backoff:
         self.failed(cause)
         self.next_try, self._imposed = max(self.next_try, until), True
 
+    def forget_expired_wait(self) -> None:
+        """For a source that is not being tried. A worker's end says nothing about the source."""
+        if self._imposed and not self.imposed_wait:
+            self.succeeded()
+
     @property
     def outage(self) -> float:
         return 0.0 if self._since is None else time.monotonic() - self._since
