@@ -9,6 +9,7 @@ import signal
 from unittest.mock import Mock
 
 import av
+import numpy as np
 import psutil
 import pytest
 from aiortc import VideoStreamTrack
@@ -98,6 +99,20 @@ def test_streams_that_nobody_watches_do_not_keep_a_dead_worker_as_their_error():
                 lambda n=deaths: service.log().count("is being replaced") == n, "the death to be noticed"
             )
         wait_for(lambda: statuses() == {("idle", None)}, "every error to go")
+
+
+def test_a_watched_browser_stream_without_a_sender_waits_for_one_again_in_the_next_worker():
+    def status():
+        stream = service.stream("a")
+        return stream["state"], stream["error"]
+
+    with Service("a=browser") as service, watching(service, "a") as pictures:
+        waiting = wait_for(lambda: pictures[:1], "the notice that it waits")[0]
+        only_worker(service).kill()
+        wait_for(lambda: "is being replaced" in service.log(), "the death to be noticed")
+        wait_for(lambda: status() == ("connecting", None), "the error to go")
+        since = len(pictures)
+        wait_for(lambda: any(np.array_equal(each, waiting) for each in pictures[since:]), "that notice again")
 
 
 def test_a_recording_goes_on_from_its_place_in_the_next_worker(camera_clip, tmp_path):

@@ -288,10 +288,10 @@ class Pipeline:
         now = time.monotonic()
         if self.substream:
             self.substream.tick()
+        self._forget_dead_worker()
         if self.audience.renditions or self.origin.browser.connected or not self.settings.on_demand:
             self.touch()
         if (reader := self._reader) is None:
-            self._backoff.forget_expired_wait()
             return
         reader.try_when_due()
         self._stage.tick()
@@ -311,6 +311,13 @@ class Pipeline:
             self.substream.close()
         self.audience.dismiss()
         self._disconnect()
+
+    def _forget_dead_worker(self) -> None:
+        """Its end says nothing about the source, and only the outcome of a try would replace that error."""
+        lacks_sender = self.origin.address.kind == "browser" and not self.origin.browser.connected
+        if self._backoff.has_sat_out_wait and (self._reader is None or lacks_sender):
+            self._disconnect()
+            self._backoff.succeeded()
 
     def _limit_bitrate(self) -> None:
         self.audience.limit_bitrate(self.settings.bitrate and 1000 * self.settings.bitrate)

@@ -64,14 +64,14 @@ class Backoff:
         """The seconds that it has yet to wait on account of a worker that ended, and not of the source."""
         return max(self.next_try - time.monotonic(), 0.0) if self._imposed else 0.0
 
+    @property
+    def has_sat_out_wait(self) -> bool:
+        """Its error is still a worker's end, though the wait for that is over."""
+        return self._imposed and not self.imposed_wait
+
     def impose(self, cause: str, until: float) -> None:
         self.failed(cause)
         self.next_try, self._imposed = max(self.next_try, until), True
-
-    def forget_expired_wait(self) -> None:
-        """For a source that is not being tried. A worker's end says nothing about the source."""
-        if self._imposed and not self.imposed_wait:
-            self.succeeded()
 
     @property
     def outage(self) -> float:
@@ -86,6 +86,7 @@ class Backoff:
 
     def succeeded(self) -> None:
         self.error, self._since, self._refusals, self.lost_since = None, None, 0, None
+        self._imposed = False
 
 
 class Reader:
